@@ -1,0 +1,101 @@
+//! The values that every protocol shares: prices, symbols and market participant ids.
+
+use std::fmt;
+
+/// A price in units of $0.0001, the finest step that US equities may be quoted in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Price(u64);
+
+impl Price {
+    /// $0.00, which several protocols use for "no price".
+    pub const ZERO: Self = Self(0);
+
+    /// The price of `units` ten-thousandths of a dollar.
+    #[inline]
+    pub const fn from_units(units: u64) -> Self {
+        Self(units)
+    }
+
+    /// The price in ten-thousandths of a dollar.
+    #[inline]
+    pub const fn units(self) -> u64 {
+        self.0
+    }
+}
+
+impl fmt::Display for Price {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{:04}", self.0 / 10_000, self.0 % 10_000)
+    }
+}
+
+/// Writes a space-padded wire field as text, with every unprintable byte escaped.
+pub(crate) fn write_alpha(field: &[u8], f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    let used = field.iter().rposition(|&b| b != b' ').map_or(0, |last| last + 1);
+    for &byte in &field[..used] {
+        match byte {
+            b' '..=b'~' if byte != b'\\' => fmt::Write::write_char(f, char::from(byte))?,
+            _ => write!(f, "\\x{byte:02x}")?,
+        }
+    }
+    Ok(())
+}
+
+macro_rules! alpha_field {
+    ($(#[$doc:meta])* $name:ident, $width:literal) => {
+        $(#[$doc])*
+        ///
+        /// It may hold any bytes. `Display` drops the padding and writes unprintable bytes and the
+        /// backslash as `\xNN`, so the text is safe on a terminal and names one value only.
+        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name([u8; $width]);
+
+        impl $name {
+            /// All spaces.
+            pub const BLANK: Self = Self([b' '; $width]);
+
+            /// Takes the field as it stands on the wire.
+            #[inline]
+            pub const fn from_bytes(bytes: [u8; $width]) -> Self {
+                Self(bytes)
+            }
+
+            /// Pads `text` with spaces. `None` if it is too long.
+            #[inline]
+            pub fn new(text: impl AsRef<[u8]>) -> Option<Self> {
+                let text = text.as_ref();
+                let mut field = Self::BLANK;
+                field.0.get_mut(..text.len())?.copy_from_slice(text);
+                Some(field)
+            }
+
+            /// The field as it stands on the wire.
+            #[inline]
+            pub const fn to_bytes(self) -> [u8; $width] {
+                self.0
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                write_alpha(&self.0, f)
+            }
+        }
+
+        impl fmt::Debug for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                write!(f, "{}({self})", stringify!($name))
+            }
+        }
+    };
+}
+
+alpha_field! {
+    /// A security's symbol in Nasdaq's spelling, padded with spaces to 8 bytes.
+    Symbol, 8
+}
+
+alpha_field! {
+    /// A market participant id, padded with spaces to 4 bytes.
+    Mpid, 4
+}

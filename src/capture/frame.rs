@@ -1,0 +1,50 @@
+//! What every source of traffic delivers.
+
+use crate::model::{Day, Quality, Timestamp};
+
+/// A link-layer header type, by its number in pcap files.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct LinkType(pub u16);
+
+impl LinkType {
+    pub const ETHERNET: Self = Self(1);
+}
+
+/// Where a frame or a record can be found again.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Origin {
+    /// The file's place in the list of inputs, or the interface's.
+    pub source: u32,
+    /// From 1, as Wireshark numbers frames.
+    pub number: u64,
+}
+
+/// One captured frame.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Frame<'a> {
+    pub time: Timestamp,
+    pub link: LinkType,
+    pub bytes: &'a [u8],
+    /// The length on the wire, which is more than `bytes` when the snap length cut the frame.
+    pub wire_len: u32,
+    pub origin: Origin,
+}
+
+/// One message of a BinaryFILE, which has no capture time.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Record<'a> {
+    /// The file's date.
+    pub day: Day,
+    pub bytes: &'a [u8],
+    pub origin: Origin,
+}
+
+/// Takes what a source delivers, in order of time.
+pub(crate) trait Sink {
+    fn frame(&mut self, frame: &Frame<'_>);
+
+    fn record(&mut self, record: &Record<'_>);
+
+    /// Something was wrong with the source itself. `note` names the file, the place and the cause.
+    fn oddity(&mut self, quality: Quality, count: u64, note: String);
+}

@@ -1,0 +1,10 @@
+//! `ordertap replay`.
+
+use std::process::ExitCode;
+
+#[derive(clap::Args)]
+pub(super) struct Args {}
+
+pub(super) fn run(_: Args) -> anyhow::Result<ExitCode> {
+    anyhow::bail!("`replay` is not built yet")
+}

@@ -1,0 +1,1 @@
+//! What `replay`, `fee` and `live` share: the flags that price and print a statement.

@@ -1,0 +1,1 @@
+//! Schedules and the month-end reducer: pure functions.

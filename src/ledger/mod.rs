@@ -1,0 +1,1 @@
+//! Daily counters and runs, on SQLite or PostgreSQL.

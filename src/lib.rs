@@ -1,0 +1,13 @@
+//! A passive tap that computes the Excess Order Fee from order entry and market data.
+
+mod capture;
+#[doc(hidden)]
+pub mod cli;
+mod fee;
+mod input;
+mod ledger;
+mod live;
+mod model;
+mod net;
+mod report;
+mod sim;

@@ -1,0 +1,5 @@
+//! The `ordertap` command.
+
+fn main() -> std::process::ExitCode {
+    ordertap::cli::main()
+}

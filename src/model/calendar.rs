@@ -1,0 +1,124 @@
+//! The trading calendar of the US equity markets: the yearly holiday rules, and the closures that
+//! no rule gives. Closures announced after 2026 are not known to it.
+
+use jiff::civil::{Date, Time, Weekday, date, time};
+
+use super::{Day, Month, Timestamp};
+
+/// Hurricane Sandy, and the days of mourning for Presidents Bush and Carter.
+const SPECIAL_CLOSURES: [Date; 4] =
+    [date(2012, 10, 29), date(2012, 10, 30), date(2018, 12, 5), date(2025, 1, 9)];
+
+const OPEN: Time = time(9, 30, 0, 0);
+const EARLY_CLOSE: Time = time(13, 0, 0, 0);
+const CLOSE: Time = time(16, 0, 0, 0);
+
+pub(crate) fn is_trading_day(day: Day) -> bool {
+    !matches!(day.0.weekday(), Weekday::Saturday | Weekday::Sunday)
+        && !is_holiday(day.0)
+        && !SPECIAL_CLOSURES.contains(&day.0)
+}
+
+/// Half days included.
+pub(crate) fn trading_days(month: Month) -> impl Iterator<Item = Day> {
+    month.days().filter(|&day| is_trading_day(day))
+}
+
+/// From the open up to, but not including, the close. Empty on a closed day.
+pub(crate) fn regular_hours(day: Day) -> std::ops::Range<Timestamp> {
+    let close = match is_trading_day(day) {
+        false => OPEN,
+        true if closes_early(day.0) => EARLY_CLOSE,
+        true => CLOSE,
+    };
+    day.at(OPEN)..day.at(close)
+}
+
+/// Whether a weekday is a yearly holiday.
+fn is_holiday(day: Date) -> bool {
+    let nth = |n, weekday| day.nth_weekday_of_month(n, weekday).ok() == Some(day);
+    // A Saturday's holiday is kept on the Friday before, and a Sunday's on the Monday after. New
+    // Year's Day is never kept in December.
+    let observes = |fixed: i8| match day.weekday() {
+        Weekday::Friday => day.day() == fixed || day.day() == fixed - 1,
+        Weekday::Monday => day.day() == fixed || day.day() == fixed + 1,
+        _ => day.day() == fixed,
+    };
+    match day.month() {
+        1 => observes(1) || nth(3, Weekday::Monday),
+        2 => nth(3, Weekday::Monday),
+        3 | 4 => i32::from(day.month() - 3) * 31 + i32::from(day.day()) == easter(day.year()) - 2,
+        5 => nth(-1, Weekday::Monday),
+        6 => day.year() >= 2022 && observes(19),
+        7 => observes(4),
+        9 => nth(1, Weekday::Monday),
+        11 => nth(4, Weekday::Thursday),
+        12 => observes(25),
+        _ => false,
+    }
+}
+
+/// The eves of Independence Day and Christmas, and the day after Thanksgiving.
+fn closes_early(day: Date) -> bool {
+    match (day.month(), day.day()) {
+        (7, 3) | (12, 24) => true,
+        (11, 23..=29) => day.weekday() == Weekday::Friday,
+        _ => false,
+    }
+}
+
+/// Easter Sunday as a day of March, where 32 is 1 April, by the Gregorian computus.
+fn easter(year: i16) -> i32 {
+    let year = i32::from(year);
+    let (golden, century) = (year % 19, year / 100);
+    let epact_shift = 15 + (3 * century + 3) / 4 - (8 * century + 13) / 25;
+    let moon = (19 * golden + epact_shift) % 30;
+    let full_moon = 21 + moon - (moon + golden / 11) / 29;
+    let first_sunday = 7 - (year + year / 4 + 2 - (3 * century + 3) / 4) % 7;
+    full_moon + 7 - (full_moon - first_sunday) % 7
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn describe(day: Day) -> &'static str {
+        match regular_hours(day) {
+            hours if hours.is_empty() => "closed",
+            hours if hours.end == day.at(EARLY_CLOSE) => "closes 13:00",
+            _ => "open",
+        }
+    }
+
+    #[test]
+    fn each_kind_of_day() {
+        for (day, expected) in [
+            ("2012-06-05", "open"),
+            ("2012-06-09", "closed"),       // a Saturday
+            ("2012-04-06", "closed"),       // Good Friday
+            ("2024-03-29", "closed"),       // Good Friday in March
+            ("2012-10-30", "closed"),       // Hurricane Sandy
+            ("2012-11-23", "closes 13:00"), // after Thanksgiving
+            ("2015-07-03", "closed"),       // the Fourth is a Saturday
+            ("2021-06-18", "open"),         // before Juneteenth was kept
+            ("2022-06-20", "closed"),       // Juneteenth is a Sunday
+            ("2021-12-31", "open"),         // New Year's Day is a Saturday
+        ] {
+            assert_eq!(describe(day.parse().unwrap()), expected, "{day}");
+        }
+        assert_eq!(trading_days("2012-06".parse().unwrap()).count(), 21);
+    }
+
+    #[test]
+    #[ignore = "needs the reference calendar beside the project"]
+    fn agrees_with_the_reference_calendar() {
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/conformance/calendar.csv");
+        let reference = std::fs::read_to_string(path).unwrap();
+        let ours: Vec<_> = std::iter::successors(Day::new(2012, 1, 1), |day| Some(day.next()))
+            .take_while(|day| day.0.year() <= 2027)
+            .filter(|day| day.0.weekday().to_monday_zero_offset() < 5 && describe(*day) != "open")
+            .map(|day| format!("{day},{}", describe(day)))
+            .collect();
+        assert_eq!(ours, reference.lines().skip(1).collect::<Vec<_>>());
+    }
+}

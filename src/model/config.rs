@@ -1,0 +1,91 @@
+//! What an operator can tell the tap about its network. All of it is optional.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use super::{Mpid, Venue, named_enum};
+
+named_enum! {
+    /// An order entry protocol.
+    enum PortProtocol {
+        Ouch42 = "ouch-4.2",
+        Ouch50 = "ouch-5.0",
+        Rash = "rash",
+        Fix = "fix",
+    }
+}
+
+named_enum! {
+    /// A market data protocol.
+    enum FeedProtocol {
+        Itch50 = "itch-5.0",
+        Itch41 = "itch-4.1",
+        Qbbo = "qbbo",
+        Uqdf = "uqdf",
+        Cqs = "cqs",
+    }
+}
+
+named_enum! {
+    /// How often an OUCH port is set to reprice a Price to Comply order.
+    enum Repricing {
+        Single = "single",
+        Multiple = "multiple",
+    }
+}
+
+/// One `[[order_entry]]` table.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Port {
+    pub protocol: PortProtocol,
+    /// The exchange's side of the connection.
+    pub address: SocketAddr,
+    pub venue: Option<Venue>,
+    /// For orders that name no firm.
+    pub mpid: Option<Mpid>,
+    pub repricing: Repricing,
+}
+
+/// One `[[market_data]]` table: a channel.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Feed {
+    pub protocol: FeedProtocol,
+    /// The destinations of the channel's A and B lines.
+    pub addresses: Vec<SocketAddr>,
+    pub venue: Option<Venue>,
+}
+
+/// The tap's settings.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Config {
+    /// The venue that the file names. It outranks a FIX CompID.
+    pub venue: Option<Venue>,
+    /// The venue when nothing else names one. It comes from `--venue`, never from the file.
+    pub fallback_venue: Venue,
+    /// This tap's name in the ledger.
+    pub tap: String,
+    pub order_entry: Vec<Port>,
+    pub market_data: Vec<Feed>,
+    /// Whether detected ports and feeds count although the file lists others. Where it lists none
+    /// of a kind, those that are detected always count.
+    pub count_unlisted: bool,
+    /// How long a feed gap waits for the other line, in capture time (`gap_hold_ms`).
+    pub gap_hold: Duration,
+    /// Whether ITCH adds count as orders. It comes from `--orders-from-feed`, never from the file.
+    pub orders_from_feed: bool,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            venue: None,
+            fallback_venue: Venue::Nasdaq,
+            tap: "default".into(),
+            order_entry: Vec::new(),
+            market_data: Vec::new(),
+            count_unlisted: false,
+            gap_hold: Duration::from_millis(50),
+            orders_from_feed: false,
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The named counters that say how far a statement can be trusted.
+
+macro_rules! qualities {
+    ($($variant:ident = $name:literal, $loss:literal, $meaning:literal;)+) => {
+        super::named_enum! {
+            /// One kind of oddity. Ledgers store it by name.
+            enum Quality { $($variant = $name,)+ }
+        }
+
+        impl Quality {
+            /// Whether it shows that traffic was lost, cut or undecodable, which makes a statement
+            /// incomplete.
+            pub const fn is_loss(self) -> bool {
+                match self { $(Self::$variant => $loss,)+ }
+            }
+
+            /// What is counted, as words that can follow the number.
+            pub const fn meaning(self) -> &'static str {
+                match self { $(Self::$variant => $meaning,)+ }
+            }
+        }
+    };
+}
+
+qualities! {
+    FilesCutShort = "files_cut_short", true, "files that end inside a record";
+    FilesDamaged = "files_damaged", true, "files that could not be read past a damaged record";
+    FileBytesLost = "file_bytes_lost", true, "bytes of a last record that a cut file lacks";
+    FilesSkipped = "files_skipped", false, "files in a folder that are not captures";
+    CaptureDrops = "capture_drops", true, "packets that the capturing program says it dropped";
+    KernelDrops = "kernel_drops", true, "packets that the kernel dropped before the tap read them";
+    InterfaceOutages = "interface_outages", true, "times that a capture interface was down";
+    RunsInterrupted = "runs_interrupted", true, "live runs that ended without closing, so their last moments are missing";
+    RecorderDrops = "recorder_drops", false, "packets that were counted but are missing from the recording";
+    UntimedFrames = "untimed_frames", false, "frames with no timestamp, which took that of the frame before";
+    UnknownLinkFrames = "unknown_link_frames", true, "frames of a link type that the tap cannot read";
+    MalformedFrames = "malformed_frames", false, "frames whose link, IP, TCP or UDP header makes no sense";
+    TruncatedFrames = "truncated_frames", true, "frames that the snap length cut short of what the tap needs";
+    FragmentsLost = "ip_fragments_lost", false, "IP fragments whose datagram never became whole";
+    TcpBytesLost = "tcp_bytes_lost", true, "bytes of order entry that were never captured";
+    TcpBytesRepeated = "tcp_bytes_repeated", false, "bytes of order entry that were seen twice and read once";
+    TcpSegmentsReordered = "tcp_segments_reordered", false, "segments that came early and waited their turn";
+    BytesSkippedAtStart = "bytes_skipped_at_start", false, "bytes before the first whole message of a connection joined in the middle";
+    BytesUndecodable = "bytes_undecodable", true, "bytes of order entry stepped over to reach a believable message";
+    OneWayConnections = "one_way_connections", true, "order entry connections captured in one direction only";
+    SessionMessagesLost = "session_messages_lost", true, "numbered exchange messages that a new login skipped and no replay supplied";
+    UnlistedOrderEntry = "unlisted_order_entry", false, "order entry connections left out because the configuration lists others";
+    UnlistedFeeds = "unlisted_feeds", false, "feed lines left out because the configuration lists others";
+    ForeignSessions = "foreign_sessions", false, "Soup or FIX connections that are not Nasdaq order entry";
+    UnknownMessages = "unknown_messages", false, "messages of a type that the tap does not know";
+    UnknownCodes = "unknown_codes", false, "orders and fills with a code that the tap does not know";
+    MalformedMessages = "malformed_messages", true, "messages of a known type that could not be decoded";
+    RepeatedMessages = "repeated_messages", false, "order entry messages that were resent, replayed or mirrored, and counted once";
+    UnverifiableReplays = "unverifiable_replays", true, "replayed orders left out because they are too old to check for repeats";
+    DropCopyReports = "drop_copy_reports", false, "reports on drop-copy sessions, which are not counted";
+    FeedMessagesLost = "feed_messages_lost", true, "feed messages that no line delivered";
+    FeedMessagesRepeated = "feed_messages_repeated", false, "feed messages that came twice, as on A and B lines, and were read once";
+    FeedGapsFilled = "feed_gaps_filled", false, "feed gaps that were filled in time";
+    FeedMessagesUnsupported = "feed_messages_unsupported", true, "feed messages of a version or quote type that the tap cannot read";
+    BooksJoinedLate = "books_joined_late", true, "ITCH feeds joined after their first message, whose books lack orders";
+    UnknownBookOrders = "unknown_book_orders", false, "ITCH messages about an order that is not in the book";
+    UntranslatedSymbols = "untranslated_symbols", false, "SIP quotes whose symbol has no Nasdaq spelling";
+    UnansweredOrders = "unanswered_orders", false, "orders that were sent and never answered";
+    OrdersWithoutEntry = "orders_without_entry", false, "acknowledged orders whose inbound message was not captured";
+    OrphanFills = "orphan_fills", true, "fills of orders that were never seen";
+    OrphanRepricings = "orphan_repricings", true, "repricings of orders that were never seen";
+    OrphanBreaks = "orphan_breaks", false, "broken trades whose fill was never seen";
+    RepricingsOnSinglePort = "repricings_on_single_port", false, "repricings on a port that is set to reprice on entry only";
+    OrdersOnClosedDays = "orders_on_closed_days", false, "orders on a day when the market was closed";
+    OverConnectionLimit = "over_connection_limit", true, "connections, accounts or feeds left out at the tap's limit";
+    OverOrderLimit = "over_order_limit", true, "orders or fills not remembered at the tap's limit";
+    OverSymbolLimit = "over_symbol_limit", true, "messages left out at the limit on symbols";
+    OverMpidLimit = "over_mpid_limit", true, "orders counted under (unknown) at the limit on MPIDs";
+}

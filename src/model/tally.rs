@@ -1,0 +1,233 @@
+//! What the tap hands on: daily counters, and what is known about how well they cover the day.
+//!
+//! Counters keep day, venue, firm, symbol and hours apart, so that any schedule can price them
+//! later. Every count is a signed increment and they all add up, in any order: a fill that shows an
+//! order to have been marketable takes one from its tier.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+use std::net::SocketAddr;
+
+use super::{Day, Mpid, Quality, Symbol, Timestamp, Venue, named_enum};
+
+/// Whom an order belongs to. Only an MPID is ever billed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Firm {
+    /// An order on an ITCH feed with no attribution.
+    Anonymous,
+    /// An order for which neither the wire nor the configuration names a firm.
+    Unknown,
+    Mpid(Mpid),
+}
+
+impl fmt::Display for Firm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Anonymous => f.pad("(anonymous)"),
+            Self::Unknown => f.pad("(unknown)"),
+            Self::Mpid(mpid) => f.pad(&mpid.to_string()),
+        }
+    }
+}
+
+named_enum! {
+    /// When an order was entered.
+    enum Hours {
+        /// From 09:30 to the close.
+        Regular = "regular",
+        Extended = "extended",
+    }
+}
+
+/// A band of distance from the NBBO.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Tier {
+    /// Under 0.20%.
+    Zero,
+    /// From 0.20% to under 1%.
+    One,
+    /// From 1% to under 2%.
+    Two,
+    /// 2% or more.
+    Three,
+}
+
+impl Tier {
+    pub const ALL: [Self; 4] = [Self::Zero, Self::One, Self::Two, Self::Three];
+}
+
+/// One thing that is counted. Each order is in exactly one of `Tier`, `Unpriced`, `Marketable` and
+/// `NotDisplayed`; the other columns describe orders that are in the first two.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Column {
+    Tier(Tier),
+    /// No best price on the order's side.
+    Unpriced,
+    Marketable,
+    NotDisplayed,
+    /// Has a fill that stands.
+    Executed,
+    /// Came from a repricing, on entry or later.
+    Repriced,
+    /// Came from a later repricing that the tap modelled. These are in `Repriced` too.
+    Modelled,
+    /// Measured while the NBBO was in doubt. An unpriced order is under tier 0.
+    Uncertain(Tier),
+    /// Has a tier, and its acknowledgement had a BBO Weight Indicator.
+    Indicated {
+        ours: Tier,
+        theirs: Tier,
+    },
+}
+
+impl Column {
+    pub const COUNT: usize = 30;
+
+    /// The column's number, below `COUNT`. Ledgers store it, so a released number never changes.
+    #[inline]
+    pub const fn index(self) -> usize {
+        match self {
+            Self::Tier(tier) => tier as usize,
+            Self::Unpriced => 4,
+            Self::Marketable => 5,
+            Self::NotDisplayed => 6,
+            Self::Executed => 7,
+            Self::Repriced => 8,
+            Self::Modelled => 9,
+            Self::Uncertain(tier) => 10 + tier as usize,
+            Self::Indicated { ours, theirs } => 14 + 4 * ours as usize + theirs as usize,
+        }
+    }
+
+    #[inline]
+    pub const fn from_index(index: usize) -> Option<Self> {
+        Some(match index {
+            0..4 => Self::Tier(Tier::ALL[index]),
+            4 => Self::Unpriced,
+            5 => Self::Marketable,
+            6 => Self::NotDisplayed,
+            7 => Self::Executed,
+            8 => Self::Repriced,
+            9 => Self::Modelled,
+            10..14 => Self::Uncertain(Tier::ALL[index - 10]),
+            14..30 => Self::Indicated {
+                ours: Tier::ALL[(index - 14) / 4],
+                theirs: Tier::ALL[(index - 14) % 4],
+            },
+            _ => return None,
+        })
+    }
+}
+
+/// Whose counters a sheet holds, and of when.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct SheetKey {
+    pub day: Day,
+    pub venue: Venue,
+    pub firm: Firm,
+    pub hours: Hours,
+}
+
+/// An increment to one column in one symbol.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Cell {
+    /// `Symbol::BLANK` where a counters file names none.
+    pub symbol: Symbol,
+    pub column: Column,
+    pub count: i64,
+}
+
+/// One firm's increments for one day, in no particular order. Sheets with the same key add up, and
+/// so do cells with the same symbol and column.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Sheet {
+    pub key: SheetKey,
+    pub cells: Vec<Cell>,
+}
+
+/// An MPID's registration as a market maker in one security, for one whole day.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Registration {
+    pub day: Day,
+    pub venue: Venue,
+    pub mpid: Mpid,
+    pub symbol: Symbol,
+}
+
+named_enum! {
+    /// What a day's orders were measured against, best first.
+    enum Basis {
+        /// The NBBO of UQDF or CQS.
+        Sip = "sip",
+        /// The best prices of the exchange feeds present, which stand in for the NBBO.
+        ExchangeFeeds = "exchange_feeds",
+        /// Nothing: no feed had quoted the symbol.
+        NoQuotes = "no_quotes",
+        /// The orders themselves were taken from an ITCH feed, so the figures are an estimate.
+        FeedOrders = "feed_orders",
+    }
+}
+
+/// A stretch of capture time, both ends included.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Span {
+    pub first: Timestamp,
+    pub last: Timestamp,
+}
+
+impl Span {
+    pub fn join(self, other: Self) -> Self {
+        Self { first: self.first.min(other.first), last: self.last.max(other.last) }
+    }
+}
+
+/// Everything about a stretch of traffic except its counters.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Coverage {
+    /// `None` when there were no packets, or the counters came from a file.
+    pub span: Option<Span>,
+    /// The exchange's side of every order entry connection that was counted.
+    pub ports: BTreeSet<SocketAddr>,
+    /// Each day and venue with orders, under every basis that was used for any of them.
+    pub bases: BTreeSet<(Day, Venue, Basis)>,
+    pub registrations: BTreeSet<Registration>,
+    /// Signed increments, by the day on which each oddity was met.
+    pub quality: BTreeMap<(Day, Quality), i64>,
+    /// Sentences that say where an oddity was met, or what was seen in place of orders. They name
+    /// files and addresses, so they do not belong in one member's statement.
+    pub notes: Vec<(Day, String)>,
+}
+
+impl Coverage {
+    pub fn merge(&mut self, other: Self) {
+        self.span = self.span.into_iter().chain(other.span).reduce(Span::join);
+        self.ports.extend(other.ports);
+        self.bases.extend(other.bases);
+        self.registrations.extend(other.registrations);
+        for (key, count) in other.quality {
+            let total = self.quality.entry(key).or_default();
+            *total = total.saturating_add(count);
+        }
+        self.notes.extend(other.notes);
+    }
+}
+
+/// The outcome of a replay, or of a second of live capture.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Tally {
+    pub coverage: Coverage,
+    pub sheets: Vec<Sheet>,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_column_has_its_own_number() {
+        for index in 0..Column::COUNT {
+            assert_eq!(Column::from_index(index).map(Column::index), Some(index));
+        }
+        assert_eq!(Column::from_index(Column::COUNT), None);
+    }
+}

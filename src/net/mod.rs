@@ -1,0 +1,3 @@
+//! Frames turned into datagrams and ordered byte streams.
+
+pub(crate) mod packet;

@@ -1,0 +1,1 @@
+//! Statements as a table, JSON, CSV or HTML.

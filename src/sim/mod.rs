@@ -1,0 +1,1 @@
+//! A seeded exchange that writes traffic whose right answer it knows.
