@@ -1,1 +1,5 @@
-//! Statements as a table, JSON, CSV or HTML.
+//! A statement as a table, JSON, CSV or a page.
+
+mod csv_text;
+
+pub(crate) use csv_text::csv_text;

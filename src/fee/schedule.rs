@@ -1,0 +1,74 @@
+//! The terms of the fee, as data, so that a month can be priced again without another replay.
+
+use rust_decimal::Decimal;
+
+use crate::model::{Venue, named_enum};
+
+named_enum! {
+    /// Which orders a schedule looks at, by when they were entered.
+    enum BilledHours {
+        All = "all",
+        /// From 09:30 to the close.
+        Regular = "regular",
+    }
+}
+
+/// One venue's terms. The limits that a file is held to keep every product of them and a count
+/// within 128 bits.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Schedule {
+    /// What a statement calls it.
+    pub name: String,
+    /// What one order in each tier adds to the Weighted Order Total.
+    pub weights: [u64; 4],
+    /// A fee is due only when the Order Entry Ratio is more than this.
+    pub threshold: u64,
+    /// Dollars for each Excess Weighted Order.
+    pub rate: Decimal,
+    /// When the ratio is more than this, `high_rate` applies to the whole excess.
+    pub high_threshold: u64,
+    pub high_rate: Decimal,
+    /// No fee is due while the Weighted Order Total averages less than this a trading day.
+    pub min_daily_average: u64,
+    /// Whether orders in a security in which the MPID makes a market are left out.
+    pub exclude_market_makers: bool,
+    pub hours: BilledHours,
+}
+
+impl Schedule {
+    /// The fee as the venue first filed it, in 2012.
+    pub fn built_in(venue: Venue) -> Self {
+        let filing = match venue {
+            Venue::Nasdaq => "SR-NASDAQ-2012-055",
+            Venue::Bx => "SR-BX-2012-033",
+            Venue::Psx => "SR-Phlx-2012-64",
+        };
+        Self {
+            name: format!("{filing}, as first filed"),
+            weights: [0, 1, 2, 3],
+            threshold: 100,
+            rate: Decimal::new(5, 3),
+            high_threshold: 1_000,
+            high_rate: Decimal::new(1, 2),
+            min_daily_average: 100_000,
+            exclude_market_makers: venue == Venue::Nasdaq,
+            hours: BilledHours::All,
+        }
+    }
+}
+
+/// A schedule for every venue. The default is the built-in ones.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Schedules(pub(super) [Schedule; Venue::ALL.len()]);
+
+impl Default for Schedules {
+    fn default() -> Self {
+        Self(Venue::ALL.map(Schedule::built_in))
+    }
+}
+
+impl Schedules {
+    pub fn of(&self, venue: Venue) -> &Schedule {
+        &self.0[venue as usize]
+    }
+}
