@@ -3,6 +3,7 @@
 mod capture;
 #[doc(hidden)]
 pub mod cli;
+mod export;
 mod fee;
 mod input;
 mod ledger;

@@ -1,0 +1,1 @@
+//! Writes a ledger's daily counters as CSV or Parquet.

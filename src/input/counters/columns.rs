@@ -1,0 +1,191 @@
+//! The columns of a counters file, and the text of those that describe a whole day. The reader and
+//! both writers take them from here.
+
+use crate::input::error::shown;
+use crate::input::header::Known;
+use crate::input::names::unescape;
+use crate::input::table::Layout;
+use crate::model::{Basis, Column, Quality, Tier};
+
+const MAX_LINES: u64 = 250_000_000;
+/// A spreadsheet's cell holds 32,767 characters.
+const MAX_NOTES_BYTES: usize = 32_000;
+const NOTE_SEPARATOR: &str = " | ";
+
+/// One column of the file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Field {
+    Date,
+    Venue,
+    Mpid,
+    Symbol,
+    Hours,
+    /// Whether the MPID was registered in the symbol on that venue and day.
+    MarketMaker,
+    /// Filled on one row of each day and venue.
+    Basis,
+    /// Filled on one row of each day, as is `Notes`.
+    Quality,
+    Notes,
+    Count(Column),
+}
+
+impl Field {
+    const WORDS: [Self; 9] = [
+        Self::Date,
+        Self::Venue,
+        Self::Mpid,
+        Self::Symbol,
+        Self::Hours,
+        Self::MarketMaker,
+        Self::Basis,
+        Self::Quality,
+        Self::Notes,
+    ];
+
+    /// In the order in which they are written: the required ones first, the sparse ones last.
+    pub fn all() -> Vec<Self> {
+        let (required, optional): (Vec<_>, Vec<_>) =
+            counts().map(Self::Count).partition(|field| field.is_required());
+        [&Self::WORDS[..3], &required, &Self::WORDS[3..6], &optional, &Self::WORDS[6..]].concat()
+    }
+
+    pub fn name(self) -> String {
+        let number = |tier: Tier| tier as u8;
+        match self {
+            Self::Date => "date".into(),
+            Self::Venue => "venue".into(),
+            Self::Mpid => "mpid".into(),
+            Self::Symbol => "symbol".into(),
+            Self::Hours => "hours".into(),
+            Self::MarketMaker => "market_maker".into(),
+            Self::Basis => "basis".into(),
+            Self::Quality => "day_quality".into(),
+            Self::Notes => "day_notes".into(),
+            Self::Count(Column::Tier(tier)) => format!("tier{}", number(tier)),
+            Self::Count(Column::Unpriced) => "unpriced".into(),
+            Self::Count(Column::Marketable) => "marketable".into(),
+            Self::Count(Column::NotDisplayed) => "not_displayed".into(),
+            Self::Count(Column::Executed) => "executed".into(),
+            Self::Count(Column::Repriced) => "repriced".into(),
+            Self::Count(Column::Modelled) => "modelled".into(),
+            Self::Count(Column::Uncertain(tier)) => format!("uncertain{}", number(tier)),
+            Self::Count(Column::Indicated { ours, theirs }) => {
+                format!("ours{}_theirs{}", number(ours), number(theirs))
+            }
+        }
+    }
+
+    fn synonyms(self) -> &'static [&'static str] {
+        match self {
+            Self::Date => &["day", "tradedate", "tradingdate", "tradingday", "businessdate"],
+            Self::Venue => Known::VENUE_SYNONYMS,
+            Self::Mpid => Known::MPID_SYNONYMS,
+            Self::Symbol => Known::SYMBOL_SYNONYMS,
+            Self::Count(Column::Executed) => &["executedorders", "ordersexecuted"],
+            Self::Count(Column::NotDisplayed) => &["nondisplayed"],
+            Self::Count(Column::Modelled) => &["modeled"],
+            _ => &[],
+        }
+    }
+
+    pub(super) fn is_required(self) -> bool {
+        matches!(
+            self,
+            Self::Date | Self::Venue | Self::Mpid | Self::Count(Column::Tier(_) | Column::Executed)
+        )
+    }
+
+    /// Its place in `layout`.
+    #[inline]
+    pub(super) const fn index(self) -> usize {
+        match self {
+            Self::Date => 0,
+            Self::Venue => 1,
+            Self::Mpid => 2,
+            Self::Symbol => 3,
+            Self::Hours => 4,
+            Self::MarketMaker => 5,
+            Self::Basis => 6,
+            Self::Quality => 7,
+            Self::Notes => 8,
+            Self::Count(column) => Self::WORDS.len() + column.index(),
+        }
+    }
+}
+
+pub(super) fn counts() -> impl Iterator<Item = Column> {
+    (0..Column::COUNT).filter_map(Column::from_index)
+}
+
+pub(super) fn layout() -> Layout {
+    let known = |field: Field| Known {
+        name: field.name(),
+        synonyms: field.synonyms(),
+        required: field.is_required(),
+    };
+    Layout {
+        columns: Field::WORDS.into_iter().chain(counts().map(Field::Count)).map(known).collect(),
+        dates: vec![Field::Date.index()],
+        counts: counts().map(|column| Field::Count(column).index()).collect(),
+        max_lines: MAX_LINES,
+    }
+}
+
+/// `sip exchange_feeds`.
+pub(crate) fn write_bases(bases: impl Iterator<Item = Basis>) -> String {
+    bases.map(Basis::name).collect::<Vec<_>>().join(" ")
+}
+
+pub(super) fn read_bases(cell: &[u8]) -> Result<Vec<Basis>, String> {
+    let cell = String::from_utf8_lossy(cell);
+    cell.split_whitespace().map(|word| word.parse().map_err(|error| format!("{error}"))).collect()
+}
+
+/// `tcp_bytes_lost=120 orphan_fills=2`.
+pub(crate) fn write_quality(counters: impl Iterator<Item = (Quality, i64)>) -> String {
+    counters.map(|(quality, count)| format!("{quality}={count}")).collect::<Vec<_>>().join(" ")
+}
+
+pub(super) fn read_quality(cell: &[u8]) -> Result<Vec<(Quality, i64)>, String> {
+    let counter = |word: &str| {
+        let parts = word.split_once('=');
+        let counter = parts.and_then(|(name, count)| name.parse().ok().zip(count.parse().ok()));
+        counter.ok_or_else(|| {
+            format!(
+                "{} is not NAME=COUNT with a quality counter that this version knows",
+                shown(word)
+            )
+        })
+    };
+    String::from_utf8_lossy(cell).split_whitespace().map(counter).collect()
+}
+
+/// On one line, with `\xNN` for whatever would split it, start a formula or not read back.
+pub(crate) fn write_notes(notes: &[&str]) -> String {
+    let mut cell = String::new();
+    for (index, note) in notes.iter().enumerate() {
+        let start = cell.len();
+        cell.push_str(if index == 0 { "" } else { NOTE_SEPARATOR });
+        for (at, c) in note.char_indices() {
+            let is_inside = at > 0 && at + 1 < note.len();
+            let is_mark = c.is_ascii_punctuation() && !"|\\\"".contains(c);
+            if c.is_alphanumeric() || (is_mark && at > 0) || (c == ' ' && is_inside) {
+                cell.push(c);
+            } else {
+                cell.extend(c.to_string().bytes().map(|byte| format!("\\x{byte:02x}")));
+            }
+        }
+        if cell.len() > MAX_NOTES_BYTES {
+            cell.truncate(start);
+            let separator = if index == 0 { "" } else { NOTE_SEPARATOR };
+            return format!("{cell}{separator}The ledger has {} more notes.", notes.len() - index);
+        }
+    }
+    cell
+}
+
+pub(super) fn read_notes(cell: &[u8]) -> impl Iterator<Item = String> {
+    let notes = cell.split(|&byte| byte == b'|').map(<[u8]>::trim_ascii);
+    notes.filter(|note| !note.is_empty()).map(unescape)
+}
