@@ -1,0 +1,67 @@
+//! Why an input cannot be used.
+
+use std::io;
+
+use crate::model::Day;
+
+/// An input that cannot be used, and why.
+#[derive(Debug, thiserror::Error)]
+#[error("{name}: {cause}")]
+pub(crate) struct CaptureError {
+    pub(super) name: String,
+    pub(super) cause: Cause,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Cause {
+    #[error("cannot be read: {0}")]
+    Io(io::Error),
+    #[error("is empty")]
+    Empty,
+    #[error("is not a capture: it starts like none of pcap, pcapng and an ITCH BinaryFILE")]
+    NotACapture,
+    #[error(
+        "is {0}, which ordertap cannot open; unpack it first (gzip and zstd need no unpacking)"
+    )]
+    Packed(&'static str),
+    #[error("is {0} capture, which ordertap cannot read; convert it with `editcap -F pcapng`")]
+    OtherFormat(&'static str),
+    #[error("is cut short or damaged before its first record: {0}")]
+    BrokenStart(String),
+    #[error(
+        "has link type {0}, which ordertap cannot read (it reads Ethernet, Linux cooked, loopback \
+         and raw IP)"
+    )]
+    UnknownLink(u16),
+    #[error("is a folder with no capture in it{0}")]
+    NoCaptures(String),
+    #[error(
+        "is a BinaryFILE, which holds no date, and its name gives none; pass --date YYYY-MM-DD"
+    )]
+    NoDate,
+    #[error("is a BinaryFILE whose name could mean {0} or {1}; pass --date YYYY-MM-DD")]
+    TwoDates(Day, Day),
+    #[error(
+        "is a BinaryFILE, which has no capture times, so it cannot be merged with the packet \
+         capture {0}; replay them apart"
+    )]
+    Mixed(String),
+    #[error("starts with the same messages as {0}, so reading both would count them twice")]
+    SameMessages(String),
+    #[error("overlaps in time with {0} other files, which is the most that can be merged")]
+    TooManyOpen(usize),
+    #[error("brings the inputs to more than {0} files")]
+    TooManyFiles(usize),
+}
+
+impl Cause {
+    pub fn of(self, name: &str) -> CaptureError {
+        CaptureError { name: name.to_owned(), cause: self }
+    }
+}
+
+impl From<io::Error> for Cause {
+    fn from(error: io::Error) -> Self {
+        Self::Io(error)
+    }
+}

@@ -1,0 +1,84 @@
+//! The classic pcap format: either byte order, microseconds or nanoseconds.
+
+use super::error::Cause;
+use super::scan::{Order, Scan, Stop};
+use crate::capture::{Frame, LinkType, Sink};
+use crate::model::Timestamp;
+
+pub(super) const FILE_HEADER_LEN: usize = 24;
+/// Twice the largest frame that Linux builds by offload. The file's own snap length is no bound,
+/// since writers exceed it.
+pub(super) const MAX_FRAME_BYTES: usize = 1 << 20;
+
+/// Each magic number, the nanoseconds in its unit of time, and the length of its record headers.
+const VARIANTS: [(u32, u64, usize); 3] = [
+    (0xa1b2_c3d4, 1000, 16),
+    (0xa1b2_3c4d, 1, 16),
+    // "Modified" pcap, which adds an interface, a protocol and a packet type.
+    (0xa1b2_cd34, 1000, 24),
+];
+
+#[derive(Clone)]
+pub(super) struct Pcap {
+    order: Order,
+    nanos_per_tick: u64,
+    record_header_len: usize,
+    link: LinkType,
+}
+
+impl Pcap {
+    /// `None` if `head`, the start of a file, is not pcap.
+    pub fn recognise(head: &[u8]) -> Option<Result<Self, Cause>> {
+        let magic = head.get(..4)?;
+        let (order, (_, nanos_per_tick, record_header_len)) =
+            Order::BOTH.into_iter().find_map(|order| {
+                let variant = VARIANTS.into_iter().find(|known| known.0 == order.u32(magic, 0));
+                Some((order, variant?))
+            })?;
+        if head.len() < FILE_HEADER_LEN {
+            let why = format!("it has {} of a pcap header's {FILE_HEADER_LEN} bytes", head.len());
+            return Some(Err(Cause::BrokenStart(why)));
+        }
+        // The upper half of the field says whether frames end in a frame check.
+        let link = LinkType(order.u32(head, 20) as u16);
+        Some(match link.header() {
+            Some(_) => Ok(Self { order, nanos_per_tick, record_header_len, link }),
+            None => Err(Cause::UnknownLink(link.0)),
+        })
+    }
+
+    #[inline]
+    pub fn parse(&self, scan: &mut Scan<'_>, until: Timestamp, sink: &mut impl Sink) -> Stop {
+        let Self { order, nanos_per_tick, record_header_len, link } = *self;
+        loop {
+            let Some(header) = scan.rest.first_chunk::<16>() else {
+                return Stop::before_header(scan.rest);
+            };
+            let [seconds, ticks, len, wire_len] = [0, 4, 8, 12].map(|at| order.u32(header, at));
+            if len as usize > MAX_FRAME_BYTES || *header == [0; 16] {
+                return damaged(len);
+            }
+            let end = record_header_len + len as usize;
+            let Some(bytes) = scan.rest.get(record_header_len..end) else {
+                return Stop::before_end(scan.rest, end);
+            };
+            let time =
+                Timestamp(u64::from(seconds) * 1_000_000_000 + u64::from(ticks) * nanos_per_tick);
+            if time > until {
+                return Stop::Later(time);
+            }
+            scan.rest = &scan.rest[end..];
+            scan.origin.number += 1;
+            let wire_len = wire_len.max(len);
+            sink.frame(&Frame { time, link, bytes, wire_len, origin: scan.origin });
+        }
+    }
+}
+
+#[cold]
+fn damaged(len: u32) -> Stop {
+    Stop::Damaged(match len {
+        0 => "zeros stand where a record should".into(),
+        _ => format!("the record claims {len} bytes, and the limit is {MAX_FRAME_BYTES}"),
+    })
+}
