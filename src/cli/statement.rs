@@ -1,1 +1,129 @@
 //! What `replay`, `fee` and `live` share: the flags that price and print a statement.
+
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use crate::fee::{MarketMakers, Options, Reducer, Schedules};
+use crate::input;
+use crate::model::{Firm, Month, Mpid, Tally};
+use crate::report::{self, By};
+
+/// The exit code of `--strict` for an incomplete statement.
+const INCOMPLETE: u8 = 3;
+
+// The files that decide what orders cost. A doc comment here would become a command's `about`.
+#[derive(clap::Args)]
+pub(super) struct PricingArgs {
+    /// A CSV of registered market makers: mpid, symbol, and optionally venue, from and to
+    #[arg(long, value_name = "FILE")]
+    market_makers: Option<PathBuf>,
+
+    /// Price under this schedule; `ordertap schedule` prints the built-in ones to start from
+    #[arg(long, value_name = "FILE")]
+    schedule: Option<PathBuf>,
+}
+
+impl PricingArgs {
+    pub fn load(&self) -> anyhow::Result<(Schedules, MarketMakers)> {
+        let schedules = self.schedule.as_deref().map(input::read_schedule).transpose()?;
+        let listed = self.market_makers.as_deref().map(input::read_market_makers).transpose()?;
+        Ok((schedules.unwrap_or_default(), listed.unwrap_or_default()))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    Table,
+    Json,
+    Csv,
+}
+
+#[derive(clap::Args)]
+pub(super) struct StatementArgs {
+    #[command(flatten)]
+    pricing: PricingArgs,
+
+    /// How to print the statement
+    #[arg(long, value_enum, ignore_case = true, default_value = "table")]
+    format: Format,
+
+    /// Show one member, with nobody else's figures
+    #[arg(long, value_parser = firm)]
+    mpid: Option<Firm>,
+
+    /// Show where each member's weight comes from
+    #[arg(long, value_enum, ignore_case = true)]
+    by: Option<By>,
+
+    /// Exit with 3 if traffic was lost, cut or undecodable
+    #[arg(long)]
+    strict: bool,
+}
+
+fn firm(text: &str) -> Result<Firm, String> {
+    Mpid::new(text.to_ascii_uppercase())
+        .map(Firm::Mpid)
+        .ok_or("an MPID has up to 4 characters".into())
+}
+
+impl StatementArgs {
+    /// Reads the text files, so that a bad one fails before any long work.
+    pub fn load(&self) -> anyhow::Result<Printer> {
+        let (schedules, market_makers) = self.pricing.load()?;
+        let Self { format, mpid, by, strict, .. } = *self;
+        Ok(Printer { schedules, market_makers, format, member: mpid, by, strict })
+    }
+}
+
+/// Prices counters, and prints their statement to standard output.
+pub(super) struct Printer {
+    pub schedules: Schedules,
+    pub market_makers: MarketMakers,
+    format: Format,
+    member: Option<Firm>,
+    by: Option<By>,
+    strict: bool,
+}
+
+impl Printer {
+    pub fn print(&self, tally: &Tally) -> anyhow::Result<ExitCode> {
+        let mut reducer = self.reducer(None);
+        reducer.cover(&tally.coverage);
+        tally.sheets.iter().for_each(|sheet| reducer.add(sheet));
+        self.print_reduced(&reducer)
+    }
+
+    /// An empty reducer that keeps what this printer will show.
+    pub fn reducer(&self, month: Option<Month>) -> Reducer {
+        let by_symbol = self.by == Some(By::Symbol);
+        let options = Options { month, member: self.member, by_symbol, late_registrations: false };
+        Reducer::new(self.schedules.clone(), self.market_makers.clone(), options)
+    }
+
+    pub fn print_reduced(&self, reducer: &Reducer) -> anyhow::Result<ExitCode> {
+        let statement = reducer.statement();
+        let out = &mut BufWriter::new(io::stdout().lock());
+        let written = match self.format {
+            Format::Table => report::write_table(out, &statement, self.by),
+            Format::Json => report::write_json(out, &statement, self.by),
+            Format::Csv => report::write_csv(out, &statement, self.by),
+        };
+        match written.and_then(|()| out.flush()) {
+            // A reader that has seen enough must not turn the verdict of `--strict` into success.
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+                return Err(anyhow::Error::new(error).context("cannot write the statement"));
+            }
+            _ => {}
+        }
+        if self.format == Format::Csv && statement.periods.is_empty() {
+            // With no row, CSV has nowhere to say why, or what was lost.
+            let _ = report::write_table(&mut io::stderr(), &statement, None);
+        }
+        Ok(if self.strict && !statement.is_complete() {
+            INCOMPLETE.into()
+        } else {
+            ExitCode::SUCCESS
+        })
+    }
+}

@@ -2,10 +2,20 @@
 //!
 //! Everything here is pure. It reads no file and no clock, and knows no wire format.
 
+mod charge;
+mod counts;
+mod forecast;
 mod market_makers;
+mod reducer;
 mod schedule;
 mod schedule_file;
+mod statement;
 
+pub(crate) use charge::{Charge, NoFee, Totals};
+pub(crate) use counts::{Orders, Reconciliation};
+pub(crate) use forecast::Forecast;
 pub(crate) use market_makers::MarketMakers;
+pub(crate) use reducer::{Options, Reducer};
 pub(crate) use schedule::{BilledHours, Schedule, Schedules};
-pub(crate) use schedule_file::ScheduleError;
+pub(crate) use schedule_file::unknown;
+pub(crate) use statement::{DayEntry, Entry, Oddity, Period, Statement};

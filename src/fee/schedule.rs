@@ -55,6 +55,26 @@ impl Schedule {
             hours: BilledHours::All,
         }
     }
+
+    /// The Weighted Order Total of so many orders in each tier.
+    pub(super) fn weigh(&self, by_tier: [u64; 4]) -> u128 {
+        by_tier
+            .iter()
+            .zip(self.weights)
+            .map(|(&n, weight)| u128::from(n) * u128::from(weight))
+            .sum()
+    }
+
+    /// The least Weighted Order Total of a month that the daily average does not exempt.
+    pub(super) fn min_weighted(&self, trading_days: u32) -> u128 {
+        u128::from(self.min_daily_average) * u128::from(trading_days)
+    }
+
+    /// The ratio above which the rate is more than 0, if it ever is.
+    pub(super) fn first_charged_ratio(&self) -> Option<u64> {
+        let bands = [(self.threshold, self.rate), (self.high_threshold, self.high_rate)];
+        bands.into_iter().find(|(_, rate)| !rate.is_zero()).map(|(ratio, _)| ratio)
+    }
 }
 
 /// A schedule for every venue. The default is the built-in ones.

@@ -1,5 +1,25 @@
 //! A statement as a table, JSON, CSV or a page.
+//!
+//! Reports only lay figures out. Whatever came off the wire stays text in every one of them.
 
+mod csv;
 mod csv_text;
+mod grid;
+mod json;
+mod numbers;
+mod schedules;
+mod table;
+mod words;
 
+pub(crate) use self::csv::write_csv;
 pub(crate) use csv_text::csv_text;
+pub(crate) use json::write_json;
+pub(crate) use schedules::{write_schedules_csv, write_schedules_json, write_schedules_table};
+pub(crate) use table::write_table;
+
+/// How to break each firm's month down.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum By {
+    Day,
+    Symbol,
+}

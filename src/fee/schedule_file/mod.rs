@@ -166,7 +166,8 @@ fn collect<'a>(
     Ok(())
 }
 
-fn unknown(kind: &str, word: &str, known: &[&str]) -> String {
+/// Says that `word` is not among the `known` ones of its kind, and which is nearest.
+pub(crate) fn unknown(kind: &str, word: &str, known: &[&str]) -> String {
     let word: String = word.chars().take(MAX_NAME_CHARS).collect();
     let likeness = |name: &str| strsim::jaro_winkler(&word.to_lowercase(), name);
     let nearest = known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));

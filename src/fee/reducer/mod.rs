@@ -1,0 +1,240 @@
+//! Streams counters into a statement.
+//!
+//! Sheets may come in any order and any number of pieces. Memory follows firms and days, and
+//! symbols only where they are asked for; it does not follow the number of sheets.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use foldhash::{HashMap, HashSet};
+
+use super::counts::{Exclusion, Slot};
+use super::statement::{Account, Seen};
+use super::{BilledHours, Entry, MarketMakers, Oddity, Period, Schedule, Schedules, Statement};
+use crate::model::{
+    Cell, Column, Coverage, Day, Firm, Hours, Month, Mpid, Quality, Registration, Sheet, SheetKey,
+    Symbol, Venue,
+};
+
+/// How many of the latest days with orders stay open to a late registration.
+const OPEN_DAYS: usize = 2;
+
+/// What a statement is narrowed to, and what more the reducer must keep.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Options {
+    /// Only this month's counters, quality figures and notes.
+    pub month: Option<Month>,
+    /// Only this firm, with nothing that tells of another.
+    pub member: Option<Firm>,
+    /// Whether to fill `Entry::by_symbol`.
+    pub by_symbol: bool,
+    /// Whether a registration may come after the sheets that it applies to, as in a live tap. The
+    /// two latest days with orders are then kept by symbol, so that it still holds for its whole
+    /// day. Otherwise, and for earlier days, it applies only to the sheets that follow it.
+    pub late_registrations: bool,
+}
+
+/// The counts of one day that a registration would move.
+type OpenDay = HashMap<SheetKey, HashMap<(Symbol, Column), i64>>;
+
+/// Running sums, from which a statement can be taken at any time.
+#[derive(Debug)]
+pub(crate) struct Reducer {
+    schedules: Schedules,
+    listed: MarketMakers,
+    options: Options,
+    /// Only on venues that exclude market makers. Listed ones join with a firm's first sheet of
+    /// the day.
+    registered: HashMap<(Day, Venue, Mpid), HashSet<Symbol>>,
+    open_days: BTreeMap<Day, OpenDay>,
+    accounts: BTreeMap<(Venue, Month), BTreeMap<Firm, Account>>,
+    seen: BTreeMap<(Venue, Month), Seen>,
+    quality: BTreeMap<Quality, i64>,
+    notes: Vec<(Day, String)>,
+}
+
+impl Reducer {
+    pub fn new(schedules: Schedules, listed: MarketMakers, options: Options) -> Self {
+        Self {
+            schedules,
+            listed,
+            options,
+            registered: HashMap::default(),
+            open_days: BTreeMap::new(),
+            accounts: BTreeMap::new(),
+            seen: BTreeMap::new(),
+            quality: BTreeMap::new(),
+            notes: Vec::new(),
+        }
+    }
+
+    /// Takes in registrations, quality increments and notes, ahead of the sheets that they go with.
+    pub fn cover(&mut self, coverage: &Coverage) {
+        let options = self.options;
+        for &(day, venue, basis) in coverage.bases.iter().filter(|b| options.has_day(b.0)) {
+            let seen = self.seen.entry((venue, day.month())).or_default();
+            seen.days.insert(day);
+            seen.bases.insert(basis);
+        }
+        for &registration in &coverage.registrations {
+            self.register(registration);
+        }
+        for (&(_, quality), &count) in coverage.quality.iter().filter(|q| options.has_day(q.0.0)) {
+            let total = self.quality.entry(quality).or_default();
+            *total = total.saturating_add(count);
+        }
+        if options.member.is_none() {
+            self.notes.extend(coverage.notes.iter().filter(|n| options.has_day(n.0)).cloned());
+        }
+    }
+
+    pub fn add(&mut self, sheet: &Sheet) {
+        let SheetKey { day, venue, firm, hours } = sheet.key;
+        let period = (venue, day.month());
+        if sheet.cells.iter().any(|cell| cell.count > 0) {
+            self.seen.entry(period).or_default().days.insert(day);
+        }
+        if !self.options.has_day(day) || !self.options.has_firm(firm) {
+            return;
+        }
+        let schedule = self.schedules.of(venue);
+        let account = self.accounts.entry(period).or_default().entry(firm).or_default();
+        let mut registered = None;
+        let mut open = None;
+        if let (Firm::Mpid(mpid), true) = (firm, schedule.exclude_market_makers) {
+            let symbols = self.registered.entry((day, venue, mpid)).or_default();
+            if !account.days.contains_key(&day) {
+                symbols.extend(self.listed.symbols(day, venue, mpid));
+            }
+            registered = Some(&*symbols).filter(|symbols| !symbols.is_empty());
+            if self.options.late_registrations {
+                open = open_day(&mut self.open_days, day).map(|d| d.entry(sheet.key).or_default());
+            }
+        }
+
+        let by_hours = hours_exclusion(schedule, hours);
+        let sums = account.days.entry(day).or_default();
+        for &Cell { symbol, column, count } in &sheet.cells {
+            let exclusion = if registered.is_some_and(|symbols| symbols.contains(&symbol)) {
+                Some(Exclusion::MarketMaker)
+            } else {
+                account.registrations_unapplied |= registered.is_some() && symbol == Symbol::BLANK;
+                if let Some(open) = &mut open {
+                    let sum = open.entry((symbol, column)).or_default();
+                    *sum = sum.saturating_add(count);
+                }
+                by_hours
+            };
+            if let Some(slot) = Slot::of(column, exclusion) {
+                sums.add(slot, count);
+                if self.options.by_symbol {
+                    account.symbols.entry(symbol).or_default().add(slot, count);
+                }
+            }
+        }
+    }
+
+    /// Records a registration, and moves the orders that an open day already holds in its symbol.
+    fn register(&mut self, Registration { day, venue, mpid, symbol }: Registration) {
+        let (firm, schedule) = (Firm::Mpid(mpid), self.schedules.of(venue));
+        if !(schedule.exclude_market_makers
+            && self.options.has_day(day)
+            && self.options.has_firm(firm))
+        {
+            return;
+        }
+        self.registered.entry((day, venue, mpid)).or_default().insert(symbol);
+        let Some(open_day) = self.open_days.get_mut(&day) else { return };
+        for hours in Hours::ALL {
+            let Some(open) = open_day.get_mut(&SheetKey { day, venue, firm, hours }) else {
+                continue;
+            };
+            let account = self.accounts.entry((venue, day.month())).or_default();
+            let account = account.entry(firm).or_default();
+            let (was, is) = (hours_exclusion(schedule, hours), Some(Exclusion::MarketMaker));
+            for column in (0..Column::COUNT).filter_map(Column::from_index) {
+                let Some(count) = open.remove(&(symbol, column)) else { continue };
+                for (exclusion, count) in [(was, count.saturating_neg()), (is, count)] {
+                    let Some(slot) = Slot::of(column, exclusion) else { continue };
+                    account.days.entry(day).or_default().add(slot, count);
+                    account.symbols.entry(symbol).and_modify(|sums| sums.add(slot, count));
+                }
+            }
+        }
+    }
+
+    /// Every month with an order from any firm, whatever the options leave out of the statement.
+    pub fn months(&self) -> BTreeSet<Month> {
+        self.seen.keys().map(|&(_, month)| month).collect()
+    }
+
+    /// The statement for what has been taken in so far.
+    pub fn statement(&self) -> Statement {
+        let Options { month, member, .. } = self.options;
+        let period = |(&(venue, month), accounts): (&(Venue, Month), &BTreeMap<Firm, Account>)| {
+            let schedule = self.schedules.of(venue).clone();
+            let empty = Period::new(venue, month, schedule, self.seen.get(&(venue, month))?);
+            let entry = |(&firm, account)| Entry::new(firm, account, &empty);
+            let entries: Vec<_> = accounts.iter().filter_map(entry).collect();
+            (!entries.is_empty()).then_some(Period { entries, ..empty })
+        };
+        let oddity = |(&quality, &count): (&Quality, &i64)| {
+            let is_shown = member.is_none() || tells_of_no_member(quality);
+            (count > 0).then(|| Oddity { quality, count: is_shown.then_some(count.unsigned_abs()) })
+        };
+        let mut told = HashSet::default();
+        let mut notes: Vec<_> = self.notes.iter().filter(|&n| told.insert(n)).cloned().collect();
+        notes.sort_by_key(|&(day, _)| day);
+        Statement {
+            periods: self.accounts.iter().filter_map(period).collect(),
+            month,
+            member,
+            oddities: self.quality.iter().filter_map(oddity).collect(),
+            notes,
+        }
+    }
+}
+
+impl Options {
+    fn has_day(&self, day: Day) -> bool {
+        self.month.is_none_or(|month| month == day.month())
+    }
+
+    fn has_firm(&self, firm: Firm) -> bool {
+        self.member.is_none_or(|member| member == firm)
+    }
+}
+
+fn hours_exclusion(schedule: &Schedule, hours: Hours) -> Option<Exclusion> {
+    let is_outside = schedule.hours == BilledHours::Regular && hours == Hours::Extended;
+    is_outside.then_some(Exclusion::OutsideHours)
+}
+
+/// Opens `day`, which closes the earliest if that makes too many. `None` if that is `day` itself.
+fn open_day(days: &mut BTreeMap<Day, OpenDay>, day: Day) -> Option<&mut OpenDay> {
+    days.entry(day).or_default();
+    if days.len() > OPEN_DAYS {
+        days.pop_first();
+    }
+    days.get_mut(&day)
+}
+
+/// Whether a counter is about files, interfaces or public feeds. Any other, a count of packets
+/// included, grows with what members sent, and would let one size up the rest.
+fn tells_of_no_member(quality: Quality) -> bool {
+    matches!(
+        quality,
+        Quality::FilesCutShort
+            | Quality::FilesDamaged
+            | Quality::FilesSkipped
+            | Quality::InterfaceOutages
+            | Quality::RunsInterrupted
+            | Quality::UnlistedFeeds
+            | Quality::FeedMessagesLost
+            | Quality::FeedMessagesRepeated
+            | Quality::FeedGapsFilled
+            | Quality::FeedMessagesUnsupported
+            | Quality::BooksJoinedLate
+            | Quality::UnknownBookOrders
+            | Quality::UntranslatedSymbols
+    )
+}

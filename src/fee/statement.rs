@@ -1,0 +1,186 @@
+//! A statement: every figure that a report shows, so that no report does arithmetic on the fee.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rust_decimal::Decimal;
+
+use super::counts::{AllSums, OrderSums};
+use super::{Charge, Forecast, Orders, Reconciliation, Schedule, Totals};
+use crate::model::{Basis, Column, Day, Firm, Month, Quality, Symbol, Tier, Venue, calendar};
+
+/// The fee for every venue, month and firm with an order, and how far it can be trusted.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Statement {
+    /// By venue, then month. Each has at least one entry.
+    pub periods: Vec<Period>,
+    /// The one month that was asked for.
+    pub month: Option<Month>,
+    /// The one firm that was asked for. The statement then holds no other firm's figures.
+    pub member: Option<Firm>,
+    /// The counters that are above zero.
+    pub oddities: Vec<Oddity>,
+    /// Each once, by day. They may hold control characters.
+    pub notes: Vec<(Day, String)>,
+}
+
+impl Statement {
+    /// Whether no traffic is known to have been lost, cut or undecodable.
+    pub fn is_complete(&self) -> bool {
+        !self.oddities.iter().any(|oddity| oddity.quality.is_loss())
+    }
+
+    /// By venue, month and firm.
+    pub fn entries(&self) -> impl Iterator<Item = (&Period, &Entry)> {
+        self.periods.iter().flat_map(|period| period.entries.iter().map(move |e| (period, e)))
+    }
+}
+
+/// A quality counter that is above zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Oddity {
+    pub quality: Quality,
+    /// `None` where one member's statement withholds it, as a sum over every member's traffic.
+    pub count: Option<u64>,
+}
+
+/// What the counters cover on one venue in one month.
+#[derive(Debug, Default)]
+pub(super) struct Seen {
+    pub days: BTreeSet<Day>,
+    pub bases: BTreeSet<Basis>,
+}
+
+/// One venue's month.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Period {
+    pub venue: Venue,
+    pub month: Month,
+    pub schedule: Schedule,
+    /// In the whole month, half days included.
+    pub trading_days: u32,
+    /// Trading days on which any firm had an order on this venue.
+    pub days_seen: u32,
+    /// The other trading days.
+    pub days_missing: Vec<Day>,
+    /// What orders were measured against, best first. Empty where the counters do not say.
+    pub bases: Vec<Basis>,
+    /// By firm.
+    pub entries: Vec<Entry>,
+}
+
+impl Period {
+    /// With no entries yet.
+    pub(super) fn new(venue: Venue, month: Month, schedule: Schedule, seen: &Seen) -> Self {
+        let (mut trading_days, mut days_seen, mut days_missing) = (0, 0, Vec::new());
+        for day in calendar::trading_days(month) {
+            trading_days += 1;
+            match seen.days.contains(&day) {
+                true => days_seen += 1,
+                false => days_missing.push(day),
+            }
+        }
+        let (bases, entries) = (seen.bases.iter().copied().collect(), Vec::new());
+        Self { venue, month, schedule, trading_days, days_seen, days_missing, bases, entries }
+    }
+
+    pub fn is_provisional(&self) -> bool {
+        self.days_seen < self.trading_days
+    }
+
+    /// Whether any orders were taken from a feed, and not from order entry.
+    pub fn is_estimate(&self) -> bool {
+        self.bases.contains(&Basis::FeedOrders)
+    }
+
+    /// The entries with a fee due, the largest fee first.
+    pub fn owing(&self) -> Vec<&Entry> {
+        let mut owing: Vec<_> = self.entries.iter().filter(|e| e.charge.is_due()).collect();
+        owing.sort_by_key(|entry| std::cmp::Reverse(entry.charge.fee));
+        owing
+    }
+
+    pub fn total_fee(&self) -> Decimal {
+        self.entries.iter().map(|e| e.charge.fee).fold(Decimal::new(0, 2), Decimal::saturating_add)
+    }
+}
+
+/// One firm's sums on one venue in one month.
+#[derive(Debug, Default)]
+pub(super) struct Account {
+    pub days: BTreeMap<Day, AllSums>,
+    pub symbols: foldhash::HashMap<Symbol, OrderSums>,
+    /// Whether the firm had a registration on a day whose counters name no symbol.
+    pub registrations_unapplied: bool,
+}
+
+/// One firm's month on one venue.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Entry {
+    pub firm: Firm,
+    pub orders: Orders,
+    /// Counted orders that came from a repricing.
+    pub repriced: u64,
+    /// Those of them that the tap modelled.
+    pub modelled_repricings: u64,
+    /// Counted orders that were measured while the NBBO was in doubt.
+    pub uncertain: u128,
+    pub charge: Charge,
+    /// The fee with the uncertain orders at weight 0.
+    pub fee_low: Decimal,
+    /// Whether market-maker orders may remain in the tiers, because counters name no symbol.
+    pub registrations_unapplied: bool,
+    pub reconciliation: Reconciliation,
+    pub forecast: Option<Forecast>,
+    /// Each day with an order, in order.
+    pub by_day: Vec<DayEntry>,
+    /// The heaviest first. Empty unless `Options::by_symbol` was set.
+    pub by_symbol: Vec<(Symbol, Orders)>,
+}
+
+/// One firm's day.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct DayEntry {
+    pub day: Day,
+    pub orders: Orders,
+    /// From the start of the month to the end of this day.
+    pub to_date: Totals,
+}
+
+impl Entry {
+    /// `None` for a firm with no order.
+    pub(super) fn new(firm: Firm, account: &Account, period: &Period) -> Option<Self> {
+        let schedule = &period.schedule;
+        let mut month = AllSums::default();
+        let mut by_day = Vec::new();
+        for (&day, sums) in &account.days {
+            month.merge(sums);
+            let to_date = month.orders(schedule).totals;
+            by_day.push(DayEntry { day, orders: sums.orders(schedule), to_date });
+        }
+        by_day.retain(|day| !day.orders.is_empty());
+        let orders = Some(month.orders(schedule)).filter(|orders| !orders.is_empty())?;
+
+        let symbols = account.symbols.iter().map(|(&symbol, sums)| (symbol, sums.orders(schedule)));
+        let mut by_symbol: Vec<_> = symbols.filter(|(_, orders)| !orders.is_empty()).collect();
+        by_symbol.sort_by_cached_key(|&(symbol, o)| (std::cmp::Reverse(o.totals.weighted), symbol));
+
+        let uncertain = Tier::ALL.map(|tier| month.get(Column::Uncertain(tier)));
+        let certain = std::array::from_fn(|t| orders.by_tier[t].saturating_sub(uncertain[t]));
+        let price = |totals| Charge::new(firm, totals, schedule, period.trading_days);
+        let charge = price(orders.totals);
+        Some(Self {
+            firm,
+            orders,
+            repriced: month.get(Column::Repriced),
+            modelled_repricings: month.get(Column::Modelled),
+            uncertain: uncertain.into_iter().map(u128::from).sum(),
+            charge,
+            fee_low: price(Totals { weighted: schedule.weigh(certain), ..orders.totals }).fee,
+            registrations_unapplied: account.registrations_unapplied,
+            reconciliation: Reconciliation::new(&month),
+            forecast: Forecast::new(firm, &charge, period),
+            by_day,
+            by_symbol,
+        })
+    }
+}

@@ -1,0 +1,195 @@
+//! The statement for a terminal of 120 columns: the figures first, and then how sure they are.
+
+use std::io::{self, Write};
+
+use super::grid::{Grid, paragraph};
+use super::numbers::{counted, dollars, grouped};
+use super::{By, words};
+use crate::fee::{Entry, Orders, Period, Statement};
+
+/// Notes beyond these would push the figures off the screen.
+const MAX_NOTES: usize = 12;
+
+/// With more firms than this, only those that face a fee have their forecast shown.
+const FEW_FIRMS: usize = 10;
+
+const FIGURES: [&str; 7] =
+    ["Tier 0", "Tier 1", "Tier 2", "Tier 3", "Weighted", "Executed", "Ratio"];
+
+pub(crate) fn write_table(
+    out: &mut impl Write,
+    statement: &Statement,
+    by: Option<By>,
+) -> io::Result<()> {
+    if statement.periods.is_empty() {
+        writeln!(out, "{}", words::no_orders(statement))?;
+    }
+    for (index, period) in statement.periods.iter().enumerate() {
+        if index > 0 {
+            writeln!(out, "\n")?;
+        }
+        let flags = [
+            (period.is_provisional(), ", provisional"),
+            (period.is_estimate(), ", estimate"),
+            (!statement.is_complete(), ", INCOMPLETE"),
+        ];
+        let flags: String = flags.iter().filter(|flag| flag.0).map(|flag| flag.1).collect();
+        writeln!(out, "Excess Order Fee: {}{flags}", words::title(period))?;
+        writeln!(out, "Schedule: {}\n", period.schedule.name)?;
+        firms(period).write(out)?;
+        if let Some(by) = by {
+            for entry in &period.entries {
+                writeln!(out)?;
+                breakdown(entry, period, by).write(out)?;
+            }
+        }
+        if let Some(grid) = forecasts(period) {
+            writeln!(out)?;
+            grid.write(out)?;
+        }
+        writeln!(out)?;
+        remarks(out, period)?;
+    }
+    capture(out, statement)
+}
+
+fn figures(name: String, orders: &Orders) -> impl Iterator<Item = String> {
+    let totals = orders.totals;
+    let sums = [grouped(totals.weighted), grouped(totals.executed), grouped(totals.ratio())];
+    [name].into_iter().chain(orders.by_tier.map(grouped)).chain(sums)
+}
+
+fn firms(period: &Period) -> Grid {
+    let mut grid = Grid::new(&[&["MPID"][..], &FIGURES, &["Fee"]].concat(), "");
+    for Entry { firm, orders, charge, .. } in &period.entries {
+        let cells = figures(firm.to_string(), orders).chain([dollars(charge.fee)]);
+        grid.row(cells, words::reason(charge, &period.schedule));
+    }
+    grid
+}
+
+fn breakdown(entry: &Entry, period: &Period, by: By) -> Grid {
+    let grid = |kind, last| {
+        let name = format!("{} by {kind}", entry.firm);
+        Grid::new(&[&[name.as_str()][..], &FIGURES, &[last]].concat(), "")
+    };
+    match by {
+        By::Day => entry.by_day.iter().fold(grid("day", "Ratio to date"), |mut grid, day| {
+            let threshold = period.schedule.threshold;
+            let above = day
+                .orders
+                .totals
+                .is_above(threshold)
+                .then(|| format!("day above {}", grouped(threshold)));
+            let cells =
+                figures(day.day.to_string(), &day.orders).chain([grouped(day.to_date.ratio())]);
+            grid.row(cells, above.unwrap_or_default());
+            grid
+        }),
+        By::Symbol => {
+            entry.by_symbol.iter().fold(grid("symbol", "Market maker"), |mut grid, row| {
+                let (symbol, orders) = row;
+                grid.row(
+                    figures(words::symbol(*symbol), orders).chain([grouped(orders.market_maker)]),
+                    "",
+                );
+                grid
+            })
+        }
+    }
+}
+
+fn forecasts(period: &Period) -> Option<Grid> {
+    let headings = [
+        "Forecast",
+        "Ratio at this pace",
+        "Fee at this pace",
+        "Weighted orders before a fee",
+        "Executions to cancel the fee",
+    ];
+    let mut grid = None;
+    for entry in &period.entries {
+        let is_shown = |projected_due| projected_due || period.entries.len() <= FEW_FIRMS;
+        let Some(forecast) = entry.forecast.filter(|f| is_shown(f.projected.is_due())) else {
+            continue;
+        };
+        let cancel = match entry.charge.is_due() {
+            true => forecast.executions_to_cancel.map_or("none would".into(), grouped),
+            false => "-".into(),
+        };
+        let cells = [
+            entry.firm.to_string(),
+            grouped(forecast.projected.totals.ratio()),
+            dollars(forecast.projected.fee),
+            forecast.weighted_orders_left.map_or("no limit".into(), grouped),
+            cancel,
+        ];
+        grid.get_or_insert_with(|| Grid::new(&headings, "")).row(cells, "");
+    }
+    grid
+}
+
+fn remarks(out: &mut impl Write, period: &Period) -> io::Result<()> {
+    let entries = &period.entries;
+    if entries.len() > 1 {
+        let owing = period.owing();
+        let each =
+            words::listed(owing.iter().map(|e| format!("{} {}", e.firm, dollars(e.charge.fee))));
+        let due = match owing.len() {
+            0 => "No fee from any MPID.".into(),
+            n => format!("{} from {}: {each}.", dollars(period.total_fee()), counted(n, "MPID")),
+        };
+        paragraph(out, "Due", &due)?;
+    }
+    let total = |count: &dyn Fn(&Orders) -> u64| -> u128 {
+        entries.iter().map(|entry| u128::from(count(&entry.orders))).sum()
+    };
+    let excluded =
+        Orders::default().excluded().into_iter().enumerate().filter_map(|(at, (name, _))| {
+            let count = total(&|orders| orders.excluded()[at].1);
+            (count > 0).then(|| format!("{} {}", grouped(count), name.replace('_', " ")))
+        });
+    let excluded = words::listed(excluded);
+    if !excluded.is_empty() {
+        paragraph(out, "Left out", &format!("{excluded}."))?;
+    }
+    if let unpriced @ 1.. = total(&|orders| orders.unpriced) {
+        let text = format!("{} met no best price, and had weight 0.", counted(unpriced, "order"));
+        paragraph(out, "Unpriced", &text)?;
+    }
+    for remark in words::period_remarks(period).into_iter().chain(words::entry_remarks(entries)) {
+        paragraph(out, remark.label, &remark.text)?;
+    }
+    match words::agreement(&entries.iter().map(|entry| entry.reconciliation).sum()) {
+        Some(text) => paragraph(out, "Agreement", &text),
+        None => Ok(()),
+    }
+}
+
+/// What the capture held and lacked. The losses come last, where a long table leaves the eye.
+fn capture(out: &mut impl Write, statement: &Statement) -> io::Result<()> {
+    let (harmless, notes) = (words::harmless(statement), words::notes(statement));
+    if statement.periods.len() != 1 && !(harmless.is_empty() && notes.is_empty()) {
+        writeln!(out)?;
+    }
+    if !harmless.is_empty() {
+        let each = harmless.iter().map(|o| format!("{}={}", o.quality, words::oddity_count(o)));
+        paragraph(out, "Also seen", &each.collect::<Vec<_>>().join(" "))?;
+    }
+    let shown = if statement.periods.is_empty() { notes.len() } else { MAX_NOTES };
+    for note in notes.iter().take(shown) {
+        paragraph(out, "Note", note)?;
+    }
+    if let more @ 1.. = notes.len().saturating_sub(shown) {
+        paragraph(out, "", &format!("`--format json` has {}.", counted(more, "more note")))?;
+    }
+    if !statement.is_complete() {
+        writeln!(out)?;
+        paragraph(out, "INCOMPLETE", &words::incomplete(statement))?;
+        for loss in words::losses(statement) {
+            let (count, quality) = (words::oddity_count(loss), loss.quality);
+            paragraph(out, "", &format!("{count} {} ({quality})", quality.meaning()))?;
+        }
+    }
+    Ok(())
+}

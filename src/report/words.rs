@@ -1,0 +1,187 @@
+//! The sentences that the table and the page share.
+
+use super::numbers::{counted, dollars, grouped};
+use crate::fee::{Charge, Entry, NoFee, Oddity, Period, Reconciliation, Schedule, Statement};
+use crate::model::{Basis, Day, Symbol, Venue};
+
+/// How many items a sentence lists before it says how many more there are.
+const MAX_LISTED: usize = 8;
+
+pub(super) const INDICATOR_CAVEAT: &str = "That the indicator's bands are those of the fee is our inference; the exchange does not say so.";
+
+/// Something that a reader should know about the figures.
+pub(super) struct Remark {
+    pub label: &'static str,
+    pub text: String,
+}
+
+pub(super) fn title(period: &Period) -> String {
+    let venue = match period.venue {
+        Venue::Nasdaq => "Nasdaq",
+        Venue::Bx => "BX",
+        Venue::Psx => "PSX",
+    };
+    format!("{venue}, {}", period.month.first_day().0.strftime("%B %Y"))
+}
+
+/// In a few words, what the fee is made of or why none is due.
+pub(super) fn reason(charge: &Charge, schedule: &Schedule) -> String {
+    match charge.no_fee {
+        None => format!("{} excess at {}", grouped(charge.excess), dollars(charge.rate)),
+        Some(NoFee::NoMpid) => "no MPID: never billed".into(),
+        Some(NoFee::RatioWithinThreshold) => {
+            format!("ratio not above {}", grouped(schedule.threshold))
+        }
+        Some(NoFee::DailyAverageBelowMinimum) => {
+            format!("daily average under {}", grouped(schedule.min_daily_average))
+        }
+        Some(NoFee::ZeroRate) => "the rate is 0".into(),
+    }
+}
+
+pub(super) fn no_orders(statement: &Statement) -> String {
+    let from = statement.member.map(|member| format!(" from {member}")).unwrap_or_default();
+    let within = statement.month.map(|month| format!(" in {month}")).unwrap_or_default();
+    format!("No orders{from} were found{within}, so there is nothing to bill.")
+}
+
+pub(super) fn symbol(symbol: Symbol) -> String {
+    if symbol == Symbol::BLANK { "(none)".into() } else { symbol.to_string() }
+}
+
+/// `a, b, c and 5 more`.
+pub(super) fn listed(items: impl IntoIterator<Item = String>) -> String {
+    let mut items = items.into_iter();
+    let first = items.by_ref().take(MAX_LISTED).collect::<Vec<_>>().join(", ");
+    match items.count() {
+        0 => first,
+        more => format!("{first} and {} more", grouped(more)),
+    }
+}
+
+/// What holds for every firm of a period.
+pub(super) fn period_remarks(period: &Period) -> Vec<Remark> {
+    let has = |basis| period.bases.contains(&basis);
+    let provisional = || {
+        let Period { days_seen, trading_days, days_missing, .. } = period;
+        let missing = match days_missing.len() {
+            ..=MAX_LISTED => {
+                format!(" Not seen: {}.", listed(days_missing.iter().map(Day::to_string)))
+            }
+            _ => String::new(),
+        };
+        format!(
+            "Orders were seen on {days_seen} of the month's {trading_days} trading days. The daily \
+             average divides by all {trading_days}.{missing}"
+        )
+    };
+    let estimate = || {
+        "Orders were taken from an ITCH feed, not from order entry: one venue's book stands in for \
+         the NBBO, and most orders carry no MPID."
+            .into()
+    };
+    let stand_in = || {
+        let scope = if has(Basis::Sip) {
+            "Where no SIP feed quoted a symbol,"
+        } else {
+            "With no SIP feed,"
+        };
+        format!("{scope} the best prices of the exchange feeds stood in for the NBBO.")
+    };
+    let no_quotes =
+        || "Orders in a symbol that no feed had quoted are unpriced, and weigh 0.".into();
+    remarks([
+        ("Provisional", period.is_provisional().then(provisional)),
+        ("Estimate", period.is_estimate().then(estimate)),
+        ("NBBO", has(Basis::ExchangeFeeds).then(stand_in)),
+        ("No quotes", has(Basis::NoQuotes).then(no_quotes)),
+    ])
+}
+
+/// How sure the figures of these entries are, taken together.
+pub(super) fn entry_remarks(entries: &[Entry]) -> Vec<Remark> {
+    let total =
+        |count: fn(&Entry) -> u128| Some(entries.iter().map(count).sum()).filter(|&n| n > 0);
+    let repriced = |count: u128| {
+        let modelled = match total(|entry| entry.modelled_repricings.into()) {
+            Some(n) => {
+                format!("; the tap modelled {}, which RASH and FIX do not report", grouped(n))
+            }
+            None => String::new(),
+        };
+        format!("{} came from a Price to Comply repricing{modelled}.", counted(count, "order"))
+    };
+    let uncertain = |count: u128| {
+        let lower = entries.iter().filter(|entry| entry.fee_low != entry.charge.fee);
+        let effect = match listed(lower.map(|e| format!("{} for {}", dollars(e.fee_low), e.firm))) {
+            fees if fees.is_empty() => "no fee would change".into(),
+            fees => format!("the fee would be {fees}"),
+        };
+        let orders = counted(count, "order");
+        format!("The NBBO was in doubt for {orders}. With those at weight 0, {effect}.")
+    };
+    let unapplied =
+        listed(entries.iter().filter(|e| e.registrations_unapplied).map(|e| e.firm.to_string()));
+    let unapplied = (!unapplied.is_empty()).then(|| {
+        format!("Some counters of {unapplied} name no symbol, so no registration could take orders out of them.")
+    });
+    remarks([
+        ("Repriced", total(|entry| entry.repriced.into()).map(repriced)),
+        ("Uncertain", total(|entry| entry.uncertain).map(uncertain)),
+        ("Market maker", unapplied),
+    ])
+}
+
+fn remarks(texts: impl IntoIterator<Item = (&'static str, Option<String>)>) -> Vec<Remark> {
+    texts.into_iter().filter_map(|(label, text)| Some(Remark { label, text: text? })).collect()
+}
+
+pub(super) fn agreement(table: &Reconciliation) -> Option<String> {
+    let percent = table.agreement_percent()?;
+    Some(format!(
+        "Our tier matches the exchange's BBO Weight Indicator on {} of {} ({percent}%). \
+         {INDICATOR_CAVEAT}",
+        grouped(table.agreed()),
+        counted(table.compared(), "order"),
+    ))
+}
+
+/// The oddities that make a statement incomplete.
+pub(super) fn losses(statement: &Statement) -> Vec<&Oddity> {
+    statement.oddities.iter().filter(|oddity| oddity.quality.is_loss()).collect()
+}
+
+/// The other oddities, but for those whose count is withheld: they tell the reader nothing.
+pub(super) fn harmless(statement: &Statement) -> Vec<&Oddity> {
+    statement.oddities.iter().filter(|o| !o.quality.is_loss() && o.count.is_some()).collect()
+}
+
+pub(super) fn oddity_count(oddity: &Oddity) -> String {
+    oddity.count.map_or_else(|| "some".into(), grouped)
+}
+
+pub(super) fn incomplete(statement: &Statement) -> String {
+    let withheld = match statement.member {
+        Some(_) => {
+            " The loss may not touch this member; counts of all members' traffic are withheld."
+        }
+        None => "",
+    };
+    format!("Traffic was lost, cut or undecodable, so the figures may be wrong.{withheld}")
+}
+
+/// The notes with no control character, and with their days where those differ.
+pub(super) fn notes(statement: &Statement) -> Vec<String> {
+    let is_one_day = statement.notes.windows(2).all(|pair| pair[0].0 == pair[1].0);
+    let note = |(day, text): &(Day, String)| {
+        let mut note = if is_one_day { String::new() } else { format!("{day}: ") };
+        for c in text.chars() {
+            match c {
+                '"' | '\'' | '\\' => note.push(c),
+                _ => note.extend(c.escape_debug()),
+            }
+        }
+        note
+    };
+    statement.notes.iter().map(note).collect()
+}
