@@ -1,0 +1,157 @@
+//! A snapshot of the catalog, with what only a reader can tell: which live runs were cut off,
+//! where a tap was down, and where two live taps counted the same orders.
+
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+
+use jiff::civil::{Time, time};
+
+use super::catalog::{self, Catalog, Range};
+use super::error::Fault;
+use super::overlap::{Shared, same_traffic};
+use super::record::{Part, Period, Run, Summary};
+use super::sql::{Access, Sql, Transaction};
+use crate::model::{Day, Month, Quality, Timestamp, calendar};
+
+/// The widest hours in which these venues take orders.
+const FIRST_ORDER: Time = time(4, 0, 0, 0);
+const LAST_ORDER: Time = time(20, 0, 0, 0);
+
+pub(super) struct Snapshot<'a> {
+    pub tx: Transaction<'a>,
+    /// Its summaries include the doubts, and name only quality counters that this release knows.
+    pub catalog: Catalog,
+    /// The days of runs that must not be billed.
+    pub left_out: BTreeSet<(Day, i64)>,
+    alive: BTreeSet<i64>,
+}
+
+impl<'a> Snapshot<'a> {
+    pub fn take(sql: &'a mut (dyn Sql + 'static), month: Option<Month>) -> Result<Self, Fault> {
+        // Locks are outside the snapshot. Looking before and after keeps a run that closes or
+        // opens at this moment from being taken for a dead one.
+        let mut alive = catalog::alive(sql)?;
+        let mut tx = Transaction::begin(sql, Access::Read)?;
+        let catalog = Catalog::load(&mut *tx, Range::month(month))?;
+        alive.extend(catalog::alive(&mut *tx)?);
+
+        let mut snapshot = Self { tx, catalog, left_out: BTreeSet::new(), alive };
+        snapshot.catalog.parts.values_mut().for_each(fold_unknown_quality);
+        for day in snapshot.days() {
+            snapshot.mark_ends(day);
+            snapshot.leave_out_doubles(day);
+        }
+        Ok(snapshot)
+    }
+
+    pub fn days(&self) -> BTreeSet<Day> {
+        self.catalog.parts.keys().map(|&(day, _)| day).collect()
+    }
+
+    pub fn is_alive(&self, run: &Run) -> bool {
+        run.open_token().is_some_and(|token| self.alive.contains(&token))
+    }
+
+    fn summary(&mut self, day: Day, run: i64) -> &mut Summary {
+        &mut self.catalog.parts.get_mut(&(day, run)).expect("it was just listed").summary
+    }
+
+    /// Says what follows each live run that ends on `day`.
+    fn mark_ends(&mut self, day: Day) {
+        let mut marks = Vec::new();
+        for (run, _) in self.catalog.on(day) {
+            let end = run.period.span().last;
+            let Some(live) = run.live().filter(|_| end.day() == day) else { continue };
+            let next = (self.catalog.on(day))
+                .filter(|(next, _)| next.tap == run.tap && next.period.first > run.period.first)
+                .min_by_key(|(next, _)| next.period.first)
+                .filter(|(next, _)| next.live().is_some())
+                .map(|(next, _)| next.period.span().first);
+            let (quality, note) = match (live.closed, next) {
+                (false, _) if self.is_alive(run) => {
+                    (None, format!("{run} is still running, and is counted up to {end}"))
+                }
+                (false, _) => {
+                    let until = next.map(|next| format!(" until it started again at {next}"));
+                    let until = until.unwrap_or_default();
+                    let note =
+                        format!("{run} was interrupted: nothing is stored from {end}{until}");
+                    (Some(Quality::RunsInterrupted), note)
+                }
+                (true, Some(next)) if next > end => (
+                    takes_orders(day, end, next).then_some(Quality::RunsInterrupted), // LiveGaps
+                    format!("{run} stopped at {end}, and the tap started again at {next}"),
+                ),
+                (true, _) => continue,
+            };
+            marks.push((run.id, quality, note));
+        }
+        for (run, quality, note) in marks {
+            let summary = self.summary(day, run);
+            if let Some(quality) = quality {
+                summary.count(quality.name(), 1);
+            }
+            summary.notes.push(note);
+        }
+    }
+
+    /// Live taps learn their ports as they go, so two can be found too late to have the same
+    /// traffic. Both stay stored, and the one with more orders is billed.
+    fn leave_out_doubles(&mut self, day: Day) {
+        let mut parts: Vec<_> = self.catalog.on(day).collect();
+        parts.sort_by_key(|(run, part)| (Reverse(part.summary.orders), run.id));
+        let mut billed: Vec<(&Run, &Part)> = Vec::new();
+        let mut doubles = Vec::new();
+        for (run, part) in parts {
+            let mut rivals = billed.iter().filter_map(|&(other, theirs)| {
+                Some((other, live_rivalry((run, part), (other, theirs))?))
+            });
+            match rivals.next() {
+                None => billed.push((run, part)),
+                Some((other, shared)) => doubles.push((
+                    run.id,
+                    format!(
+                        "{run} is left out, with its {} orders: it ran beside {other}, and \
+                         {shared}. Remove one of them with `ordertap runs --remove`, or replay the \
+                         day with --replace",
+                        part.summary.orders
+                    ),
+                )),
+            }
+        }
+        for (run, note) in doubles {
+            self.left_out.insert((day, run));
+            let summary = self.summary(day, run);
+            summary.count(Quality::RunsInterrupted.name(), 1); // RunsLeftOut
+            summary.notes.push(note);
+        }
+    }
+}
+
+/// Why two live runs may have counted the same orders on one day.
+pub(super) fn live_rivalry(a: (&Run, &Part), b: (&Run, &Part)) -> Option<Shared> {
+    // Runs of one spool took turns, even if the clock was set back between them.
+    let apart = a.0.live()?.writer.spool != b.0.live()?.writer.spool;
+    let both_counted = a.1.summary.counted.and(b.1.summary.counted).is_some();
+    same_traffic(&a.1.summary, &b.1.summary).filter(|_| apart && both_counted)
+}
+
+fn takes_orders(day: Day, from: Timestamp, to: Timestamp) -> bool {
+    let hours = Period { first: day.at(FIRST_ORDER).0, last: day.at(LAST_ORDER).0 };
+    calendar::is_trading_day(day)
+        && hours.shared_with(Period { first: from.0, last: to.0 }).is_some()
+}
+
+/// A counter of a later release may mean loss, so it is taken to.
+fn fold_unknown_quality(part: &mut Part) {
+    let quality = &mut part.summary.quality;
+    let unknown: Vec<_> =
+        quality.extract_if(.., |name, _| name.parse::<Quality>().is_err()).collect();
+    for (name, count) in unknown.into_iter().filter(|&(_, count)| count != 0) {
+        part.summary.count(Quality::RunsInterrupted.name(), 1); // UnknownQuality
+        part.summary.notes.push(format!(
+            "run {} counts {count} of {name:?}, which this release does not know; upgrade ordertap",
+            part.run
+        ));
+    }
+}

@@ -1,0 +1,94 @@
+//! Reading counters back for a bill: from one snapshot, checked, and a sheet at a time.
+
+use super::block::{self, Content};
+use super::catalog::{self, Address, Range};
+use super::doubts::Snapshot;
+use super::error::{Fault, LedgerError};
+use super::location::Location;
+use super::record::{Part, Period};
+use super::sql::{Sql, Transaction};
+use crate::model::{Coverage, Firm, Month, Registration, Sheet, SheetKey};
+
+/// What a ledger holds of a month. As an iterator it gives each `SheetKey` once, in order, with
+/// its cells added up over all runs and sorted. It ends after an error.
+pub(crate) struct Reading<'a> {
+    pub coverage: Coverage,
+    tx: Transaction<'a>,
+    location: &'a Location,
+    sheets: std::vec::IntoIter<(SheetKey, Vec<Address>)>,
+}
+
+impl<'a> Reading<'a> {
+    pub(super) fn begin(
+        sql: &'a mut (dyn Sql + 'static),
+        location: &'a Location,
+        month: Option<Month>,
+    ) -> Result<Self, Fault> {
+        let Snapshot { mut tx, catalog, left_out, .. } = Snapshot::take(sql, month)?;
+        let mut coverage = Coverage::default();
+        catalog.parts.values().for_each(|part| coverage.merge(coverage_of(part)));
+
+        let mut blocks = catalog.blocks(&mut *tx, Range::month(month))?;
+        blocks.retain(|block| {
+            block.label.content == Content::Registrations
+                || !left_out.contains(&(block.day, block.run))
+        });
+        blocks.sort_unstable();
+        let mut sheets = Vec::new();
+        for group in blocks.chunk_by(|a, b| (a.day, a.label) == (b.day, b.label)) {
+            let (day, block::Label { venue, firm, content }) = (group[0].day, group[0].label);
+            match (content, firm) {
+                (Content::Counters(hours), _) => {
+                    sheets.push((SheetKey { day, venue, firm, hours }, group.to_vec()));
+                }
+                (Content::Registrations, Firm::Mpid(mpid)) => {
+                    let symbols = catalog::cells(&mut *tx, group)?.into_iter().map(|c| c.symbol);
+                    let registered =
+                        symbols.map(|symbol| Registration { day, venue, mpid, symbol });
+                    coverage.registrations.extend(registered);
+                }
+                (Content::Registrations, _) => {
+                    return Err(Fault::Damaged("a registration has no MPID".into()));
+                }
+            }
+        }
+        Ok(Self { coverage, tx, location, sheets: sheets.into_iter() })
+    }
+}
+
+/// A part's coverage, but for its registrations.
+pub(super) fn coverage_of(Part { day, summary, .. }: &Part) -> Coverage {
+    let day = day.0;
+    let known = |(name, count): (&String, &i64)| Some(((day, name.parse().ok()?), *count));
+    Coverage {
+        span: summary.period.shared_with(Period::of_day(day)).map(Period::span),
+        ports: summary.ports.clone(),
+        bases: summary.bases.iter().map(|(venue, basis)| (day, venue.0, basis.0)).collect(),
+        quality: summary.quality.iter().filter_map(known).collect(),
+        notes: summary.notes.iter().map(|note| (day, note.clone())).collect(),
+        ..Coverage::default()
+    }
+}
+
+impl Iterator for Reading<'_> {
+    type Item = Result<Sheet, LedgerError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        loop {
+            let (key, blocks) = self.sheets.next()?;
+            let mut cells = match catalog::cells(&mut *self.tx, &blocks) {
+                Ok(cells) => cells,
+                Err(fault) => {
+                    self.sheets = Vec::new().into_iter();
+                    return Some(Err(fault.at(self.location)));
+                }
+            };
+            if blocks.len() > 1 {
+                block::add_up(&mut cells);
+            }
+            if !cells.is_empty() {
+                return Some(Ok(Sheet { key, cells }));
+            }
+        }
+    }
+}

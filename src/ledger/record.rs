@@ -1,0 +1,226 @@
+//! What the ledger knows about a run and about each of its days. These are stored as JSON, so a
+//! field's name and meaning never change once released.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::{self, Display};
+use std::net::SocketAddr;
+use std::str::FromStr;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use crate::model::{Basis, Day, Quality, Span, Timestamp, Venue};
+
+/// Notes kept for one day of one run. The quality counters go on counting past it.
+const MAX_NOTES: usize = 1000;
+const NOTES_LEFT_OUT: &str = "further notes were left out";
+
+/// A value that is stored as its name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Named<T>(pub T);
+
+impl<T: Display> Serialize for Named<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(&self.0)
+    }
+}
+
+impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for Named<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        String::deserialize(deserializer)?.parse().map(Self).map_err(de::Error::custom)
+    }
+}
+
+/// A `Span` as it is stored: nanoseconds since the Unix epoch, both ends included.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Period {
+    pub first: u64,
+    pub last: u64,
+}
+
+impl Period {
+    pub fn instant(at: Timestamp) -> Self {
+        Self { first: at.0, last: at.0 }
+    }
+
+    pub fn of_day(day: Day) -> Self {
+        Self { first: day.start().0, last: day.next().start().0.saturating_sub(1) }
+    }
+
+    pub fn span(self) -> Span {
+        Span { first: Timestamp(self.first), last: Timestamp(self.last) }
+    }
+
+    pub fn join(self, other: Self) -> Self {
+        self.span().join(other.span()).into()
+    }
+
+    pub fn shared_with(self, other: Self) -> Option<Self> {
+        let (first, last) = (self.first.max(other.first), self.last.min(other.last));
+        (first <= last).then_some(Self { first, last })
+    }
+
+    pub fn contains(self, other: Self) -> bool {
+        self.first <= other.first && other.last <= self.last
+    }
+}
+
+impl From<Span> for Period {
+    fn from(span: Span) -> Self {
+        Self { first: span.first.0, last: span.last.0 }
+    }
+}
+
+impl Display for Period {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} to {}", Timestamp(self.first), Timestamp(self.last))
+    }
+}
+
+/// A run's row outlives its last day, so that its id is never used again and a live run's batches
+/// are never applied again.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Run {
+    pub id: i64,
+    pub tap: String,
+    pub period: Period,
+    /// The days that have a part.
+    pub days: BTreeSet<Named<Day>>,
+    pub kind: Kind,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Kind {
+    Replay {
+        sources: Vec<String>,
+        packets: u64,
+        /// Of its counters.
+        digest: u32,
+    },
+    Live(Live),
+    /// What is left of a run whose own record was damaged.
+    Removed,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Live {
+    pub writer: Writer,
+    /// The number of the last batch that was applied.
+    pub batches: i64,
+    pub closed: bool,
+}
+
+/// The process behind a live run.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Writer {
+    /// Random, so that a run can begin while the ledger is out of reach.
+    pub token: i64,
+    /// Names the spool, whose lock keeps any two runs that use it from being alive together.
+    pub spool: u64,
+    pub configured_ports: BTreeSet<SocketAddr>,
+}
+
+impl Run {
+    pub fn live(&self) -> Option<&Live> {
+        match &self.kind {
+            Kind::Live(live) => Some(live),
+            Kind::Replay { .. } | Kind::Removed => None,
+        }
+    }
+
+    /// The token of a live run that has not been closed.
+    pub fn open_token(&self) -> Option<i64> {
+        self.live().filter(|live| !live.closed).map(|live| live.writer.token)
+    }
+}
+
+impl Display for Run {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let kind = if self.live().is_some() { "live " } else { "" };
+        write!(f, "{kind}run {} of tap {:?}", self.id, self.tap)
+    }
+}
+
+/// One day of one run.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Part {
+    pub run: i64,
+    pub day: Named<Day>,
+    pub summary: Summary,
+    pub seal: Seal,
+}
+
+/// How many blocks a part has and the sum of their checksums, which shows up any that is missing
+/// or is there twice.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Seal {
+    blocks: u64,
+    sum: u64,
+}
+
+impl Seal {
+    pub fn add(&mut self, checksum: u32) {
+        self.blocks = self.blocks.wrapping_add(1);
+        self.sum = self.sum.wrapping_add(checksum.into());
+    }
+
+    pub fn remove(&mut self, checksum: u32) {
+        self.blocks = self.blocks.wrapping_sub(1);
+        self.sum = self.sum.wrapping_sub(checksum.into());
+    }
+}
+
+/// All about a day but its blocks.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Summary {
+    /// The capture time that it draws on. That can reach past the day, as a late fill does.
+    pub period: Period,
+    /// The part of `period` that gave counters, if any did.
+    pub counted: Option<Period>,
+    pub orders: i64,
+    pub has_registrations: bool,
+    pub ports: BTreeSet<SocketAddr>,
+    pub bases: BTreeSet<(Named<Venue>, Named<Basis>)>,
+    /// By name, so that counters which only a later release knows are kept.
+    pub quality: BTreeMap<String, i64>,
+    pub notes: Vec<String>,
+}
+
+impl Summary {
+    pub fn empty(period: Period) -> Self {
+        Self { period, ..Self::default() }
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.period = self.period.join(other.period);
+        self.counted = self.counted.into_iter().chain(other.counted).reduce(Period::join);
+        self.orders = self.orders.saturating_add(other.orders);
+        self.has_registrations |= other.has_registrations;
+        self.ports.extend(&other.ports);
+        self.bases.extend(&other.bases);
+        for (name, &count) in &other.quality {
+            self.count(name, count);
+        }
+        for note in &other.notes {
+            self.note(note);
+        }
+    }
+
+    pub fn count(&mut self, name: &str, count: i64) {
+        let total = self.quality.entry(name.into()).or_default();
+        *total = total.saturating_add(count);
+    }
+
+    pub fn note(&mut self, note: &str) {
+        let note = if self.notes.len() < MAX_NOTES { note } else { NOTES_LEFT_OUT };
+        if !self.notes.iter().any(|known| known == note) {
+            self.notes.push(note.into());
+        }
+    }
+
+    /// Counts one oddity, and says where it was met.
+    pub fn flag(&mut self, quality: Quality, note: &str) {
+        self.count(quality.name(), 1);
+        self.note(note);
+    }
+}

@@ -1,0 +1,257 @@
+//! Storing a replay: once, whole, and never beside another run of the same traffic.
+
+use std::fmt;
+
+use super::block::{self, Content};
+use super::catalog::{self, Catalog, Range};
+use super::daily::{self, Days};
+use super::error::Fault;
+use super::overlap::{Shared, overlap};
+use super::record::{Kind, Named, Part, Period, Run, Seal, Summary};
+use super::sql::{Access, Sql, Transaction};
+use crate::model::{Day, Tally};
+
+/// File names kept with a run.
+const MAX_SOURCES: usize = 1000;
+/// Runs, files or ports that one message names.
+const MAX_NAMED: usize = 5;
+
+/// Where a tally came from.
+#[derive(Clone, Debug)]
+pub(crate) struct Replay {
+    pub tap: String,
+    /// The captures' names. They are shown, and play no part in telling runs apart.
+    pub sources: Vec<String>,
+    pub packets: u64,
+}
+
+/// What storing a replay did. `Display` says it in a sentence.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Stored {
+    New(i64),
+    Replaced {
+        id: i64,
+        /// Each run and day that was taken out.
+        removed: Vec<(i64, Day)>,
+        /// Sentences that say what those covered and the new run does not.
+        warnings: Vec<String>,
+    },
+    AlreadyStored(i64),
+    /// There were no packets and no counters.
+    Nothing,
+}
+
+impl Stored {
+    pub fn warnings(&self) -> &[String] {
+        match self {
+            Self::Replaced { warnings, .. } => warnings,
+            Self::New(_) | Self::AlreadyStored(_) | Self::Nothing => &[],
+        }
+    }
+}
+
+impl fmt::Display for Stored {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::New(id) => write!(f, "stored as run {id}"),
+            Self::Replaced { id, removed, .. } => {
+                let removed = removed.iter().map(|(run, day)| format!("{day} of run {run}"));
+                write!(f, "stored as run {id}, in place of {}", some_of(removed, ", "))
+            }
+            Self::AlreadyStored(id) => write!(f, "already stored as run {id}; nothing changed"),
+            Self::Nothing => f.write_str("nothing to store"),
+        }
+    }
+}
+
+pub(super) fn store(
+    sql: &mut (dyn Sql + 'static),
+    replay: &Replay,
+    tally: &Tally,
+    replace: bool,
+) -> Result<Stored, Fault> {
+    let whole_days = || tally.sheets.iter().map(|s| Period::of_day(s.key.day)).reduce(Period::join);
+    let Some(period) = tally.coverage.span.map(Period::from).or_else(whole_days) else {
+        return Ok(Stored::Nothing);
+    };
+    let days = daily::split(tally, period);
+    let mut sources: Vec<_> = replay.sources.iter().take(MAX_SOURCES).cloned().collect();
+    if let more @ 1.. = replay.sources.len() - sources.len() {
+        sources.push(format!("({more} more)"));
+    }
+
+    let mut tx = Transaction::begin(sql, Access::Write)?;
+    let run = Run {
+        id: catalog::next_id(&mut *tx)?,
+        tap: replay.tap.clone(),
+        period,
+        days: days.keys().copied().collect(),
+        kind: Kind::Replay { sources, packets: replay.packets, digest: digest(&days) },
+    };
+    let mut catalog = Catalog::load(&mut *tx, daily::range(&days))?;
+    let twin = catalog.runs.values().find(|stored| is_twin(stored, &run, &days));
+    if let Some(twin) = twin
+        && (!replace || is_sound_copy(&mut *tx, &catalog, twin, &days)?)
+    {
+        return Ok(Stored::AlreadyStored(twin.id));
+    }
+
+    let mut clashes = clashes(&catalog, &run.tap, &days);
+    if !replace && !clashes.is_empty() {
+        return Err(refusal(&catalog, &run, clashes));
+    }
+    // A day's captures often run a little past midnight. A day on which they hold no orders is
+    // not the day that the user means to replace, and it cannot be billed twice.
+    let has_counters = |day| days[&Named(day)].summary.counted.is_some();
+    if days.keys().any(|day| has_counters(day.0)) {
+        clashes.retain(|c| has_counters(c.day) || Some(c.run) == twin.map(|twin| twin.id));
+    }
+    let mut warnings = Vec::new();
+    for &Clash { run: id, day, .. } in &clashes {
+        let old = catalog.runs.get_mut(&id).expect("a clash is with a loaded run");
+        let summary = &catalog.parts[&(day, id)].summary;
+        warnings.extend(shortfalls(old, day, summary, &days[&Named(day)].summary));
+        catalog::remove_days(&mut *tx, old, Range::days(day, day))?;
+    }
+
+    catalog::save_run(&mut *tx, &run)?;
+    for (day, daily) in days {
+        let mut part = Part { run: run.id, day, summary: daily.summary, seal: Seal::default() };
+        catalog::insert_blocks(&mut *tx, &mut part, 0, &daily.blocks)?;
+        catalog::save_part(&mut *tx, &part)?;
+    }
+    tx.commit()?;
+    let removed: Vec<_> = clashes.iter().map(|clash| (clash.run, clash.day)).collect();
+    Ok(if removed.is_empty() {
+        Stored::New(run.id)
+    } else {
+        Stored::Replaced { id: run.id, removed, warnings }
+    })
+}
+
+fn digest(days: &Days) -> u32 {
+    let mut hasher = crc32fast::Hasher::new();
+    for (day, daily) in days {
+        for (&label, packed) in &daily.blocks {
+            if label.content != Content::Registrations {
+                hasher.update(&block::checksum(day.0, label, packed).to_be_bytes());
+            }
+        }
+    }
+    hasher.finalize()
+}
+
+/// Whether `stored` is a replay of the same captures that still has all its counters.
+fn is_twin(stored: &Run, new: &Run, days: &Days) -> bool {
+    let identity = |run: &Run| match run.kind {
+        Kind::Replay { packets, digest, .. } => Some((run.period, packets, digest)),
+        Kind::Live(_) | Kind::Removed => None,
+    };
+    let mut counted = days.iter().filter(|(_, daily)| daily.summary.counted.is_some());
+    stored.tap == new.tap
+        && identity(stored) == identity(new)
+        && counted.all(|(day, _)| stored.days.contains(day))
+}
+
+/// Whether replacing `twin` would change nothing that a statement rests on. It would if the twin
+/// is damaged, or has other registrations or quality counters.
+fn is_sound_copy(
+    sql: &mut dyn Sql,
+    catalog: &Catalog,
+    twin: &Run,
+    days: &Days,
+) -> Result<bool, Fault> {
+    for (&Named(day), daily) in days {
+        let mut seal = Seal::default();
+        daily.blocks.iter().for_each(|(label, b)| seal.add(block::checksum(day, *label, b)));
+        let same = catalog.parts.get(&(day, twin.id)).is_some_and(|part| {
+            let notes = daily.summary.notes.clone();
+            part.seal == seal && Summary { notes, ..part.summary.clone() } == daily.summary
+        });
+        let readable = catalog.blocks(sql, Range::days(day, day)).and_then(|blocks| {
+            let mut own = blocks.iter().filter(|block| block.run == twin.id);
+            own.try_for_each(|block| catalog::cells(sql, &[*block]).map(drop))
+        });
+        match readable {
+            Ok(()) if same => {}
+            Ok(()) | Err(Fault::DamagedRun { .. }) => return Ok(false),
+            Err(fault) => return Err(fault),
+        }
+    }
+    Ok(true)
+}
+
+/// A stored part that a new run overlaps.
+struct Clash {
+    run: i64,
+    day: Day,
+    shared: Shared,
+}
+
+fn clashes(catalog: &Catalog, tap: &str, days: &Days) -> Vec<Clash> {
+    let mut clashes = Vec::new();
+    for (&Named(day), daily) in days {
+        clashes.extend(catalog.on(day).filter_map(|(run, part)| {
+            let shared = overlap((tap, &daily.summary), (&run.tap, &part.summary))?;
+            Some(Clash { run: run.id, day, shared })
+        }));
+    }
+    clashes
+}
+
+fn refusal(catalog: &Catalog, new: &Run, mut clashes: Vec<Clash>) -> Fault {
+    let details = |run: &Run| match &run.kind {
+        Kind::Replay { sources, .. } => {
+            let names = sources.iter().map(|name| format!("{name:?}"));
+            format!("{}, {}", some_of(names, ", "), run.period)
+        }
+        Kind::Live(_) | Kind::Removed => run.period.to_string(),
+    };
+    clashes.sort_by_key(|clash| clash.run);
+    clashes.dedup_by_key(|clash| clash.run);
+    let stored = clashes.iter().map(|Clash { run, day, shared }| {
+        let run = &catalog.runs[run];
+        format!("{run} ({}) on {day}, and {shared}", details(run))
+    });
+    let other_tap = match clashes.iter().all(|clash| clash.shared == Shared::Tap) {
+        true => "; if this is other traffic, name its own `tap` in the configuration",
+        false => "",
+    };
+    Fault::Refused(format!(
+        "this replay of tap {:?} ({}) overlaps {}. Storing both could bill twice, so nothing was \
+         stored. Give --replace to store it in place of the days that it overlaps{other_tap}",
+        new.tap,
+        details(new),
+        some_of(stored, "; and "),
+    ))
+}
+
+/// What a day that is being removed has, and its replacement lacks.
+fn shortfalls(run: &Run, day: Day, old: &Summary, new: &Summary) -> Vec<String> {
+    let mut lacks = Vec::new();
+    let counted = old.counted.and_then(|counted| counted.shared_with(Period::of_day(day)));
+    if let Some(counted) = counted.filter(|counted| !new.period.contains(*counted)) {
+        lacks.push(format!(
+            "covers less time than {run} did on {day}: {} orders from {counted} gave way to {} \
+             from {}",
+            old.orders, new.orders, new.period
+        ));
+    }
+    if !old.ports.is_subset(&new.ports) {
+        let ports = some_of(old.ports.difference(&new.ports).map(ToString::to_string), ", ");
+        lacks.push(format!("has fewer ports than {run} had on {day}: it lacks {ports}"));
+    }
+    if old.has_registrations && !new.has_registrations {
+        lacks.push(format!("has no market-maker registrations, which {run} had on {day}"));
+    }
+    lacks.into_iter().map(|lack| format!("the replacement {lack}")).collect()
+}
+
+/// The first few items, and how many more there are.
+fn some_of(mut items: impl Iterator<Item = String>, separator: &str) -> String {
+    let mut named: Vec<_> = items.by_ref().take(MAX_NAMED).collect();
+    if let more @ 1.. = items.count() {
+        named.push(format!("{more} more"));
+    }
+    named.join(separator)
+}
