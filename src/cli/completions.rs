@@ -1,10 +1,27 @@
 //! `ordertap completions`.
 
+use std::io::{self, Write};
 use std::process::ExitCode;
 
-#[derive(clap::Args)]
-pub(super) struct Args {}
+use clap::CommandFactory;
+use clap_complete::Shell;
 
-pub(super) fn run(_: Args) -> anyhow::Result<ExitCode> {
-    anyhow::bail!("`completions` is not built yet")
+/// Print a script that completes ordertap's commands and flags in a shell
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  source <(ordertap completions bash)
+  ordertap completions zsh > ~/.zfunc/_ordertap
+  ordertap completions fish > ~/.config/fish/completions/ordertap.fish")]
+pub(super) struct Args {
+    /// The shell that will run the script
+    shell: Shell,
+}
+
+pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
+    // The generator panics if a write fails, so it writes to memory.
+    let mut script = Vec::new();
+    clap_complete::generate(args.shell, &mut super::Command::command(), "ordertap", &mut script);
+    io::stdout().write_all(&script)?;
+    Ok(ExitCode::SUCCESS)
 }

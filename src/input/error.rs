@@ -62,13 +62,3 @@ pub(super) fn shown(text: impl AsRef<[u8]>) -> String {
     let start: String = chars.by_ref().take(MAX_SHOWN_CHARS).map(safe).collect();
     format!("`{start}{}`", if chars.next().is_some() { "..." } else { "" })
 }
-
-/// Says that `word` is not among the `known` ones, and which was probably meant.
-pub(super) fn unknown(kind: &str, word: &str, known: &[&str]) -> String {
-    let likeness = |name: &&str| strsim::jaro_winkler(&word.to_lowercase(), name);
-    let nearest = known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
-    match nearest.filter(|name| likeness(name) > 0.7) {
-        Some(name) => format!("unknown {kind} {}; did you mean `{name}`?", shown(word)),
-        None => format!("unknown {kind} {}; the {kind}s are {}", shown(word), known.join(", ")),
-    }
-}

@@ -14,7 +14,7 @@ pub(super) fn mpid(text: &[u8]) -> Result<Mpid, String> {
     })
 }
 
-pub(super) fn firm(text: &[u8]) -> Result<Firm, String> {
+pub(crate) fn firm(text: &[u8]) -> Result<Firm, String> {
     mpid(text).map(Firm::Mpid).or_else(|cause| {
         let is_named = |firm: &Firm| firm.to_string().as_bytes().eq_ignore_ascii_case(text);
         [Firm::Unknown, Firm::Anonymous].into_iter().find(is_named).ok_or(cause)
@@ -22,7 +22,7 @@ pub(super) fn firm(text: &[u8]) -> Result<Firm, String> {
 }
 
 /// No text gives `Symbol::BLANK`.
-pub(super) fn symbol(text: &[u8]) -> Result<Symbol, String> {
+pub(crate) fn symbol(text: &[u8]) -> Result<Symbol, String> {
     field(text).map(Symbol::from_bytes).ok_or_else(|| {
         format!("{} is not a symbol, which has up to 8 ASCII characters", shown(text))
     })
@@ -35,7 +35,7 @@ pub(super) fn venue(text: &[u8]) -> Result<Venue, String> {
         "nasdaq" | "nasdaqstockmarket" | "xnas" => Ok(Venue::Nasdaq),
         "bx" | "nasdaqbx" | "nasdaqomxbx" | "xbos" => Ok(Venue::Bx),
         "psx" | "nasdaqpsx" | "nasdaqomxpsx" | "xpsx" => Ok(Venue::Psx),
-        _ => Err(super::error::unknown(
+        _ => Err(crate::fee::unknown(
             "venue",
             &String::from_utf8_lossy(text),
             &Venue::ALL.map(Venue::name),
@@ -73,10 +73,10 @@ pub(super) fn unescape(mut text: &[u8]) -> String {
     String::from_utf8_lossy(&bytes).into_owned()
 }
 
-/// Appends a space-padded wire field as text that reads back exactly, needs no quotes in CSV or
-/// TOML, and cannot start a formula.
+/// Appends a space-padded wire field as text that reads back exactly, is never empty, needs no
+/// quotes in CSV and cannot start a formula.
 pub(crate) fn spell(field: &[u8], text: &mut String) {
-    let used = field.iter().rposition(|&byte| byte != b' ').map_or(0, |last| last + 1);
+    let used = field.iter().rposition(|&byte| byte != b' ').map_or(1, |last| last + 1);
     for (index, &byte) in field[..used].iter().enumerate() {
         let is_suffix_mark = index > 0 && b" !#$%&*+-./=@^_~".contains(&byte);
         if byte.is_ascii_uppercase() || byte.is_ascii_digit() || is_suffix_mark {
@@ -87,11 +87,9 @@ pub(crate) fn spell(field: &[u8], text: &mut String) {
     }
 }
 
-/// As `spell`, except that an MPID is never empty.
 pub(crate) fn spell_firm(firm: Firm) -> String {
     let mut text = String::new();
     match firm {
-        Firm::Mpid(Mpid::BLANK) => text.push_str("\\x20"),
         Firm::Mpid(mpid) => spell(&mpid.to_bytes(), &mut text),
         Firm::Unknown | Firm::Anonymous => text = firm.to_string(),
     }

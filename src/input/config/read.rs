@@ -9,8 +9,8 @@ use std::time::Duration;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use crate::fee::unknown;
 use crate::input::error::shown;
-use crate::input::error::unknown;
 use crate::input::header::squeeze;
 use crate::input::{Fault, InputError, names, text};
 use crate::model::{Config, Feed, FeedProtocol, Mpid, Port, PortProtocol, Repricing, Venue};

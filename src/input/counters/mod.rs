@@ -14,7 +14,7 @@ use packed::Sheets;
 use super::error::shown;
 use super::table::Table;
 use super::{Fault, InputError, names};
-use crate::model::{Column, Coverage, Day, Firm, Hours, Registration, SheetKey, Symbol};
+use crate::model::{Column, Coverage, Day, Firm, Hours, Registration, SheetKey, Symbol, Venue};
 
 /// Different combinations of date, venue, MPID and hours.
 const MAX_KEYS: usize = 5_000_000;
@@ -126,7 +126,7 @@ struct Reader {
     /// The present row's counts that are not zero.
     counts: Vec<(Column, u64)>,
     day: Last<Day>,
-    venue: Last<crate::model::Venue>,
+    venue: Last<Venue>,
     firm: Last<Firm>,
     note_bytes: usize,
     totals: Oddity,
@@ -205,7 +205,7 @@ impl Reader {
                 table.fault(format!("{} is no MPID, so it cannot be a market maker", key.firm))
             );
         };
-        if symbol == Symbol::BLANK {
+        if table.text(Field::Symbol.index()).is_empty() {
             return Err(table.fault("a market maker's row needs a `symbol`"));
         }
         self.counters.coverage.registrations.insert(Registration { day, venue, mpid, symbol });
