@@ -31,8 +31,7 @@ impl fmt::Display for Price {
 
 /// Writes a space-padded wire field as text, with every unprintable byte escaped.
 pub(crate) fn write_alpha(field: &[u8], f: &mut fmt::Formatter<'_>) -> fmt::Result {
-    let used = field.iter().rposition(|&b| b != b' ').map_or(0, |last| last + 1);
-    for &byte in &field[..used] {
+    for &byte in unpad(field) {
         match byte {
             b' '..=b'~' if byte != b'\\' => fmt::Write::write_char(f, char::from(byte))?,
             _ => write!(f, "\\x{byte:02x}")?,
@@ -63,10 +62,7 @@ macro_rules! alpha_field {
             /// Pads `text` with spaces. `None` if it is too long.
             #[inline]
             pub fn new(text: impl AsRef<[u8]>) -> Option<Self> {
-                let text = text.as_ref();
-                let mut field = Self::BLANK;
-                field.0.get_mut(..text.len())?.copy_from_slice(text);
-                Some(field)
+                pad(text).map(Self)
             }
 
             /// The field as it stands on the wire.
@@ -98,4 +94,22 @@ alpha_field! {
 alpha_field! {
     /// A market participant id, padded with spaces to 4 bytes.
     Mpid, 4
+}
+
+/// An OUCH 4.2 or RASH order token, or an OUCH 5.0 ClOrdID: 14 bytes, padded with spaces.
+pub type Token = [u8; 14];
+
+/// Pads `text` with spaces to a field of `N` bytes. `None` if it is too long.
+#[inline]
+pub fn pad<const N: usize>(text: impl AsRef<[u8]>) -> Option<[u8; N]> {
+    let text = text.as_ref();
+    let mut field = [b' '; N];
+    field.get_mut(..text.len())?.copy_from_slice(text);
+    Some(field)
+}
+
+/// `field` without the spaces that pad it on the right.
+#[inline]
+pub(crate) fn unpad(field: &[u8]) -> &[u8] {
+    &field[..field.iter().rposition(|&byte| byte != b' ').map_or(0, |last| last + 1)]
 }
