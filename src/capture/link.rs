@@ -2,6 +2,9 @@
 
 use super::LinkType;
 
+/// VXLAN's assigned UDP port, and Linux's default.
+pub(crate) const VXLAN_PORTS: [u16; 2] = [4789, 8472];
+
 /// What stands at the start of a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum LinkHeader {

@@ -4,7 +4,13 @@ mod file;
 mod frame;
 mod link;
 mod pcapng_codes;
+mod recorder;
+#[cfg(target_os = "linux")]
+mod ring;
 
 pub(crate) use file::{CaptureError, Captures};
 pub(crate) use frame::{Frame, LinkType, Origin, Record, Sink};
-pub(crate) use link::LinkHeader;
+pub(crate) use link::{LinkHeader, VXLAN_PORTS};
+pub(crate) use recorder::{Recorder, RecorderOptions};
+#[cfg(target_os = "linux")]
+pub(crate) use ring::{InterfaceStatus, Interfaces, RingOptions, pin_to_core};

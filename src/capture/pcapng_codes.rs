@@ -15,6 +15,7 @@ pub(super) mod block {
 pub(super) mod option {
     pub const END: u16 = 0;
     // Of an interface.
+    pub const NAME: u16 = 2;
     pub const TIME_RESOLUTION: u16 = 9;
     pub const TIME_OFFSET: u16 = 14;
     // Of an enhanced packet.

@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 
 use super::{Endpoint, Packet, TcpHeader, Transport};
+use crate::capture::VXLAN_PORTS;
 
 /// The most that the length field of an IP header can state.
 pub(super) const MAX_IP_LEN: usize = u16::MAX as usize;
@@ -173,8 +174,6 @@ pub(super) struct Udp<'a>(pub &'a [u8; Udp::LEN]);
 
 impl Udp<'_> {
     pub const LEN: usize = 8;
-    /// The assigned port, and Linux's default.
-    const VXLAN_PORTS: [u16; 2] = [4789, 8472];
 
     #[inline(always)]
     pub fn total_len(self) -> usize {
@@ -185,7 +184,7 @@ impl Udp<'_> {
     /// with or without "group policy". No feed starts with either byte.
     #[inline(always)]
     pub fn carries_vxlan(self, payload: &[u8]) -> bool {
-        Self::VXLAN_PORTS.contains(&be16(self.0, 2)) && matches!(payload, [0x08 | 0x88, ..])
+        VXLAN_PORTS.contains(&be16(self.0, 2)) && matches!(payload, [0x08 | 0x88, ..])
     }
 
     #[inline(always)]

@@ -1,0 +1,128 @@
+//! The writer thread's side of a recording: names, rotation, and disks that fail.
+//!
+//! A file never ends inside a block because of a failed write, and no loss goes unmarked: it is
+//! stated in a statistics block or, where even that cannot be written, by an empty file, which a
+//! replay of the folder reports as cut short.
+
+use std::fs::{File, OpenOptions};
+use std::io::{self, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+use super::{Batch, blocks};
+use crate::model::{Day, Timestamp};
+
+struct Current {
+    file: File,
+    day: Day,
+    len: u64,
+    /// The drops that the file has stated.
+    drops: u64,
+}
+
+impl Current {
+    /// Writes all of `bytes`, or leaves the file as it was.
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if let Err(error) = self.file.write_all(bytes) {
+            self.file.set_len(self.len)?;
+            self.file.seek(SeekFrom::Start(self.len))?;
+            return Err(error);
+        }
+        self.len += bytes.len() as u64;
+        Ok(())
+    }
+}
+
+pub(super) struct Files {
+    folder: PathBuf,
+    max_file_bytes: u64,
+    header: Vec<u8>,
+    current: Option<Current>,
+    /// Drops that no file states yet.
+    unstated_drops: u64,
+    last_time: Timestamp,
+    is_failing: bool,
+}
+
+impl Files {
+    /// Fails unless a file can be made in `folder`, which is made if need be.
+    pub fn new(folder: &Path, max_file_bytes: u64, header: Vec<u8>) -> io::Result<Self> {
+        std::fs::create_dir_all(folder)?;
+        std::fs::remove_file(create(folder, Timestamp(0))?.1)?;
+        Ok(Self {
+            folder: folder.to_owned(),
+            max_file_bytes,
+            header,
+            current: None,
+            unstated_drops: 0,
+            last_time: Timestamp(0),
+            is_failing: false,
+        })
+    }
+
+    /// Returns how many of the batch's frames could not be written.
+    pub fn write(&mut self, batch: &Batch) -> u64 {
+        self.last_time = batch.time;
+        let written = self.file_for(batch).and_then(|file| file.append(&batch.blocks));
+        let lost = if written.is_ok() { 0 } else { batch.frames };
+        self.unstated_drops += batch.drops + lost;
+        let outcome = written.and(self.state_drops());
+        let folder = self.folder.display();
+        match (std::mem::replace(&mut self.is_failing, outcome.is_err()), outcome) {
+            (false, Err(error)) => tracing::warn!("cannot record in {folder}: {error}"),
+            (true, Ok(())) => tracing::info!("recording in {folder} again"),
+            _ => {}
+        }
+        lost
+    }
+
+    pub fn close(mut self) -> io::Result<()> {
+        let stated = self.state_drops().or_else(|_| create(&self.folder, self.last_time).map(drop));
+        self.current.map_or(Ok(()), |current| current.file.sync_all()).and(stated)
+    }
+
+    fn file_for(&mut self, batch: &Batch) -> io::Result<&mut Current> {
+        let day = batch.time.day();
+        let has_room = |current: &Current| {
+            current.len <= self.header.len() as u64
+                || current.len + batch.blocks.len() as u64 <= self.max_file_bytes
+        };
+        let current = match self.current.take() {
+            Some(current) if current.day == day && has_room(&current) => current,
+            _ => Current { file: create(&self.folder, batch.time)?.0, day, len: 0, drops: 0 },
+        };
+        let current = self.current.insert(current);
+        if current.len == 0 {
+            current.append(&self.header)?;
+        }
+        Ok(current)
+    }
+
+    fn state_drops(&mut self) -> io::Result<()> {
+        if self.unstated_drops == 0 {
+            return Ok(());
+        }
+        let current = self.current.as_mut().filter(|current| current.len > 0);
+        let current = current.ok_or_else(|| io::Error::other("no file is open"))?;
+        current.append(&blocks::statistics(self.last_time, current.drops + self.unstated_drops))?;
+        current.drops += std::mem::take(&mut self.unstated_drops);
+        Ok(())
+    }
+}
+
+/// Makes a file named for `time` in New York, with the first number that no file has.
+fn create(folder: &Path, time: Timestamp) -> io::Result<(File, PathBuf)> {
+    let mut options = OpenOptions::new();
+    options.write(true).create_new(true);
+    // A recording holds members' orders, and their logins.
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    let start = time.in_new_york().strftime("%Y-%m-%d-%H%M%S");
+    let mut number = 0_u64;
+    loop {
+        let path = folder.join(format!("{start}-{number:03}.pcapng"));
+        match options.open(&path) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => number += 1,
+            opened => return opened.map(|file| (file, path)),
+        }
+    }
+}

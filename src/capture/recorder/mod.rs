@@ -1,0 +1,192 @@
+//! Records live traffic as rotating pcapng files, which another thread writes.
+//!
+//! The packet thread copies each frame into one of a fixed set of buffers, and never waits or
+//! allocates. When all are in use frames are dropped and counted, and the recording says so too, so
+//! that its replay is incomplete. No file is ever overwritten, and none holds two New York days.
+//!
+//! Call [`Recorder::record`] for each frame, [`Recorder::tick`] at least twice a second, and
+//! [`Recorder::finish`] at the end.
+
+mod blocks;
+mod files;
+
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+use std::{io, mem};
+
+use crossbeam_channel::{Receiver, Sender, bounded};
+
+use super::{Frame, LinkType};
+use crate::model::Timestamp;
+use files::Files;
+
+/// It holds the longest frame that a ring delivers.
+const BATCH_BYTES: usize = 1 << 20;
+const BATCHES: usize = 64;
+/// How long a frame may wait for its batch to fill.
+const MAX_WAIT: Duration = Duration::from_millis(250);
+
+#[derive(Clone, Debug)]
+pub(crate) struct RecorderOptions {
+    pub folder: PathBuf,
+    /// A new file starts before one would grow past this, and at midnight in New York.
+    pub max_file_bytes: u64,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("cannot record in {}: {error}", .folder.display())]
+pub(crate) struct RecorderError {
+    folder: PathBuf,
+    error: io::Error,
+}
+
+/// Frames of one day, on their way to the writer.
+#[derive(Default)]
+struct Batch {
+    blocks: Vec<u8>,
+    frames: u64,
+    /// Frames that the recording lacks since the last batch.
+    drops: u64,
+    /// Of the first frame.
+    time: Timestamp,
+}
+
+pub(crate) struct Recorder {
+    folder: PathBuf,
+    /// Its `blocks` has no capacity while every buffer is with the writer.
+    batch: Batch,
+    batch_bytes: usize,
+    today: Range<Timestamp>,
+    full: Sender<Batch>,
+    empty: Receiver<Vec<u8>>,
+    /// Frames that did not reach a file, and that no `tick` has reported.
+    dropped: Arc<AtomicU64>,
+    writer: JoinHandle<io::Result<()>>,
+}
+
+impl Recorder {
+    /// `interfaces` are the names and link types in the order of `Origin::source`. Fails unless
+    /// the folder, which is made if need be, can be written to.
+    pub fn start<'a>(
+        options: RecorderOptions,
+        interfaces: impl Iterator<Item = (&'a str, LinkType)>,
+    ) -> Result<Self, RecorderError> {
+        let RecorderOptions { folder, max_file_bytes } = options;
+        let failed = |error| RecorderError { folder: folder.clone(), error };
+        let header = blocks::file_header(interfaces);
+        let room = max_file_bytes.saturating_sub(header.len() as u64);
+        let mut files = Files::new(&folder, max_file_bytes, header).map_err(failed)?;
+
+        // There is a place for every buffer, and one for the last word of `finish`.
+        let (full, to_write) = bounded::<Batch>(BATCHES + 1);
+        let (written, empty) = bounded(BATCHES);
+        for _ in 0..BATCHES {
+            written.send(Vec::with_capacity(BATCH_BYTES)).expect("the receiver is at hand");
+        }
+        let dropped = Arc::new(AtomicU64::new(0));
+        let unwritten = Arc::clone(&dropped);
+        let write = move || {
+            for mut batch in to_write {
+                unwritten.fetch_add(files.write(&batch), Ordering::Relaxed);
+                batch.blocks.clear();
+                // Only at the end is there no taker.
+                let _ = written.try_send(batch.blocks);
+            }
+            files.close()
+        };
+        let writer = thread::Builder::new().name("recorder".into()).spawn(write).map_err(failed)?;
+        Ok(Self {
+            folder,
+            batch: Batch::default(),
+            batch_bytes: room.min(BATCH_BYTES as u64) as usize,
+            today: Timestamp(0)..Timestamp(0),
+            full,
+            empty,
+            dropped,
+            writer,
+        })
+    }
+
+    /// Copies a frame, and returns the copy so that a secret in it can be blanked before it is
+    /// written. `None` means that the frame was dropped.
+    #[inline]
+    pub fn record(&mut self, frame: &Frame<'_>) -> Option<&mut [u8]> {
+        let len = blocks::packet_len(frame);
+        if self.batch.blocks.len() + len > self.batch_bytes || !self.today.contains(&frame.time) {
+            self.make_room(frame.time);
+        }
+        if self.batch.frames == 0 {
+            self.batch.time = frame.time;
+        }
+        if !self.has_buffer() || len > BATCH_BYTES {
+            self.batch.drops += 1;
+            self.dropped.fetch_add(1, Ordering::Relaxed);
+            return None;
+        }
+        let start = self.batch.blocks.len() + blocks::FRAME_OFFSET;
+        blocks::put_packet(&mut self.batch.blocks, frame);
+        self.batch.frames += 1;
+        Some(&mut self.batch.blocks[start..start + frame.bytes.len()])
+    }
+
+    /// Has the recording state that `count` frames never reached the recorder: kernel drops.
+    pub fn note_missed(&mut self, count: u64, now: Timestamp) {
+        self.batch.drops += count;
+        if self.batch.frames == 0 {
+            self.batch.time = now;
+        }
+    }
+
+    /// Sends on what has waited long enough. Returns the frames dropped since the last call, for
+    /// want of a buffer or by a failing disk: these are `Quality::RecorderDrops`.
+    #[must_use]
+    pub fn tick(&mut self, now: Timestamp) -> u64 {
+        // A clock that was set back must not keep frames waiting.
+        if now.since(self.batch.time).max(self.batch.time.since(now)) >= MAX_WAIT {
+            self.hand_over();
+        }
+        self.dropped.swap(0, Ordering::Relaxed)
+    }
+
+    /// Waits until everything is on disk. Returns the last drops, as `tick` does, and whether the
+    /// files were closed in good order.
+    pub fn finish(self) -> (u64, Result<(), RecorderError>) {
+        let Self { folder, batch, full, dropped, writer, .. } = self;
+        if batch.frames + batch.drops > 0 {
+            // If the writer is gone, joining it says so.
+            let _ = full.send(batch);
+        }
+        drop(full);
+        let closed = writer.join().unwrap_or_else(|_| Err(io::Error::other("the writer stopped")));
+        (dropped.load(Ordering::Relaxed), closed.map_err(|error| RecorderError { folder, error }))
+    }
+
+    #[inline]
+    fn has_buffer(&mut self) -> bool {
+        if self.batch.blocks.capacity() == 0 {
+            self.batch.blocks = self.empty.try_recv().unwrap_or_default();
+        }
+        self.batch.blocks.capacity() > 0
+    }
+
+    #[cold]
+    fn make_room(&mut self, time: Timestamp) {
+        self.hand_over();
+        let day = time.day();
+        self.today = day.start()..day.next().start();
+    }
+
+    /// Even a batch of drops alone takes a buffer, so that the channel is never full.
+    fn hand_over(&mut self) {
+        if self.batch.frames + self.batch.drops > 0
+            && self.has_buffer()
+            && let Err(refused) = self.full.try_send(mem::take(&mut self.batch))
+        {
+            self.dropped.fetch_add(refused.into_inner().frames, Ordering::Relaxed);
+        }
+    }
+}
