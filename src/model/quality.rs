@@ -31,6 +31,9 @@ qualities! {
     KernelDrops = "kernel_drops", true, "packets that the kernel dropped before the tap read them";
     InterfaceOutages = "interface_outages", true, "times that a capture interface was down";
     RunsInterrupted = "runs_interrupted", true, "live runs that ended without closing, so their last moments are missing";
+    LiveGaps = "live_gaps", true, "stretches of a live tap's day that the ledger lacks";
+    RunsLeftOut = "runs_left_out", true, "days of live runs left out because another tap counted the same orders";
+    UnknownQuality = "unknown_quality_counters", true, "quality counters that only a later release knows";
     RecorderDrops = "recorder_drops", false, "packets that were counted but are missing from the recording";
     UntimedFrames = "untimed_frames", false, "frames with no timestamp, which took that of the frame before";
     UnknownLinkFrames = "unknown_link_frames", true, "frames of a link type that the tap cannot read";
@@ -41,6 +44,7 @@ qualities! {
     TcpBytesRepeated = "tcp_bytes_repeated", false, "bytes of order entry that were seen twice and read once";
     TcpSegmentsReordered = "tcp_segments_reordered", false, "segments that came early and waited their turn";
     BytesSkippedAtStart = "bytes_skipped_at_start", false, "bytes before the first whole message of a connection joined in the middle";
+    BytesSkippedAfterLoss = "bytes_skipped_after_loss", false, "bytes of messages that a loss left partial";
     BytesUndecodable = "bytes_undecodable", true, "bytes of order entry stepped over to reach a believable message";
     OneWayConnections = "one_way_connections", true, "order entry connections captured in one direction only";
     SessionMessagesLost = "session_messages_lost", true, "numbered exchange messages that a new login skipped and no replay supplied";
