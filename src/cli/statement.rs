@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 use crate::fee::{MarketMakers, Options, Reducer, Schedules};
 use crate::input;
-use crate::model::{Firm, Month, Mpid, Tally};
+use crate::model::{Firm, Month, Tally};
 use crate::report::{self, By};
 
 /// The exit code of `--strict` for an incomplete statement.
@@ -37,6 +37,7 @@ enum Format {
     Table,
     Json,
     Csv,
+    Html,
 }
 
 #[derive(clap::Args)]
@@ -49,7 +50,7 @@ pub(super) struct StatementArgs {
     format: Format,
 
     /// Show one member, with nobody else's figures
-    #[arg(long, value_parser = firm)]
+    #[arg(long, value_parser = |text: &str| input::names::firm(text.as_bytes()))]
     mpid: Option<Firm>,
 
     /// Show where each member's weight comes from
@@ -59,12 +60,6 @@ pub(super) struct StatementArgs {
     /// Exit with 3 if traffic was lost, cut or undecodable
     #[arg(long)]
     strict: bool,
-}
-
-fn firm(text: &str) -> Result<Firm, String> {
-    Mpid::new(text.to_ascii_uppercase())
-        .map(Firm::Mpid)
-        .ok_or("an MPID has up to 4 characters".into())
 }
 
 impl StatementArgs {
@@ -96,7 +91,7 @@ impl Printer {
 
     /// An empty reducer that keeps what this printer will show.
     pub fn reducer(&self, month: Option<Month>) -> Reducer {
-        let by_symbol = self.by == Some(By::Symbol);
+        let by_symbol = self.by == Some(By::Symbol) || self.format == Format::Html;
         let options = Options { month, member: self.member, by_symbol, late_registrations: false };
         Reducer::new(self.schedules.clone(), self.market_makers.clone(), options)
     }
@@ -108,6 +103,7 @@ impl Printer {
             Format::Table => report::write_table(out, &statement, self.by),
             Format::Json => report::write_json(out, &statement, self.by),
             Format::Csv => report::write_csv(out, &statement, self.by),
+            Format::Html => report::write_html(out, &statement, self.by, None),
         };
         match written.and_then(|()| out.flush()) {
             // A reader that has seen enough must not turn the verdict of `--strict` into success.

@@ -15,7 +15,7 @@ pub(crate) use charge::{Charge, NoFee, Totals};
 pub(crate) use counts::{Orders, Reconciliation};
 pub(crate) use forecast::Forecast;
 pub(crate) use market_makers::MarketMakers;
-pub(crate) use reducer::{Options, Reducer};
+pub(crate) use reducer::{Options, Reducer, tells_of_no_member};
 pub(crate) use schedule::{BilledHours, Schedule, Schedules};
 pub(crate) use schedule_file::unknown;
 pub(crate) use statement::{DayEntry, Entry, Oddity, Period, Statement};

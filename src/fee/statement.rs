@@ -11,7 +11,7 @@ use crate::model::{Basis, Column, Day, Firm, Month, Quality, Symbol, Tier, Venue
 /// The fee for every venue, month and firm with an order, and how far it can be trusted.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Statement {
-    /// By venue, then month. Each has at least one entry.
+    /// By the venue's name, then month. Each has at least one entry.
     pub periods: Vec<Period>,
     /// The one month that was asked for.
     pub month: Option<Month>,
@@ -147,6 +147,11 @@ pub(crate) struct DayEntry {
 }
 
 impl Entry {
+    /// Whether a fee is due, or will be at this pace.
+    pub fn faces_a_fee(&self) -> bool {
+        self.charge.is_due() || self.forecast.is_some_and(|forecast| forecast.projected.is_due())
+    }
+
     /// `None` for a firm with no order.
     pub(super) fn new(firm: Firm, account: &Account, period: &Period) -> Option<Self> {
         let schedule = &period.schedule;

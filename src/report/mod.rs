@@ -5,6 +5,7 @@
 mod csv;
 mod csv_text;
 mod grid;
+mod html;
 mod json;
 mod numbers;
 mod schedules;
@@ -13,6 +14,7 @@ mod words;
 
 pub(crate) use self::csv::write_csv;
 pub(crate) use csv_text::csv_text;
+pub(crate) use html::{HealthRow, LatencyRow, LivePanel, write_html};
 pub(crate) use json::write_json;
 pub(crate) use schedules::{write_schedules_csv, write_schedules_json, write_schedules_table};
 pub(crate) use table::write_table;

@@ -2,8 +2,6 @@
 
 use std::fmt::Display;
 
-use rust_decimal::Decimal;
-
 /// A number that is not negative, with commas between its thousands.
 pub(super) fn grouped(number: impl Display) -> String {
     let mut text = number.to_string();
@@ -15,7 +13,7 @@ pub(super) fn grouped(number: impl Display) -> String {
     text
 }
 
-pub(super) fn dollars(amount: Decimal) -> String {
+pub(super) fn dollars(amount: impl Display) -> String {
     format!("${}", grouped(amount))
 }
 

@@ -10,9 +10,6 @@ use crate::fee::{Entry, Orders, Period, Statement};
 /// Notes beyond these would push the figures off the screen.
 const MAX_NOTES: usize = 12;
 
-/// With more firms than this, only those that face a fee have their forecast shown.
-const FEW_FIRMS: usize = 10;
-
 const FIGURES: [&str; 7] =
     ["Tier 0", "Tier 1", "Tier 2", "Tier 3", "Weighted", "Executed", "Ratio"];
 
@@ -108,20 +105,17 @@ fn forecasts(period: &Period) -> Option<Grid> {
         "Executions to cancel the fee",
     ];
     let mut grid = None;
-    for entry in &period.entries {
-        let is_shown = |projected_due| projected_due || period.entries.len() <= FEW_FIRMS;
-        let Some(forecast) = entry.forecast.filter(|f| is_shown(f.projected.is_due())) else {
-            continue;
-        };
+    for entry in period.entries.iter().filter(|entry| words::is_featured(entry, period)) {
+        let Some(forecast) = entry.forecast else { continue };
         let cancel = match entry.charge.is_due() {
-            true => forecast.executions_to_cancel.map_or("none would".into(), grouped),
+            true => words::executions(forecast.executions_to_cancel),
             false => "-".into(),
         };
         let cells = [
             entry.firm.to_string(),
             grouped(forecast.projected.totals.ratio()),
             dollars(forecast.projected.fee),
-            forecast.weighted_orders_left.map_or("no limit".into(), grouped),
+            words::room(&forecast),
             cancel,
         ];
         grid.get_or_insert_with(|| Grid::new(&headings, "")).row(cells, "");
@@ -157,13 +151,8 @@ fn remarks(out: &mut impl Write, period: &Period) -> io::Result<()> {
         let text = format!("{} met no best price, and had weight 0.", counted(unpriced, "order"));
         paragraph(out, "Unpriced", &text)?;
     }
-    for remark in words::period_remarks(period).into_iter().chain(words::entry_remarks(entries)) {
-        paragraph(out, remark.label, &remark.text)?;
-    }
-    match words::agreement(&entries.iter().map(|entry| entry.reconciliation).sum()) {
-        Some(text) => paragraph(out, "Agreement", &text),
-        None => Ok(()),
-    }
+    let remarks = words::period_remarks(period).into_iter().chain(words::entry_remarks(entries));
+    remarks.chain(words::agreement(entries)).try_for_each(|r| paragraph(out, r.label, &r.text))
 }
 
 /// What the capture held and lacked. The losses come last, where a long table leaves the eye.

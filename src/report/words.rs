@@ -1,11 +1,16 @@
 //! The sentences that the table and the page share.
 
 use super::numbers::{counted, dollars, grouped};
-use crate::fee::{Charge, Entry, NoFee, Oddity, Period, Reconciliation, Schedule, Statement};
+use crate::fee::{
+    Charge, Entry, Forecast, NoFee, Oddity, Period, Reconciliation, Schedule, Statement,
+};
 use crate::model::{Basis, Day, Symbol, Venue};
 
 /// How many items a sentence lists before it says how many more there are.
 const MAX_LISTED: usize = 8;
+
+/// With more firms than this, only those that face a fee are shown in detail.
+pub(super) const FEW_FIRMS: usize = 10;
 
 pub(super) const INDICATOR_CAVEAT: &str = "That the indicator's bands are those of the fee is our inference; the exchange does not say so.";
 
@@ -136,14 +141,28 @@ fn remarks(texts: impl IntoIterator<Item = (&'static str, Option<String>)>) -> V
     texts.into_iter().filter_map(|(label, text)| Some(Remark { label, text: text? })).collect()
 }
 
-pub(super) fn agreement(table: &Reconciliation) -> Option<String> {
+pub(super) fn agreement(entries: &[Entry]) -> Option<Remark> {
+    let table: Reconciliation = entries.iter().map(|entry| entry.reconciliation).sum();
     let percent = table.agreement_percent()?;
-    Some(format!(
-        "Our tier matches the exchange's BBO Weight Indicator on {} of {} ({percent}%). \
-         {INDICATOR_CAVEAT}",
-        grouped(table.agreed()),
-        counted(table.compared(), "order"),
-    ))
+    let (agreed, compared) = (grouped(table.agreed()), counted(table.compared(), "order"));
+    let text = format!(
+        "Our tier matches the exchange's BBO Weight Indicator on {agreed} of {compared} \
+         ({percent}%). {INDICATOR_CAVEAT}"
+    );
+    Some(Remark { label: "Agreement", text })
+}
+
+/// Whether a firm's detail is shown unasked.
+pub(super) fn is_featured(entry: &Entry, period: &Period) -> bool {
+    entry.faces_a_fee() || period.entries.len() <= FEW_FIRMS
+}
+
+pub(super) fn room(forecast: &Forecast) -> String {
+    forecast.weighted_orders_left.map_or("no limit".into(), grouped)
+}
+
+pub(super) fn executions(to_cancel: Option<u128>) -> String {
+    to_cancel.map_or("none would".into(), grouped)
 }
 
 /// The oddities that make a statement incomplete.

@@ -184,8 +184,10 @@ impl Reducer {
         let mut told = HashSet::default();
         let mut notes: Vec<_> = self.notes.iter().filter(|&n| told.insert(n)).cloned().collect();
         notes.sort_by_key(|&(day, _)| day);
+        let mut periods: Vec<_> = self.accounts.iter().filter_map(period).collect();
+        periods.sort_by_key(|period| (period.venue.name(), period.month));
         Statement {
-            periods: self.accounts.iter().filter_map(period).collect(),
+            periods,
             month,
             member,
             oddities: self.quality.iter().filter_map(oddity).collect(),
@@ -220,7 +222,7 @@ fn open_day(days: &mut BTreeMap<Day, OpenDay>, day: Day) -> Option<&mut OpenDay>
 
 /// Whether a counter is about files, interfaces or public feeds. Any other, a count of packets
 /// included, grows with what members sent, and would let one size up the rest.
-fn tells_of_no_member(quality: Quality) -> bool {
+pub(crate) fn tells_of_no_member(quality: Quality) -> bool {
     matches!(
         quality,
         Quality::FilesCutShort
@@ -238,3 +240,6 @@ fn tells_of_no_member(quality: Quality) -> bool {
             | Quality::UntranslatedSymbols
     )
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,188 @@
+//! One member's part of the page: the fee worked step by step, and what lies behind it.
+
+use askama::Template;
+use rust_decimal::Decimal;
+
+use super::chart::Chart;
+use crate::fee::{BilledHours, Charge, Entry, NoFee, Orders, Period};
+use crate::model::Symbol;
+use crate::report::numbers::{counted, dollars, grouped};
+use crate::report::{By, words};
+
+const TOP_SYMBOLS: usize = 8;
+const DISTANCES: [&str; 4] = ["under 0.20%", "0.20% to 0.99%", "1.00% to 1.99%", "2.00% or more"];
+
+#[derive(Template)]
+#[template(path = "member.html", whitespace = "minimize")]
+pub(super) struct Member<'a> {
+    pub period: &'a Period,
+    pub entry: &'a Entry,
+    pub by: Option<By>,
+}
+
+/// A figure, with how it was reached or what it means.
+struct Fact {
+    label: &'static str,
+    detail: String,
+    value: String,
+}
+
+fn fact(label: &'static str, detail: impl Into<String>, value: String) -> Fact {
+    Fact { label, detail: detail.into(), value }
+}
+
+/// The length of a bar beside a figure, where the largest is 100.
+fn bar(part: u128, largest: u128) -> u128 {
+    (100 * part).div_ceil(largest.max(1))
+}
+
+impl Member<'_> {
+    /// Safe in a link whatever the MPID holds, and the same on every reload.
+    pub fn anchor(&self) -> String {
+        let spelt = |byte: u8| match byte.is_ascii_alphanumeric() {
+            true => char::from(byte).to_string(),
+            false => format!("_{byte:02x}"),
+        };
+        let firm: String = self.entry.firm.to_string().bytes().map(spelt).collect();
+        format!("{}-{}-{firm}", self.period.venue, self.period.month)
+    }
+
+    pub fn reason(&self) -> String {
+        words::reason(&self.entry.charge, &self.period.schedule)
+    }
+
+    pub fn projected_fee(&self) -> Option<Decimal> {
+        self.entry.forecast.map(|forecast| forecast.projected.fee)
+    }
+
+    /// Whether the part stays out of sight until its link is followed.
+    pub fn is_folded(&self) -> bool {
+        !words::is_featured(self.entry, self.period)
+    }
+
+    fn steps(&self) -> [Fact; 5] {
+        let Period { schedule, trading_days, .. } = self.period;
+        let Charge { totals, daily_average, excess, rate, fee, no_fee } = self.entry.charge;
+        let (weighted, threshold) = (grouped(totals.weighted), grouped(schedule.threshold));
+        let tiers = self.entry.orders.by_tier.into_iter().zip(schedule.weights);
+        let terms: Vec<_> =
+            tiers.map(|(n, weight)| format!("{}\u{a0}×\u{a0}{weight}", grouped(n))).collect();
+        let executed = grouped(totals.executed.max(1));
+        let divisor = match totals.executed {
+            0 => "1, as no order executed".into(),
+            n => counted(n, "executed order"),
+        };
+        let (above, difference) = match totals.is_above(schedule.threshold) {
+            true => ("above", format!("{weighted} − {threshold} × {executed}")),
+            false => ("not above", format!("{weighted} is within {threshold} × {executed}")),
+        };
+        let (days, minimum) =
+            (counted(trading_days, "trading day"), grouped(schedule.min_daily_average));
+        let high = grouped(schedule.high_threshold);
+        let band = if totals.is_above(schedule.high_threshold) { "above" } else { "up to" };
+        let pricing = match no_fee {
+            None => format!(
+                "{} × {}, the rate for a ratio {band} {high}",
+                grouped(excess),
+                dollars(rate)
+            ),
+            Some(NoFee::NoMpid) => "These orders name no MPID, so they are never billed".into(),
+            Some(_) => format!("None is due: {}", self.reason()),
+        };
+        [
+            fact("Weighted Order Total", terms.join(" + "), weighted.clone()),
+            fact(
+                "Order Entry Ratio",
+                format!("{weighted} ÷ {divisor}: {above} {threshold}"),
+                grouped(totals.ratio()),
+            ),
+            fact("Excess Weighted Orders", difference, grouped(excess)),
+            fact(
+                "Daily average",
+                format!("{weighted} ÷ {days}; under {minimum} is exempt"),
+                grouped(daily_average),
+            ),
+            fact("Fee", pricing, dollars(fee)),
+        ]
+    }
+
+    /// Each tier's distance, weight, orders and bar.
+    fn tiers(&self) -> [(&'static str, u64, u64, u128); 4] {
+        let by_tier = self.entry.orders.by_tier;
+        let largest = by_tier.into_iter().max().unwrap_or(0).into();
+        let weights = self.period.schedule.weights;
+        std::array::from_fn(|t| {
+            (DISTANCES[t], weights[t], by_tier[t], bar(by_tier[t].into(), largest))
+        })
+    }
+
+    /// The symbols that carry weight, or under `--by symbol` all of them, each with its bar.
+    fn symbols(&self) -> Vec<(String, &Orders, u128)> {
+        let all = &self.entry.by_symbol;
+        let shown = match self.by {
+            Some(By::Symbol) => all.len(),
+            _ if matches!(all[..], [(Symbol::BLANK, _)]) => 0,
+            _ => all.iter().take(TOP_SYMBOLS).filter(|row| row.1.totals.weighted > 0).count(),
+        };
+        let bar = |orders: &Orders| bar(orders.totals.weighted, all[0].1.totals.weighted);
+        all[..shown].iter().map(|(symbol, o)| (words::symbol(*symbol), o, bar(o))).collect()
+    }
+
+    fn exclusions(&self) -> Vec<Fact> {
+        let (orders, schedule) = (&self.entry.orders, &self.period.schedule);
+        let market_maker = "In a security in which the MPID is registered";
+        let hours = "Entered before 09:30 or after the close";
+        let rows = [
+            (schedule.exclude_market_makers, "Market maker", market_maker, orders.market_maker),
+            (true, "Marketable", "Took liquidity, or was priced to", orders.marketable),
+            (
+                true,
+                "Not displayed",
+                "Hidden, in a cross, or never meant to rest",
+                orders.not_displayed,
+            ),
+            (schedule.hours == BilledHours::Regular, "Outside hours", hours, orders.outside_hours),
+        ];
+        rows.into_iter().filter(|row| row.0).map(|row| fact(row.1, row.2, grouped(row.3))).collect()
+    }
+
+    fn forecast(&self) -> Vec<Fact> {
+        let Some(forecast) = self.entry.forecast else { return Vec::new() };
+        let (projected, days) = (forecast.projected, self.period.trading_days);
+        let pace =
+            format!("Over all {days} days: {}", words::reason(&projected, &self.period.schedule));
+        let mut facts = vec![
+            fact(
+                "Ratio at this pace",
+                "If the other days are like those seen",
+                grouped(projected.totals.ratio()),
+            ),
+            fact("Fee at this pace", pace, dollars(projected.fee)),
+        ];
+        let cancel =
+            |label, count| fact(label, "Of orders that add no weight", words::executions(count));
+        facts.push(match self.entry.charge.is_due() {
+            true => cancel("Executions to cancel the fee so far", forecast.executions_to_cancel),
+            false => fact(
+                "Weighted orders before a fee",
+                "With no further execution",
+                words::room(&forecast),
+            ),
+        });
+        if projected.is_due() {
+            facts.push(cancel(
+                "Executions to cancel it at this pace",
+                forecast.executions_to_cancel_projected,
+            ));
+        }
+        facts
+    }
+
+    fn remarks(&self) -> Vec<words::Remark> {
+        words::entry_remarks(std::slice::from_ref(self.entry))
+    }
+
+    fn chart(&self) -> Chart {
+        Chart::new(self.period, self.entry)
+    }
+}
