@@ -56,6 +56,7 @@ macro_rules! codec {
         }
     };
 }
+pub(crate) use codec;
 
 #[inline(always)]
 pub(crate) fn read_be(field: &[u8]) -> u64 {

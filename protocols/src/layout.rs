@@ -28,7 +28,7 @@ pub(crate) trait Trailer<View> {
     /// Whether the trailer is well formed and ends exactly where the message does.
     fn fits(message: View) -> bool;
 
-    fn visit(message: View, visit: &mut Visitor<'_>);
+    fn visit(_message: View, _visit: &mut Visitor<'_>) {}
 }
 
 /// One pass over a message's fields.

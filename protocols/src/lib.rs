@@ -32,6 +32,8 @@ mod types;
 mod value;
 
 pub mod binary_file;
+pub mod cqs;
+pub mod fix;
 pub mod itch41;
 pub mod itch50;
 pub mod mold;
@@ -39,7 +41,10 @@ pub mod ouch42;
 pub mod ouch50;
 pub mod qbbo;
 pub mod rash;
+pub mod sip;
 pub mod soup;
+pub mod symbols;
+pub mod uqdf;
 
 pub use error::{DecodeError, Split};
 pub use types::{Mpid, Price, Symbol, Token, pad};

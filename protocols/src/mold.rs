@@ -3,9 +3,9 @@
 //! A packet is a header and then length-prefixed blocks, one message in each. This module hands
 //! over the messages' bytes without knowing their protocol.
 
+use crate::DecodeError;
 use crate::codec::{Alpha, Int, length_prefixed, split_prefixed};
 use crate::layout::{Trailer, layout};
-use crate::{DecodeError, Visitor};
 
 /// The message count that marks the end of a session.
 pub const END_OF_SESSION: u16 = 0xffff;
@@ -73,8 +73,6 @@ impl Trailer<Packet<'_>> for BlocksFit {
     fn fits(packet: Packet<'_>) -> bool {
         packet.blocks_fit()
     }
-
-    fn visit(_: Packet<'_>, _: &mut Visitor<'_>) {}
 }
 
 /// The messages of a [`Packet`]. One may be empty, and still takes a sequence number.
