@@ -132,6 +132,14 @@ pub(super) struct Address {
 }
 
 impl Address {
+    /// Runs a statement on this block and its run's later blocks of the same sheet.
+    fn and_later(&self, sql: &mut dyn Sql, verb: &str, tail: &str) -> Result<Vec<Row>, Fault> {
+        let which = "day = $1 AND run = $2 AND label = $3 AND batch >= $4";
+        let label = self.label.to_string();
+        let params = [Int(number(self.day)), Int(self.run), Text(&label), Int(self.batch)];
+        sql.run(&format!("{verb} FROM blocks WHERE {which} {tail}"), &params)
+    }
+
     fn from_row(row: &Row) -> Result<Self, Fault> {
         let (day, run) = (day_of(row.int(0)?)?, row.int(1)?);
         let unreadable = || damaged(run, format!("counters of {day} cannot be read"));
@@ -145,12 +153,8 @@ impl Address {
 pub(super) fn cells(sql: &mut dyn Sql, blocks: &[Address]) -> Result<Vec<Cell>, Fault> {
     let mut cells = Vec::new();
     for of_run in blocks.chunk_by(|a, b| a.run == b.run) {
-        let Address { day, label, run, batch, .. } = of_run[0];
-        let rows = sql.run(
-            "SELECT cells FROM blocks WHERE day = $1 AND run = $2 AND label = $3 AND batch >= $4
-             ORDER BY batch",
-            &[Int(number(day)), Int(run), Text(&label.to_string()), Int(batch)],
-        )?;
+        let Address { day, label, run, .. } = of_run[0];
+        let rows = of_run[0].and_later(sql, "SELECT cells", "ORDER BY batch")?;
         let mismatch = || damaged(run, format!("`{label}` of {day} does not match its checksum"));
         if rows.len() != of_run.len() {
             return Err(mismatch());
@@ -189,6 +193,16 @@ pub(super) fn insert_blocks(
     Ok(())
 }
 
+/// Deletes a sheet's newest blocks from a part, which the caller then saves.
+pub(super) fn delete_blocks(
+    sql: &mut dyn Sql,
+    part: &mut Part,
+    blocks: &[Address],
+) -> Result<(), Fault> {
+    blocks.iter().for_each(|block| part.seal.remove(block.checksum));
+    blocks.first().map_or(Ok(()), |first| first.and_later(sql, "DELETE", "").map(drop))
+}
+
 pub(super) fn save_part(sql: &mut dyn Sql, part: &Part) -> Result<(), Fault> {
     let (checksum, record) = encode(part);
     let upsert = "INSERT INTO parts VALUES ($1, $2, $3, $4)
@@ -202,7 +216,7 @@ pub(super) fn save_run(sql: &mut dyn Sql, run: &Run) -> Result<(), Fault> {
     let end = |day: Option<&Named<Day>>| Int(day.map_or(0, |day| number(day.0)));
     sql.run(
         "INSERT INTO runs VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT (id) DO UPDATE
-         SET open = $3, first_day = $4, last_day = $5, checksum = $6, record = $7",
+         SET token = $2, open = $3, first_day = $4, last_day = $5, checksum = $6, record = $7",
         &[
             Int(run.id),
             Int(run.live().map_or(0, |live| live.writer.token)),
@@ -219,6 +233,11 @@ pub(super) fn save_run(sql: &mut dyn Sql, run: &Run) -> Result<(), Fault> {
 pub(super) fn next_id(sql: &mut dyn Sql) -> Result<i64, Fault> {
     let rows = sql.run("SELECT id FROM runs ORDER BY id DESC LIMIT 1", &[])?;
     rows.first().map_or(Ok(1), |row| Ok(row.int(0)?.saturating_add(1)))
+}
+
+pub(super) fn live_run(sql: &mut dyn Sql, token: i64) -> Result<Option<Run>, Fault> {
+    let rows = sql.run("SELECT id, checksum, record FROM runs WHERE token = $1", &[Int(token)])?;
+    rows.first().map(decode).transpose()
 }
 
 /// The tokens of the live runs whose writers are alive now.
@@ -262,7 +281,9 @@ pub(super) fn remove(sql: &mut dyn Sql, id: i64, day: Option<Day>) -> Result<(),
             Run { id, tap, period, days, kind: Kind::Removed }
         }
         _ => {
-            return Err(Fault::Refused(format!("there is no run {id}; `ordertap runs` lists them")));
+            return Err(Fault::Refused(format!(
+                "there is no run {id}; `ordertap runs` lists them"
+            )));
         }
     };
     if let Some(day) = day.filter(|day| !run.days.contains(&Named(*day))) {

@@ -79,7 +79,7 @@ impl<'a> Snapshot<'a> {
                     (Some(Quality::RunsInterrupted), note)
                 }
                 (true, Some(next)) if next > end => (
-                    takes_orders(day, end, next).then_some(Quality::RunsInterrupted), // LiveGaps
+                    takes_orders(day, end, next).then_some(Quality::LiveGaps),
                     format!("{run} stopped at {end}, and the tap started again at {next}"),
                 ),
                 (true, _) => continue,
@@ -122,7 +122,7 @@ impl<'a> Snapshot<'a> {
         for (run, note) in doubles {
             self.left_out.insert((day, run));
             let summary = self.summary(day, run);
-            summary.count(Quality::RunsInterrupted.name(), 1); // RunsLeftOut
+            summary.count(Quality::RunsLeftOut.name(), 1);
             summary.notes.push(note);
         }
     }
@@ -148,7 +148,7 @@ fn fold_unknown_quality(part: &mut Part) {
     let unknown: Vec<_> =
         quality.extract_if(.., |name, _| name.parse::<Quality>().is_err()).collect();
     for (name, count) in unknown.into_iter().filter(|&(_, count)| count != 0) {
-        part.summary.count(Quality::RunsInterrupted.name(), 1); // UnknownQuality
+        part.summary.count(Quality::UnknownQuality.name(), 1);
         part.summary.notes.push(format!(
             "run {} counts {count} of {name:?}, which this release does not know; upgrade ordertap",
             part.run

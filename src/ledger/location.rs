@@ -8,6 +8,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use super::error::Fault;
+use super::postgres::{Postgres, Url};
 use super::sql::Sql;
 use super::sqlite::Sqlite;
 
@@ -21,6 +22,7 @@ pub(crate) struct Location(Place);
 #[derive(Clone)]
 enum Place {
     File(PathBuf),
+    Server(Box<Url>),
     Invalid(String),
 }
 
@@ -43,6 +45,7 @@ impl Location {
     ) -> Result<Box<dyn Sql>, Fault> {
         match &self.0 {
             Place::File(path) => Ok(Box::new(Sqlite::connect(path, intent, patience)?)),
+            Place::Server(url) => Ok(Box::new(Postgres::connect(url, intent, patience)?)),
             Place::Invalid(why) => Err(Fault::BadLocation(why.clone())),
         }
     }
@@ -50,7 +53,13 @@ impl Location {
 
 impl From<OsString> for Location {
     fn from(given: OsString) -> Self {
-        let lower = given.to_string_lossy().trim().to_ascii_lowercase();
+        let text = given.to_string_lossy();
+        if let Some(rest) = text.strip_prefix("postgres://").or(text.strip_prefix("postgresql://"))
+        {
+            let url = Url::parse(rest, |variable| std::env::var(variable).ok());
+            return Self(url.map_or_else(Place::Invalid, |url| Place::Server(Box::new(url))));
+        }
+        let lower = text.trim().to_ascii_lowercase();
         // A mistyped URL must not become a file with a password in its name.
         let url_like = ["postgres:", "postgresql:"].iter().any(|s| lower.starts_with(s))
             || ["://", "password="].iter().any(|mark| lower.contains(mark))
@@ -75,6 +84,7 @@ impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
             Place::File(path) => path.display().fmt(f),
+            Place::Server(url) => url.fmt(f),
             Place::Invalid(_) => f.write_str("location is not valid"),
         }
     }
@@ -83,5 +93,70 @@ impl fmt::Display for Location {
 impl fmt::Debug for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Location({self})")
+    }
+}
+
+/// Blanks what could be a password in a message that may quote a URL, such as one that was given in
+/// the place of another argument.
+pub(crate) fn hide_passwords(message: &str) -> String {
+    let hide = |line: &str| {
+        let mut line = line.to_owned();
+        if let Some(at) = line.to_ascii_lowercase().find("password=") {
+            line.replace_range(at + "password=".len().., "***");
+        }
+        if let Some((scheme, rest)) = line.split_once("://")
+            && let Some((user, rest)) = rest.split_once(':')
+            && let Some((_, place)) = rest.rsplit_once('@').filter(|_| !user.contains('@'))
+        {
+            return format!("{scheme}://{user}:***@{place}");
+        }
+        line
+    };
+    message.split('\n').map(hide).collect::<Vec<_>>().join("\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ledger::Ledger;
+
+    #[test]
+    fn a_malformed_location_is_refused_without_its_password() {
+        for text in [
+            "postgres://u:SECRET",
+            "postgres://u:SECRET@127.0.0.1:port/d",
+            "postgres://u:SECRET?a=SECRET@127.0.0.1/d",
+            "postgres://u:SECRET%ff@127.0.0.1/d",
+            "postgres://127.0.0.1/d?password=SECRET&SECRET",
+            "postgres://127.0.0.1/d?sslmode=require?password=SECRET",
+            "postgres://127.0.0.1/d&password=SECRET",
+            "postgres://127.0.0.1/d?sslmode=SECRET",
+            "postgres://127.0.0.1/d?Password=SECRET",
+            "postgres:/u:SECRET@127.0.0.1/d",
+            "mysql://u:SECRET@127.0.0.1/d",
+            "u:SECRET@127.0.0.1/d",
+            "host=127.0.0.1 password=SECRET",
+            "",
+        ] {
+            let location: Location = text.parse().unwrap();
+            assert!(matches!(location.0, Place::Invalid(_)), "{text}");
+            let error = Ledger::check(&location).unwrap_err();
+            let shown = format!("{location} {location:?} {error} {error:?}");
+            assert!(!shown.contains("SECRET"), "{shown}");
+        }
+    }
+
+    #[test]
+    fn passwords_are_hidden_in_other_messages() {
+        for (message, hidden) in [
+            (
+                "unexpected 'postgres://u:p@w@h/d'\nUsage",
+                "unexpected 'postgres://u:***@h/d'\nUsage",
+            ),
+            ("no file postgres://h/d?password=p w", "no file postgres://h/d?password=***"),
+            ("ledger postgres://u@h:6/d: tap a@b", "ledger postgres://u@h:6/d: tap a@b"),
+        ] {
+            assert_eq!(hide_passwords(message), hidden);
+        }
     }
 }

@@ -10,20 +10,25 @@ mod daily;
 mod doubts;
 mod error;
 mod listing;
+mod live;
 mod location;
 mod overlap;
+mod postgres;
 mod read;
 mod record;
 mod replay;
 mod schema;
 mod sql;
 mod sqlite;
+#[cfg(test)]
+mod tests;
 
 use std::time::Duration;
 
 pub(crate) use error::LedgerError;
-pub(crate) use listing::{RunInfo, State};
-pub(crate) use location::Location;
+pub(crate) use listing::RunInfo;
+pub(crate) use live::{Journal, Status};
+pub(crate) use location::{Location, hide_passwords};
 pub(crate) use read::Reading;
 pub(crate) use replay::{Replay, Stored};
 

@@ -136,10 +136,12 @@ impl Sql for Sqlite {
     }
 
     fn begin(&mut self, access: Access) -> Result<(), Fault> {
-        self.script(match access {
-            Access::Read => "BEGIN",
-            Access::Write => "BEGIN IMMEDIATE",
-        })
+        match access {
+            Access::Read => self.script("BEGIN"),
+            // SQLite would go on writing to a file that nobody can find.
+            Access::Write if !self.path.exists() => Err(Fault::Missing),
+            Access::Write => self.script("BEGIN IMMEDIATE"),
+        }
     }
 
     fn contents(&mut self) -> Result<Contents, Fault> {

@@ -1,0 +1,135 @@
+//! Adding a live batch to the ledger exactly once, inside the caller's transaction.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::batch::Batch;
+use crate::ledger::catalog::{self, Catalog, Range};
+use crate::ledger::daily;
+use crate::ledger::doubts::live_rivalry;
+use crate::ledger::error::Fault;
+use crate::ledger::overlap::{Shared, overlap};
+use crate::ledger::record::{Kind, Live, Part, Run, Seal, Summary};
+use crate::ledger::sql::Sql;
+use crate::model::Quality;
+
+pub(super) struct Applied {
+    pub run: i64,
+    pub conflict: Option<String>,
+}
+
+/// Refuses a new run while another with its tap or one of its ports is alive.
+pub(super) fn admit(sql: &mut dyn Sql, first: &Batch) -> Result<(), Fault> {
+    for token in catalog::alive(sql)? {
+        let Some(run) = catalog::live_run(sql, token)? else { continue };
+        // We hold that spool's lock, so its last run is dead, though the server may not know yet.
+        let Some(live) = run.live().filter(|live| live.writer.spool != first.writer.spool) else {
+            continue;
+        };
+        let mut ports = live.writer.configured_ports.clone();
+        if let Some(day) = run.days.last() {
+            let catalog = Catalog::load(sql, Range::days(day.0, day.0))?;
+            ports.extend(catalog.parts.get(&(day.0, run.id)).iter().flat_map(|p| &p.summary.ports));
+        }
+        let port = ports.intersection(&first.writer.configured_ports).next().copied();
+        if let Some(shared) =
+            port.map(Shared::Port).or((run.tap == first.tap).then_some(Shared::Tap))
+        {
+            return Err(Fault::Refused(format!(
+                "tap {:?} cannot start: {run} has been running since {}, and {shared}. Together \
+                 they could bill twice, so stop that one, or give each its own `tap` and ports",
+                first.tap,
+                run.period.span().first,
+            )));
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn apply(sql: &mut dyn Sql, batch: &Batch) -> Result<Applied, Fault> {
+    let mut run = match catalog::live_run(sql, batch.writer.token)? {
+        Some(run) => run,
+        None => Run {
+            id: catalog::next_id(sql)?,
+            tap: batch.tap.clone(),
+            period: batch.period,
+            days: BTreeSet::new(),
+            kind: Kind::Live(Live { writer: batch.writer.clone(), batches: 0, closed: false }),
+        },
+    };
+    let mut applied = Applied { run: run.id, conflict: None };
+    let last_applied = match run.live() {
+        Some(live) if batch.number > live.batches => live.batches,
+        _ => return Ok(applied),
+    };
+    let mut gap = (batch.number - 1 > last_applied).then(|| {
+        format!(
+            "{run} lacks {} of its commits before {}: its spool was damaged, or the ledger was \
+             restored from a backup",
+            batch.number - 1 - last_applied,
+            batch.period.span().first
+        )
+    });
+
+    let catalog = Catalog::load(sql, daily::range(&batch.days))?;
+    for (&day, daily) in &batch.days {
+        let (mut summary, mut blocks) = (daily.summary.clone(), &daily.blocks);
+        let no_blocks = BTreeMap::new();
+        // A replay can be stored over a run that is still being written, or still in its spool.
+        // For the time that they share, the replay stands.
+        let replayed = catalog.on(day.0).find(|(other, theirs)| {
+            other.live().is_none()
+                && theirs.summary.counted.is_some()
+                && overlap((&run.tap, &summary), (&other.tap, &theirs.summary)).is_some()
+        });
+        if let Some((replay, theirs)) = replayed {
+            let covered = summary.counted.is_none_or(|counted| {
+                theirs.summary.period.contains(counted)
+                    && summary.ports.is_subset(&theirs.summary.ports)
+            });
+            if covered && gap.is_none() {
+                continue;
+            }
+            (summary, blocks) = (Summary::empty(summary.period), &no_blocks);
+            if !covered {
+                let note = format!(
+                    "{run} had counters that {replay} covers only in part; they were left out, so \
+                     as not to bill twice"
+                );
+                summary.flag(Quality::LiveGaps, &note);
+                applied.conflict = Some(note);
+            }
+        }
+        if let Some(note) = gap.take() {
+            summary.flag(Quality::LiveGaps, &note);
+        }
+
+        let mut part = catalog.parts.get(&(day.0, run.id)).cloned().unwrap_or_else(|| Part {
+            run: run.id,
+            day,
+            summary: Summary::empty(summary.period),
+            seal: Seal::default(),
+        });
+        part.summary.merge(&summary);
+        catalog::insert_blocks(sql, &mut part, batch.number, blocks)?;
+        catalog::save_part(sql, &part)?;
+        run.days.insert(day);
+        applied.conflict = applied.conflict.or_else(|| conflict(&catalog, &run, &part));
+    }
+
+    run.period = run.period.join(batch.period);
+    let writer = batch.writer.clone();
+    run.kind = Kind::Live(Live { writer, batches: batch.number, closed: batch.closes });
+    catalog::save_run(sql, &run)?;
+    Ok(applied)
+}
+
+fn conflict(catalog: &Catalog, run: &Run, part: &Part) -> Option<String> {
+    catalog.on(part.day.0).find_map(|(other, theirs)| {
+        let shared = live_rivalry((run, part), (other, theirs))?;
+        Some(format!(
+            "{run} has run beside {other}, and {shared}; statements of {} leave one of them out \
+             until it is removed or the day is replayed with --replace",
+            part.day.0
+        ))
+    })
+}

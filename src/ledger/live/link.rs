@@ -1,0 +1,118 @@
+//! A live tap's connection to the ledger, made again whenever it is lost.
+
+use std::collections::BTreeSet;
+use std::time::{Duration, Instant};
+
+use super::apply::{admit, apply};
+use super::batch::Batch;
+use super::compact::{compact, due};
+use crate::ledger::error::{Fault, LedgerError};
+use crate::ledger::location::Location;
+use crate::ledger::schema;
+use crate::ledger::sql::{Access, Sql, Transaction};
+use crate::model::Day;
+
+/// How long a commit waits for another writer before it goes to the spool.
+const PATIENCE: Duration = Duration::from_secs(3);
+/// A failure that took longer than this is followed by a pause of twice its length, so that a hung
+/// server leaves most of the time for spooling.
+const SLOW_FAILURE: Duration = Duration::from_millis(500);
+
+pub(super) struct Link {
+    location: Location,
+    token: i64,
+    sql: Option<Box<dyn Sql>>,
+    /// Whether `sql` holds the token.
+    holding: bool,
+    paused_until: Option<Instant>,
+    /// The runs and days that have had blocks added since they were last merged in full.
+    scattered: BTreeSet<(i64, Day)>,
+    pub run: Option<i64>,
+    pub conflict: Option<String>,
+}
+
+impl Link {
+    pub fn new(location: Location, token: i64) -> Self {
+        Self {
+            location,
+            token,
+            sql: None,
+            holding: false,
+            paused_until: None,
+            scattered: BTreeSet::new(),
+            run: None,
+            conflict: None,
+        }
+    }
+
+    pub fn location(&self) -> &Location {
+        &self.location
+    }
+
+    pub fn is_pausing(&self) -> bool {
+        self.paused_until.is_some_and(|until| Instant::now() < until)
+    }
+
+    pub fn end_pause(&mut self) {
+        self.paused_until = None;
+    }
+
+    /// Sends a run's first batch, unless another run stands in its way.
+    pub fn admit(&mut self, first: &Batch) -> Result<(), LedgerError> {
+        self.attempt(first, true)
+    }
+
+    pub fn send(&mut self, batch: &Batch) -> Result<(), LedgerError> {
+        self.attempt(batch, false)
+    }
+
+    fn attempt(&mut self, batch: &Batch, admitting: bool) -> Result<(), LedgerError> {
+        let began = Instant::now();
+        self.store(batch, admitting).map_err(|fault| {
+            // A connection that is sound is kept, for it shows readers that the run is alive.
+            if !matches!(fault, Fault::Locked | Fault::Disk(_)) {
+                (self.sql, self.holding) = (None, false);
+            }
+            let took = began.elapsed();
+            self.paused_until = (took > SLOW_FAILURE).then(|| Instant::now() + 2 * took);
+            fault.at(&self.location)
+        })
+    }
+
+    fn store(&mut self, batch: &Batch, admitting: bool) -> Result<(), Fault> {
+        let sql = &mut **match &mut self.sql {
+            Some(sql) => sql,
+            // A ledger that has vanished may come back. A new one in its place would split the run.
+            none if self.run.is_some() => {
+                none.insert(schema::open_existing(&self.location, PATIENCE)?)
+            }
+            none => none.insert(schema::open_or_create(&self.location, PATIENCE)?),
+        };
+        let mut tx = Transaction::begin(sql, Access::Write)?;
+        if admitting {
+            admit(&mut *tx, batch)?;
+        }
+        if !self.holding {
+            tx.hold(self.token)?;
+            self.holding = true;
+        }
+        let applied = apply(&mut *tx, batch)?;
+        tx.commit()?;
+
+        if batch.writer.token == self.token {
+            (self.run, self.conflict) = (Some(applied.run), applied.conflict);
+        }
+        let with_blocks = batch.days.iter().filter(|(_, daily)| !daily.blocks.is_empty());
+        self.scattered.extend(with_blocks.map(|(day, _)| (applied.run, day.0)));
+        if let Some(after) = due(batch) {
+            for &(run, day) in self.scattered.iter().filter(|(run, _)| *run == applied.run) {
+                // The batch is stored, and blocks that stay apart read to the same sums.
+                if let Err(fault) = compact(sql, run, day, after) {
+                    tracing::warn!("blocks were not merged: {}", fault.at(&self.location));
+                }
+            }
+            self.scattered.retain(|(run, _)| after > 0 || *run != applied.run);
+        }
+        Ok(())
+    }
+}

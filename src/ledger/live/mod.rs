@@ -1,0 +1,221 @@
+//! The writer of a live run.
+//!
+//! Each commit becomes a numbered batch. The ledger keeps the number of the last batch that it
+//! applied, in the same transaction, so a batch can be sent again whenever its fate is unknown.
+//! What the ledger cannot take goes to the spool, and what the spool cannot take waits in memory.
+
+mod apply;
+mod batch;
+mod compact;
+mod link;
+mod spool;
+
+use std::collections::{BTreeSet, VecDeque};
+use std::net::SocketAddr;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use super::daily;
+use super::error::{Fault, LedgerError};
+use super::location::Location;
+use super::record::{Period, Writer};
+use crate::model::{Quality, Tally, Timestamp};
+use batch::Batch;
+use link::Link;
+use spool::Spool;
+
+/// How long one commit goes on catching up, so that the next is not kept waiting.
+const CATCH_UP: Duration = Duration::from_millis(500);
+
+/// An open live run. Its calls block, for some seconds if the server hangs, so it belongs on a
+/// thread of its own. Dropping it without `close` leaves the run interrupted.
+pub(crate) struct Journal {
+    tap: String,
+    writer: Writer,
+    /// Every port with traffic so far, since a tally may name only the new ones.
+    ports: BTreeSet<SocketAddr>,
+    batches: i64,
+    end: Timestamp,
+    link: Link,
+    spool: Spool,
+    /// In neither the ledger nor the spool, and newer than all that is. The first may have reached
+    /// the ledger unacknowledged and so must not change; later commits merge into the second.
+    waiting: VecDeque<Batch>,
+    /// Spool files that could not be read, which the next batch reports.
+    unreadable: Vec<String>,
+    ledger_error: Option<LedgerError>,
+    spool_error: Option<Fault>,
+}
+
+/// How far the ledger is behind the tap.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Status {
+    /// The run's id, once the ledger has been reached.
+    pub run: Option<i64>,
+    /// Where the oldest increment that the ledger lacks begins. `None` when it has them all.
+    pub behind_since: Option<Timestamp>,
+    pub spooled_batches: usize,
+    pub spooled_bytes: u64,
+    /// Whether some increments are in memory alone, where a crash would lose them.
+    pub unspooled: bool,
+    /// Why the ledger is behind. It clears by itself.
+    pub error: Option<String>,
+    /// Another run has this tap's name or its traffic. That needs an operator.
+    pub conflict: Option<String>,
+}
+
+impl Journal {
+    /// Begins a run at `now`, and starts on whatever the tap's earlier runs left in the spool.
+    ///
+    /// It is refused while another live tap has this name or one of `ports`. A ledger that is down,
+    /// locked or full is no error: the run begins in the spool. Taps can share `spool_dir`, but it
+    /// must serve one ledger only.
+    pub fn open(
+        location: &Location,
+        tap: &str,
+        ports: impl IntoIterator<Item = SocketAddr>,
+        spool_dir: &Path,
+        now: Timestamp,
+    ) -> Result<Self, LedgerError> {
+        let spool = Spool::open(spool_dir, tap).map_err(|fault| fault.at(location))?;
+        let token = fastrand::i64(1..);
+        let mut journal = Self {
+            tap: tap.into(),
+            writer: Writer {
+                token,
+                spool: spool.id(),
+                configured_ports: ports.into_iter().collect(),
+            },
+            ports: BTreeSet::new(),
+            batches: 0,
+            end: now,
+            link: Link::new(location.clone(), token),
+            spool,
+            waiting: VecDeque::new(),
+            unreadable: Vec::new(),
+            ledger_error: None,
+            spool_error: None,
+        };
+        journal.enqueue(Tally::default(), now, false);
+        match journal.link.admit(&journal.waiting[0]) {
+            Ok(()) => journal.waiting.clear(),
+            Err(error) if error.fault.is_outage() => journal.ledger_error = Some(error),
+            Err(error) => return Err(error),
+        }
+        journal.flush(CATCH_UP);
+        Ok(journal)
+    }
+
+    /// Adds the increments since the last commit, and moves the run's end to `now`, which is on the
+    /// clock that stamps the packets. It cannot fail: `status` says how far the increments got.
+    pub fn commit(&mut self, tally: Tally, now: Timestamp) {
+        self.enqueue(tally, now, false);
+        self.flush(CATCH_UP);
+    }
+
+    pub fn status(&self) -> Status {
+        let waiting = self.waiting.front().map(|batch| batch.period.span().first);
+        let ledger_error = self.ledger_error.iter().map(ToString::to_string);
+        let errors: Vec<_> =
+            ledger_error.chain(self.spool_error.iter().map(Fault::to_string)).collect();
+        Status {
+            run: self.link.run,
+            behind_since: self.spool.oldest().or(waiting),
+            spooled_batches: self.spool.batches(),
+            spooled_bytes: self.spool.bytes(),
+            unspooled: waiting.is_some(),
+            error: (!errors.is_empty()).then(|| errors.join("; ")),
+            conflict: self.link.conflict.clone(),
+        }
+    }
+
+    /// Ends the run at `now`, and catches up for as long as the ledger answers. What the status
+    /// shows as spooled is stored when the tap next starts. An error means that increments are lost.
+    pub fn close(mut self, now: Timestamp) -> Result<Status, LedgerError> {
+        self.enqueue(Tally::default(), now, true);
+        self.link.end_pause();
+        self.flush(Duration::MAX);
+        let status = self.status();
+        match self.waiting.front() {
+            None => Ok(status),
+            Some(batch) => Err(Fault::Other(format!(
+                "the counters since {} could be neither stored nor spooled, and are lost; replay \
+                 that time with --replace ({})",
+                batch.period.span().first,
+                status.error.unwrap_or_default(),
+            ))
+            .at(self.link.location())),
+        }
+    }
+
+    fn enqueue(&mut self, mut tally: Tally, now: Timestamp, closes: bool) {
+        let elapsed = Period { first: self.end.0, last: self.end.max(now).0 };
+        let period = tally.coverage.span.map_or(elapsed, |span| elapsed.join(span.into()));
+        self.end = elapsed.span().last;
+        self.ports.append(&mut tally.coverage.ports);
+        tally.coverage.ports = self.ports.clone();
+        for note in self.unreadable.drain(..) {
+            *tally.coverage.quality.entry((now.day(), Quality::LiveGaps)).or_default() += 1;
+            tally.coverage.notes.push((now.day(), note));
+        }
+        let days = daily::split(&tally, period);
+        if let Some(second) = self.waiting.get_mut(1) {
+            second.absorb(period, days, closes);
+        } else {
+            self.batches += 1;
+            let (tap, writer) = (self.tap.clone(), self.writer.clone());
+            self.waiting.push_back(Batch {
+                tap,
+                writer,
+                number: self.batches,
+                period,
+                closes,
+                days,
+            });
+        }
+    }
+
+    fn flush(&mut self, budget: Duration) {
+        // Behind a backlog, new increments reach the disk before time goes into catching up.
+        if self.spool.batches() > 0 {
+            self.spool_waiting();
+        }
+        if !self.link.is_pausing() {
+            self.ledger_error = self.catch_up(budget).err();
+        }
+        self.spool_waiting();
+    }
+
+    /// Sends batches to the ledger, oldest first.
+    fn catch_up(&mut self, budget: Duration) -> Result<(), LedgerError> {
+        let began = Instant::now();
+        while self.spool.batches() > 0 {
+            let location = self.link.location().clone();
+            match self.spool.first().map_err(|fault| fault.at(&location))? {
+                Some(batch) => {
+                    self.link.send(&batch)?;
+                    self.spool.remove_first();
+                }
+                None => self.unreadable.push(self.spool.set_first_aside()),
+            }
+            if began.elapsed() > budget {
+                return Ok(());
+            }
+        }
+        while let Some(batch) = self.waiting.front() {
+            self.link.send(batch)?;
+            self.waiting.pop_front();
+        }
+        Ok(())
+    }
+
+    fn spool_waiting(&mut self) {
+        self.spool_error = None;
+        while let Some(batch) = self.waiting.front() {
+            match self.spool.push(batch) {
+                Ok(()) => self.waiting.pop_front(),
+                Err(fault) => return self.spool_error = Some(fault),
+            };
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! `postgres://` URLs, completed from the environment as libpq does.
+//!
+//! A password with unescaped punctuation can end up in any part of a malformed URL, so an error
+//! here never quotes its input.
+
+use std::collections::BTreeMap;
+use std::fmt::{self, Write};
+
+use percent_encoding::percent_decode_str;
+use tokio_postgres::Config;
+
+use super::tls::{Mode, Tls};
+
+/// Each setting that a URL can have, and the environment variable that stands in for it.
+const SETTINGS: [(&str, &str); 14] = [
+    ("host", "PGHOST"),
+    ("port", "PGPORT"),
+    ("dbname", "PGDATABASE"),
+    ("user", "PGUSER"),
+    ("password", "PGPASSWORD"),
+    ("options", "PGOPTIONS"),
+    ("application_name", "PGAPPNAME"),
+    ("connect_timeout", "PGCONNECT_TIMEOUT"),
+    ("target_session_attrs", "PGTARGETSESSIONATTRS"),
+    ("channel_binding", "PGCHANNELBINDING"),
+    ("sslmode", "PGSSLMODE"),
+    ("sslrootcert", "PGSSLROOTCERT"),
+    ("sslcert", "PGSSLCERT"),
+    ("sslkey", "PGSSLKEY"),
+];
+
+const DEFAULTS: [(&str, &str); 3] =
+    [("host", "/var/run/postgresql"), ("application_name", "ordertap"), ("sslmode", "prefer")];
+
+type Settings = BTreeMap<&'static str, String>;
+
+#[derive(Clone)]
+pub(in crate::ledger) struct Url {
+    pub(super) config: Config,
+    pub(super) tls: Tls,
+    shown: String,
+}
+
+impl Url {
+    /// `rest` is what follows the scheme's `://`.
+    pub fn parse(rest: &str, env: impl Fn(&str) -> Option<String>) -> Result<Self, String> {
+        let mut settings = split(rest)?;
+        settings.retain(|_, value| !value.is_empty());
+        let misplaced = |(key, value): (&&str, &String)| {
+            *key != "password" && value.to_ascii_lowercase().contains("password=")
+        };
+        if settings.iter().any(misplaced) {
+            return Err("the URL's settings must follow a `?`, with `&` between them".into());
+        }
+        for (key, variable) in SETTINGS {
+            let default = || DEFAULTS.iter().find(|d| d.0 == key).map(|d| d.1.to_string());
+            if let Some(value) = env(variable).filter(|value| !value.is_empty()).or_else(default) {
+                settings.entry(key).or_insert(value);
+            }
+        }
+
+        let mut path = |key| settings.remove(key).map(Into::into);
+        let (roots, certificate, key) = (path("sslrootcert"), path("sslcert"), path("sslkey"));
+        let mode = settings.remove("sslmode").unwrap_or_default().parse::<Mode>();
+        let mode = mode.map_err(|error| format!("sslmode must be {}", error.expected))?;
+        let mut pairs = String::new();
+        for (key, value) in &settings {
+            let pair = format!("{key}='{}' ", value.replace('\\', "\\\\").replace('\'', "\\'"));
+            if pair.parse::<Config>().is_err() {
+                return Err(format!("the URL's {key} is not valid; {ESCAPE_HINT}"));
+            }
+            pairs += &pair;
+        }
+        let config = pairs.parse().map_err(|_| "the URL is not valid")?;
+
+        let mut shown = String::from("postgres://");
+        for (before, key, after) in
+            [("", "user", "@"), ("", "host", ""), (":", "port", ""), ("/", "dbname", "")]
+        {
+            if let Some(value) = settings.get(key) {
+                let _ = write!(shown, "{before}{}{after}", value.escape_debug());
+            }
+        }
+        Ok(Self { config, tls: Tls { mode, roots, certificate, key }, shown })
+    }
+}
+
+/// The user, the server and the database, and nothing else.
+impl fmt::Display for Url {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.shown)
+    }
+}
+
+const ESCAPE_HINT: &str = "write a password's punctuation as %XX, or give it in PGPASSWORD";
+
+/// `[user[:password]@][host[:port][,...]][/dbname][?key=value[&...]]`
+fn split(rest: &str) -> Result<Settings, String> {
+    let decode = |text: &str| match percent_decode_str(text).decode_utf8() {
+        Ok(text) => Ok(text.into_owned()),
+        Err(_) => Err(format!("the URL has a %XX escape that is not UTF-8; {ESCAPE_HINT}")),
+    };
+    // People leave `?`, `/` and `@` unescaped in passwords. So the query begins only where a
+    // setting does, and the host after the last `@` before that.
+    let begins_query = |&at: &usize| {
+        let name = rest[at + 1..].split_once('=').map(|(name, _)| name);
+        name.is_some_and(|name| name.bytes().all(|b| b.is_ascii_alphabetic() || b == b'_'))
+    };
+    let query_at = rest.match_indices('?').map(|(at, _)| at).find(begins_query);
+    let (base, query) = query_at.map_or((rest, ""), |at| (&rest[..at], &rest[at + 1..]));
+    let (login, place) = base.rsplit_once('@').unwrap_or(("", base));
+    let (user, password) = login.split_once(':').unwrap_or((login, ""));
+    let place = place.trim_end_matches('?');
+    let (servers, dbname) = place.split_once('/').unwrap_or((place, ""));
+    if user.contains(['/', '?']) || place.contains('?') {
+        return Err(format!("the URL is malformed; {ESCAPE_HINT}"));
+    }
+
+    let (mut hosts, mut ports) = (Vec::new(), Vec::new());
+    for server in servers.split(',') {
+        let (host, port) = match server.strip_prefix('[').and_then(|ipv6| ipv6.split_once(']')) {
+            Some((host, port)) => (host, port.strip_prefix(':').unwrap_or(port)),
+            None => server.split_once(':').unwrap_or((server, "")),
+        };
+        hosts.push(host);
+        ports.push(port);
+    }
+    if ports.iter().all(|port| port.is_empty()) {
+        ports.clear();
+    }
+    let mut settings = Settings::from([
+        ("user", decode(user)?),
+        ("password", decode(password)?),
+        ("host", decode(&hosts.join(","))?),
+        ("port", ports.join(",")),
+        ("dbname", decode(dbname)?),
+    ]);
+    for pair in query.split('&').filter(|pair| !pair.is_empty()) {
+        let known = |(name, value)| Some((SETTINGS.iter().find(|s| s.0 == name)?.0, value));
+        let (key, value) = pair.split_once('=').and_then(known).ok_or_else(|| {
+            let known = SETTINGS.map(|(key, _)| key).join(", ");
+            format!("the URL has a setting that is not one of {known}; {ESCAPE_HINT}")
+        })?;
+        settings.insert(key, decode(value)?);
+    }
+    Ok(settings)
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio_postgres::config::Host;
+
+    use super::*;
+
+    #[test]
+    fn a_password_is_found_wherever_it_stands() {
+        for (rest, password, shown) in [
+            ("u:p%40w@h:6/d", "p@w", "postgres://u@h:6/d"),
+            ("u:p@w/x?y#'\\ z@h/d?sslmode=require", "p@w/x?y#'\\ z", "postgres://u@h/d"),
+            ("h:6/d?user=u&password=p@w", "p@w", "postgres://u@h:6/d"),
+            ("u@[::1]:6/d", "from env", "postgres://u@::1:6/d"),
+            ("/d?host=%2Frun%2Fpg", "from env", "postgres:///run/pg/d"),
+        ] {
+            let env = |name: &str| (name == "PGPASSWORD").then(|| "from env".into());
+            let url = Url::parse(rest, env).unwrap();
+            assert_eq!(url.config.get_password(), Some(password.as_bytes()), "{rest}");
+            assert_eq!(url.to_string(), shown);
+        }
+    }
+
+    #[test]
+    fn the_url_outranks_the_environment() {
+        let env = |name: &str| match name {
+            "PGHOST" => Some("elsewhere".into()),
+            "PGPORT" => Some("7".into()),
+            "PGSSLMODE" => Some("verify-full".into()),
+            _ => None,
+        };
+        let url = Url::parse("a,b/d", env).unwrap();
+        assert_eq!(url.config.get_hosts(), [Host::Tcp("a".into()), Host::Tcp("b".into())]);
+        assert_eq!((url.config.get_ports(), url.tls.mode), (&[7][..], Mode::VerifyFull));
+    }
+}

@@ -1,0 +1,216 @@
+//! One suite for both stores, and what its files share.
+
+/// Makes a test for each store out of each function that takes a `Store`.
+macro_rules! on_both_stores {
+    ($($test:ident),+ $(,)?) => {
+        mod sqlite {
+            $(#[test]
+            fn $test() {
+                super::$test(&super::Store::sqlite());
+            })+
+        }
+        mod postgres {
+            $(#[test]
+            #[ignore = "needs PostgreSQL"]
+            fn $test() {
+                super::$test(&super::Store::postgres());
+            })+
+        }
+    };
+}
+
+#[path = "../../../tests/common/postgres.rs"]
+mod cluster;
+mod damage;
+mod fixtures;
+mod kills;
+mod live;
+mod outages;
+mod replays;
+mod server;
+mod speed;
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use tempfile::TempDir;
+
+use super::listing::State;
+use super::*;
+use crate::model::*;
+use cluster::Cluster;
+
+/// A place for a ledger that is not yet made, and for spools.
+struct Store {
+    location: Location,
+    dir: TempDir,
+    cluster: Option<Cluster>,
+}
+
+impl Store {
+    fn sqlite() -> Self {
+        let dir = TempDir::new().unwrap();
+        Self { location: dir.path().join("ledger.db").into_os_string().into(), dir, cluster: None }
+    }
+
+    fn postgres() -> Self {
+        let cluster = Cluster::new();
+        let location = cluster.url().parse().unwrap();
+        Self { location, dir: TempDir::new().unwrap(), cluster: Some(cluster) }
+    }
+
+    fn file(&self) -> PathBuf {
+        self.dir.path().join("ledger.db")
+    }
+
+    fn open(&self) -> Ledger {
+        Ledger::open(&self.location).unwrap()
+    }
+
+    /// Changes the database behind the ledger's back.
+    fn tamper(&self, statements: &str) {
+        match &self.cluster {
+            Some(cluster) => drop(cluster.sql(statements)),
+            None => {
+                rusqlite::Connection::open(self.file()).unwrap().execute_batch(statements).unwrap()
+            }
+        }
+    }
+
+    fn try_store(&self, tap: &str, tally: &Tally, replace: bool) -> Result<Stored, LedgerError> {
+        let replay = Replay { tap: tap.into(), sources: vec![format!("{tap}.pcap")], packets: 10 };
+        Ledger::open(&self.location)?.store(&replay, tally, replace)
+    }
+
+    fn store(&self, tap: &str, tally: &Tally) -> Stored {
+        self.try_store(tap, tally, false).unwrap()
+    }
+
+    fn replace(&self, tap: &str, tally: &Tally) -> Stored {
+        self.try_store(tap, tally, true).unwrap()
+    }
+
+    /// A live tap on the host with this name, which has its own spool.
+    fn try_tap(
+        &self,
+        host: &str,
+        tap: &str,
+        ports: &[u16],
+        now: &str,
+    ) -> Result<Journal, LedgerError> {
+        let spool = self.dir.path().join(host);
+        Journal::open(&self.location, tap, ports.iter().copied().map(port), &spool, at(now))
+    }
+
+    fn tap(&self, tap: &str, now: &str) -> Journal {
+        self.try_tap("host", tap, &[], now).unwrap()
+    }
+
+    fn try_read(&self, month: Option<Month>) -> Result<Tally, LedgerError> {
+        let mut ledger = Ledger::open_existing(&self.location)?;
+        let mut reading = ledger.read(month)?;
+        let coverage = std::mem::take(&mut reading.coverage);
+        Ok(Tally { coverage, sheets: reading.collect::<Result<_, _>>()? })
+    }
+
+    fn read(&self) -> Tally {
+        self.try_read(None).unwrap()
+    }
+
+    /// The sum of all cells, for each day of the month that has any.
+    fn totals(&self) -> Vec<(i8, i64)> {
+        let mut totals = BTreeMap::new();
+        for sheet in self.read().sheets {
+            let sum: i64 = sheet.cells.iter().map(|cell| cell.count).sum();
+            *totals.entry(sheet.key.day.0.day()).or_default() += sum;
+        }
+        totals.into_iter().collect()
+    }
+
+    /// What makes statements incomplete, with its day of the month.
+    fn losses(&self) -> Vec<(i8, Quality)> {
+        let quality = self.read().coverage.quality.into_keys();
+        quality.filter(|(_, kind)| kind.is_loss()).map(|(day, kind)| (day.0.day(), kind)).collect()
+    }
+
+    fn notes(&self) -> String {
+        self.read().coverage.notes.into_iter().map(|(_, note)| note + "\n").collect()
+    }
+
+    fn states(&self) -> Vec<State> {
+        self.open().runs(None).unwrap().iter().map(|run| run.state).collect()
+    }
+}
+
+/// `05 09:30` is that time on 5 June 2012.
+fn at(text: &str) -> Timestamp {
+    let (day, time) = text.split_once(' ').unwrap();
+    june(day.parse().unwrap()).at(time.parse().unwrap())
+}
+
+fn june(day: i8) -> Day {
+    Day::new(2012, 6, day).unwrap()
+}
+
+fn port(number: u16) -> SocketAddr {
+    SocketAddr::from(([192, 0, 2, 10], number))
+}
+
+fn cell(symbol: &str, column: Column, count: i64) -> Cell {
+    Cell { symbol: Symbol::new(symbol).unwrap(), column, count }
+}
+
+fn key(day: Day, mpid: impl AsRef<[u8]>) -> SheetKey {
+    let firm = Firm::Mpid(Mpid::new(mpid).unwrap());
+    SheetKey { day, venue: Venue::Nasdaq, firm, hours: Hours::Regular }
+}
+
+fn registration(day: i8, symbol: &str) -> Registration {
+    let (mpid, symbol) = (Mpid::new("ABCD").unwrap(), Symbol::new(symbol).unwrap());
+    Registration { day: june(day), venue: Venue::Nasdaq, mpid, symbol }
+}
+
+/// One firm's traffic between two times, with so many orders on each day of the month.
+fn traffic(first: &str, last: &str, ports: &[u16], orders: &[(i8, i64)]) -> Tally {
+    let sheet = |&(day, count): &(i8, i64)| Sheet {
+        key: key(june(day), "ABCD"),
+        cells: vec![cell("AAPL", Column::Tier(Tier::Two), count)],
+    };
+    let coverage = Coverage {
+        span: Some(Span { first: at(first), last: at(last) }),
+        ports: ports.iter().copied().map(port).collect(),
+        bases: orders.iter().map(|&(day, _)| (june(day), Venue::Nasdaq, Basis::Sip)).collect(),
+        ..Coverage::default()
+    };
+    Tally { coverage, sheets: orders.iter().map(sheet).collect() }
+}
+
+/// Commits orders that came on port 1 at `now`.
+fn commit(tap: &mut Journal, now: &str, orders: i64) {
+    tap.commit(traffic(now, now, &[1], &[(at(now).day().0.day(), orders)]), at(now));
+}
+
+#[track_caller]
+fn assert_says(text: impl ToString, words: &[&str]) {
+    let text = text.to_string();
+    assert!(words.iter().all(|word| text.contains(word)), "{words:?} are not all in: {text}");
+}
+
+#[track_caller]
+fn assert_fails<T>(outcome: Result<T, LedgerError>, words: &[&str]) {
+    assert_says(outcome.err().expect("an error"), words);
+}
+
+/// Waits for what another process is about to do.
+#[track_caller]
+fn eventually(mut holds: impl FnMut() -> bool) {
+    for _ in 0..3000 {
+        if holds() {
+            return;
+        }
+        std::thread::sleep(Duration::from_millis(20));
+    }
+    panic!("it never came about");
+}

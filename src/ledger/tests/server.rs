@@ -1,0 +1,150 @@
+//! What only PostgreSQL has: roles, TLS, and a server that can vanish or hang.
+
+use std::io::{Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
+
+use super::cluster::{PASSWORD, run};
+use super::*;
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_role_that_can_only_select_can_read() {
+    let mut store = Store::postgres();
+    let mut tap = store.tap("a", "05 09:00");
+    commit(&mut tap, "05 10:00", 1);
+    store.tamper(
+        "CREATE ROLE clerk LOGIN PASSWORD 'x'; GRANT SELECT ON ALL TABLES IN SCHEMA public TO clerk",
+    );
+    let url = store.cluster.as_ref().unwrap().url();
+    store.location = format!("{url}?user=clerk&password=x").parse().unwrap();
+    assert_eq!((store.totals(), store.losses()), (vec![(5, 1)], vec![]));
+    assert_fails(Ledger::check(&store.location), &["not allowed"]);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_wrong_login_stops_a_tap_and_a_stopped_server_does_not() {
+    let mut store = Store::postgres();
+    let url = store.cluster.as_ref().unwrap().url();
+    for (wrong, why) in [("password=SECRET", "authentication failed"), ("dbname=x", "createdb")] {
+        store.location = format!("{url}?{wrong}").parse().unwrap();
+        let error = store.try_tap("host", "a", &[], "05 09:00").err().unwrap();
+        assert!(["SECRET", PASSWORD].iter().all(|word| !format!("{error:?}").contains(word)));
+        assert_says(error, &[why]);
+    }
+    store.cluster.as_ref().unwrap().stop();
+    assert_fails(Ledger::check(&store.location), &["no answer from the server"]);
+    assert_eq!(store.tap("a", "05 09:00").status().spooled_batches, 1);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL and openssl"]
+fn each_sslmode_checks_what_it_should() {
+    let cluster = Cluster::new();
+    let check = |host: &str, mode: &str, root: &str| {
+        let url = cluster.url().replace("127.0.0.1", host);
+        let root = if root.is_empty() { PathBuf::new() } else { cluster.dir().join(root) };
+        Ledger::check(
+            &format!("{url}?sslmode={mode}&sslrootcert={}", root.display()).parse().unwrap(),
+        )
+    };
+    check("127.0.0.1", "prefer", "").unwrap();
+    assert_fails(check("127.0.0.1", "require", ""), &["does not support TLS"]);
+
+    let leaf = "-addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE";
+    let signed = format!("{leaf} -CA ca.crt -CAkey ca.key");
+    for (name, options) in [("ca", ""), ("other", ""), ("server", &*signed)] {
+        let request = format!(
+            "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN={name} \
+             -keyout {name}.key -out {name}.crt {options}"
+        );
+        run(cluster.command("openssl").args(request.split_whitespace()));
+    }
+    cluster.stop();
+    cluster.configure("ssl = on\nssl_cert_file = '../server.crt'\nssl_key_file = '../server.key'");
+    let only_tls = "hostssl all all 127.0.0.1/32 scram-sha-256\n";
+    std::fs::write(cluster.dir().join("data/pg_hba.conf"), only_tls).unwrap();
+    cluster.start();
+    for (host, mode, root, refusal) in [
+        ("127.0.0.1", "disable", "", Some("no encryption")),
+        ("127.0.0.1", "allow", "", None),
+        ("127.0.0.1", "prefer", "", None),
+        ("127.0.0.1", "require", "", None),
+        ("127.0.0.1", "require", "other.crt", Some("UnknownIssuer")),
+        ("localhost", "verify-ca", "ca.crt", None),
+        ("127.0.0.1", "verify-ca", "other.crt", Some("UnknownIssuer")),
+        ("127.0.0.1", "verify-full", "ca.crt", None),
+        ("127.0.0.1", "verify-full", "server.crt", None),
+        ("localhost", "verify-full", "ca.crt", Some("not valid for name")),
+        ("127.0.0.1", "verify-full", "", Some("UnknownIssuer")),
+        ("127.0.0.1", "verify-full", "absent.crt", Some("cannot read the PEM file")),
+    ] {
+        match (check(host, mode, root), refusal) {
+            (outcome, Some(why)) => assert_fails(outcome, &[why]),
+            (outcome, None) => outcome.unwrap(),
+        }
+    }
+}
+
+const RELAY: u8 = 0;
+const SWALLOW_THE_NEXT_COMMITS_ANSWER: u8 = 1;
+const SWALLOW: u8 = 2;
+
+/// Relays two connections to the cluster, and gives its own port.
+fn relay(to: u16, state: &Arc<AtomicU8>) -> u16 {
+    fn pump(mut from: TcpStream, mut to: TcpStream, state: Arc<AtomicU8>, is_answer: bool) {
+        let mut buffer = [0; 65536];
+        while let Ok(length @ 1..) = from.read(&mut buffer) {
+            let bytes = &buffer[..length];
+            if !is_answer && bytes.ends_with(b"COMMIT\0") {
+                let _ = state.compare_exchange(
+                    SWALLOW_THE_NEXT_COMMITS_ANSWER,
+                    SWALLOW,
+                    SeqCst,
+                    SeqCst,
+                );
+            }
+            if !is_answer || state.load(SeqCst) != SWALLOW {
+                let _ = to.write_all(bytes);
+            }
+        }
+        let _ = to.shutdown(Shutdown::Both);
+    }
+
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let (port, state) = (listener.local_addr().unwrap().port(), state.clone());
+    std::thread::spawn(move || {
+        for client in listener.incoming().take(2) {
+            let ends = [client.unwrap(), TcpStream::connect(("127.0.0.1", to)).unwrap()];
+            for from in [0, 1] {
+                let [source, sink] = [from, 1 - from].map(|end| ends[end].try_clone().unwrap());
+                let state = state.clone();
+                std::thread::spawn(move || pump(source, sink, state, from == 1));
+            }
+        }
+    });
+    port
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_commit_that_is_never_answered_counts_once() {
+    let store = Store::postgres();
+    let cluster = store.cluster.as_ref().unwrap();
+    let state = Arc::new(AtomicU8::new(RELAY));
+    let relayed =
+        format!("{}?port={}", cluster.url(), relay(cluster.port, &state)).parse().unwrap();
+    let mut tap = Journal::open(&relayed, "a", [], store.dir.path(), at("05 09:00")).unwrap();
+
+    state.store(SWALLOW_THE_NEXT_COMMITS_ANSWER, SeqCst);
+    commit(&mut tap, "05 10:00", 1);
+    assert_says(tap.status().error.unwrap(), &["silent"]);
+    assert_eq!((tap.status().spooled_batches, store.totals()), (1, vec![(5, 1)]));
+
+    state.store(RELAY, SeqCst);
+    commit(&mut tap, "05 10:01", 2);
+    assert_eq!(tap.close(at("05 11:00")).unwrap().spooled_batches, 0);
+    assert_eq!((store.totals(), store.losses()), (vec![(5, 3)], vec![]));
+}
