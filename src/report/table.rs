@@ -131,7 +131,8 @@ fn remarks(out: &mut impl Write, period: &Period) -> io::Result<()> {
             words::listed(owing.iter().map(|e| format!("{} {}", e.firm, dollars(e.charge.fee))));
         let due = match owing.len() {
             0 => "No fee from any MPID.".into(),
-            n => format!("{} from {}: {each}.", dollars(period.total_fee()), counted(n, "MPID")),
+            1 => format!("{} from {}.", dollars(period.total_fee()), owing[0].firm),
+            n => format!("{} from {n} MPIDs: {each}.", dollars(period.total_fee())),
         };
         paragraph(out, "Due", &due)?;
     }

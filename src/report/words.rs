@@ -12,7 +12,8 @@ const MAX_LISTED: usize = 8;
 /// With more firms than this, only those that face a fee are shown in detail.
 pub(super) const FEW_FIRMS: usize = 10;
 
-pub(super) const INDICATOR_CAVEAT: &str = "That the indicator's bands are those of the fee is our inference; the exchange does not say so.";
+pub(super) const INDICATOR_CAVEAT: &str =
+    "That the indicator's bands are those of the fee is our inference.";
 
 /// Something that a reader should know about the figures.
 pub(super) struct Remark {

@@ -171,7 +171,7 @@ impl Member<'_> {
         });
         if projected.is_due() {
             facts.push(cancel(
-                "Executions to cancel it at this pace",
+                "Executions to cancel the projected fee",
                 forecast.executions_to_cancel_projected,
             ));
         }
