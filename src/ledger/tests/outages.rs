@@ -1,6 +1,7 @@
 //! Live runs while the ledger, or the spool too, is out of reach.
 
 use std::fs;
+use std::process::Command;
 
 use super::*;
 
@@ -131,4 +132,35 @@ fn a_tap_can_start_while_the_ledger_is_locked(store: &Store) {
     drop(lock);
     assert_eq!(tap.close(at("05 11:00")).unwrap().run, Some(1));
     assert_eq!((store.totals(), store.losses()), (vec![(5, 1)], vec![]));
+}
+
+#[test]
+#[ignore = "needs root, to mount a small tmpfs"]
+fn a_full_disk_loses_nothing() {
+    struct Mounted<'a>(&'a std::path::Path);
+    impl Drop for Mounted<'_> {
+        fn drop(&mut self) {
+            let _ = Command::new("umount").arg("--lazy").arg(self.0).status();
+        }
+    }
+
+    let store = Store::sqlite();
+    let disk = store.dir.path();
+    cluster::run(Command::new("mount").args(["-t", "tmpfs", "-o", "size=1m", "tmpfs"]).arg(disk));
+    let _mounted = Mounted(disk);
+    let mut tap = store.tap("a", "05 09:00");
+    commit(&mut tap, "05 10:00", 1);
+    fs::write(disk.join("ballast"), vec![1; 1 << 20]).unwrap_err();
+
+    commit(&mut tap, "05 10:01", 2);
+    commit(&mut tap, "05 10:02", 4);
+    assert!(tap.status().unspooled);
+    assert_says(tap.status().error.unwrap(), &["the disk is full", "the spool"]);
+    let replay = traffic("04 09:30", "04 16:00", &[1], &[(4, 9)]);
+    assert_fails(store.try_store("a", &replay, false), &["the disk is full", "free some space"]);
+    assert_eq!(store.totals(), [(5, 1)]);
+
+    fs::remove_file(disk.join("ballast")).unwrap();
+    catch_up(&mut tap, "05 10:03");
+    assert_eq!((store.totals(), store.losses()), (vec![(5, 7)], vec![]));
 }
