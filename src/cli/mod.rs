@@ -46,7 +46,7 @@ struct Usage(String);
 pub fn main() -> ExitCode {
     // A file size limit then fails the write, which is reported, where it would kill the process.
     #[cfg(unix)]
-    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Default::default());
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
     let outcome = match Command::parse() {
         Command::Replay(args) => replay::run(args),
         Command::Fee(args) => fee::run(args),
