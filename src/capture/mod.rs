@@ -7,6 +7,8 @@ mod pcapng_codes;
 mod recorder;
 #[cfg(target_os = "linux")]
 mod ring;
+#[cfg(test)]
+pub(crate) mod testing;
 
 pub(crate) use file::{CaptureError, Captures};
 pub(crate) use frame::{Frame, LinkType, Origin, Record, Sink};

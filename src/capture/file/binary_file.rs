@@ -5,6 +5,8 @@
 
 use std::time::Duration;
 
+use ordertap_protocols::binary_file::itch50_len;
+
 use super::scan::{Scan, Stop};
 use crate::capture::{Record, Sink};
 use crate::model::Day;
@@ -36,7 +38,8 @@ impl Version {
         let mut fills_file = false;
         while seen < SAMPLE {
             match self.split(rest) {
-                Ok(([], _)) | Err(Stop::Later(_) | Stop::Damaged(_)) => break,
+                Err(Stop::Later(_) | Stop::Damaged(_)) => break,
+                Ok(([], after)) => rest = after,
                 Ok((message, after)) => {
                     seen += 1;
                     known += usize::from(self.len_by_type(message) == Some(message.len()));
@@ -101,28 +104,6 @@ impl Version {
             _ => Duration::ZERO,
         }
     }
-}
-
-fn itch50_len(kind: u8) -> Option<usize> {
-    Some(match kind {
-        b'S' | b'W' => 12,
-        b'D' | b'B' => 19,
-        b'Y' | b'N' => 20,
-        b'h' => 21,
-        b'X' => 23,
-        b'H' => 25,
-        b'L' => 26,
-        b'K' => 28,
-        b'E' => 31,
-        b'V' | b'J' | b'U' => 35,
-        b'A' | b'C' => 36,
-        b'R' => 39,
-        b'F' | b'Q' => 40,
-        b'P' => 44,
-        b'O' => 48,
-        b'I' => 50,
-        _ => return None,
-    })
 }
 
 fn itch41_len(kind: u8) -> Option<usize> {

@@ -136,8 +136,8 @@ struct StartFinder {
 
 impl Sink for StartFinder {
     fn frame(&mut self, frame: &Frame<'_>) {
-        // Frames without a time have zero here.
-        if self.start.then.is_some() || frame.time == Timestamp(0) {
+        // The greatest time is that of frames which have none.
+        if self.start.then.is_some() || frame.time == Timestamp::MAX {
             return;
         }
         if *self.start.time.get_or_insert(frame.time) == frame.time {

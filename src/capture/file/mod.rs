@@ -15,6 +15,8 @@ mod pcapng;
 mod reader;
 mod scan;
 mod survey;
+#[cfg(test)]
+mod tests;
 mod window;
 
 use std::path::PathBuf;

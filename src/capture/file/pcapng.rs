@@ -72,7 +72,7 @@ pub(super) struct Pcapng {
     drops_in_past_sections: u64,
     first_link: Option<LinkType>,
     has_readable_link: bool,
-    /// The time that a frame without one takes.
+    /// The time that a frame without one takes. It starts as `Timestamp::MAX`, for unknown.
     pub last_time: Timestamp,
     pub untimed_frames: u64,
 }
@@ -85,7 +85,7 @@ impl Pcapng {
             drops_in_past_sections: 0,
             first_link: None,
             has_readable_link: false,
-            last_time: Timestamp(0),
+            last_time: Timestamp::MAX,
             untimed_frames: 0,
         })
     }

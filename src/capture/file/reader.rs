@@ -6,11 +6,14 @@ use std::sync::atomic::AtomicU64;
 
 use super::error::{CaptureError, Cause};
 use super::format::Format;
-use super::input::Input;
+use super::input::{Input, Place};
 use super::scan::{Scan, Stop};
 use super::window::Window;
 use crate::capture::{Origin, Sink};
 use crate::model::{Quality, Timestamp};
+
+/// A file under this size is not worth starting a thread for.
+const SMALL_FILE_BYTES: u64 = 1 << 20;
 
 pub(super) struct Reader {
     name: String,
@@ -29,12 +32,13 @@ impl Reader {
         has_spare_core: bool,
     ) -> Result<Self, CaptureError> {
         let Input { name, place, format, is_compressed, .. } = input;
+        let is_small = matches!(place, Place::File { len, .. } if len < SMALL_FILE_BYTES);
         let mut window = place.open(progress).map_err(|error| Cause::Io(error).of(&name))?;
         if !window.fill_to(format.header_len()) {
             return Err(Cause::BrokenStart("it shrank while being read".into()).of(&name));
         }
         window.consume(format.header_len());
-        if has_spare_core {
+        if has_spare_core && !is_small {
             window.read_ahead();
         }
         Ok(Self { name, format, window, is_compressed, origin: Origin { source, number: 0 } })

@@ -105,7 +105,12 @@ impl Window {
                     self.buffer.copy_within(self.start..self.end, 0);
                     (self.start, self.end) = (0, held);
                 }
-                self.buffer.resize(self.buffer.len().max(held + most), 0);
+                if self.buffer.len() < held + most {
+                    // Zeroed memory from the allocator costs nothing until it is used.
+                    let mut larger = vec![0; held + most + HEADROOM];
+                    larger[..held].copy_from_slice(&self.buffer[..held]);
+                    self.buffer = larger;
+                }
                 stream.read(&mut self.buffer[held..held + most]).inspect(|len| self.end += len)
             }
             Supply::Ahead { full, empty } => {
@@ -138,9 +143,9 @@ impl Window {
 
 fn read_chunks(mut stream: Stream, empty: &Receiver<Vec<u8>>, full: &Sender<io::Result<Chunk>>) {
     loop {
-        let mut buffer = empty.try_recv().unwrap_or_default();
-        buffer.resize(HEADROOM + CHUNK_BYTES, 0);
-        let read = stream.read(&mut buffer[HEADROOM..]);
+        let used = empty.try_recv().ok().filter(|buffer| buffer.len() >= HEADROOM + CHUNK_BYTES);
+        let mut buffer = used.unwrap_or_else(|| vec![0; HEADROOM + CHUNK_BYTES]);
+        let read = stream.read(&mut buffer[HEADROOM..HEADROOM + CHUNK_BYTES]);
         let is_last = !matches!(read, Ok(1..));
         if full.send(read.map(|len| (buffer, len))).is_err() || is_last {
             return;

@@ -9,6 +9,8 @@
 
 mod blocks;
 mod files;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 use std::path::PathBuf;

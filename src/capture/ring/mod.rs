@@ -13,6 +13,8 @@ mod filter;
 mod interface;
 mod slots;
 mod socket;
+#[cfg(test)]
+mod tests;
 
 use std::time::{Duration, Instant, SystemTime};
 

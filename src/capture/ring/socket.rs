@@ -162,7 +162,7 @@ impl PacketSocket {
         Ok(asked.ifr_ifru)
     }
 
-    fn set<T>(&self, level: c_int, option: c_int, value: &T) -> io::Result<()> {
+    pub fn set<T>(&self, level: c_int, option: c_int, value: &T) -> io::Result<()> {
         let (value, len) = (ptr::from_ref(value).cast(), size_of::<T>() as libc::socklen_t);
         // SAFETY: the kernel reads at most `len` bytes, which is all of the value.
         checked(unsafe { libc::setsockopt(self.0.as_raw_fd(), level, option, value, len) })

@@ -181,10 +181,11 @@ impl Udp<'_> {
     }
 
     /// A feed may use VXLAN's ports too, so the flags must also be VXLAN's: "identifier valid",
-    /// with or without "group policy". No feed starts with either byte.
+    /// with or without "group policy". No feed starts with either byte. Where the flags were cut
+    /// off, the port decides.
     #[inline(always)]
     pub fn carries_vxlan(self, payload: &[u8]) -> bool {
-        VXLAN_PORTS.contains(&be16(self.0, 2)) && matches!(payload, [0x08 | 0x88, ..])
+        VXLAN_PORTS.contains(&be16(self.0, 2)) && matches!(payload, [] | [0x08 | 0x88, ..])
     }
 
     #[inline(always)]

@@ -8,6 +8,8 @@ mod found;
 mod fragments;
 mod headers;
 mod layers;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use endpoint::Endpoint;
 pub(crate) use found::{Packet, Skip, TcpHeader, Transport};

@@ -1,0 +1,3 @@
+# shellcheck shell=bash
+# The ring's tests make veth pairs in network namespaces of their own; tcpdump reads a recording.
+apt_install iproute2 tcpdump
