@@ -1,0 +1,231 @@
+//! What happens to an order after its acknowledgement.
+
+use std::io;
+use std::time::Duration;
+
+use super::listings::LISTINGS;
+use super::verdict::{Origin, Verdict};
+use super::{Tracked, Trading};
+use crate::model::{Column, Quality, Repricing, SheetKey};
+use crate::sim::Dialect;
+use crate::sim::dice::Dice;
+use crate::sim::port::{Fill, Order, Pricing, Report, Request, Terms};
+
+/// Liquidity flags of an order that rested, in the continuous market or a cross.
+const ADDED: &[u8] = b"AAAA78JOC";
+const REMOVED: &[u8] = b"RRRm";
+/// Only RASH and INET FIX can route.
+const ROUTED: &[u8] = b"XXBPD";
+
+/// A fill that could yet be broken.
+pub(super) struct Breakable {
+    port: usize,
+    order: Order,
+    terms: Terms,
+    fill: Fill,
+    /// `None` for a fill on another venue.
+    verdict: Option<usize>,
+}
+
+impl Trading<'_> {
+    /// One event in the life of an order that is open.
+    pub(super) fn live(&mut self, index: usize) -> io::Result<()> {
+        let Tracked { port, listing, terms, .. } = self.orders[index];
+        let dialect = self.ports[port].dialect;
+        match self.rng.u8(..20) {
+            0..6 => self.trade(index),
+            6..9 if dialect.is_ouch() => self.report_repricing(index),
+            6..9 => self.quote(listing),
+            9..12 if dialect.is_ouch() || dialect.is_fix() => self.replace(index)?,
+            12 | 13 if terms.open > 100 => self.reduce(index)?,
+            14 if terms.open > 100 && dialect != Dialect::FixLite => {
+                self.shrink(index);
+                self.report(index, &[Report::SelfMatch { shares: 100 }]);
+            }
+            15 if dialect == Dialect::Ouch50 => self.report(index, &[Report::ReserveRefreshed]),
+            16 => self.break_trade(),
+            _ => {
+                self.request(index, Request::Cancel { keep: 0 });
+                self.meanwhile(port, listing)?;
+                self.expire(index, b'U');
+            }
+        }
+        // Two repricings of one order with one timestamp would be the same repricing.
+        self.network.wait(Duration::from_micros(5))
+    }
+
+    pub(super) fn cancel(&mut self, index: usize) {
+        self.request(index, Request::Cancel { keep: 0 });
+        self.expire(index, b'U');
+    }
+
+    /// Cancels what is left of an order.
+    pub(super) fn expire(&mut self, index: usize, reason: u8) {
+        let shares = std::mem::take(&mut self.orders[index].terms.open);
+        if shares > 0 {
+            self.report(index, &[Report::Canceled { shares, reason }]);
+        }
+    }
+
+    fn request(&mut self, index: usize, request: Request) {
+        let tracked = &self.orders[index];
+        self.ports[tracked.port].request(&mut self.network, &tracked.order, request);
+    }
+
+    fn report(&mut self, index: usize, reports: &[Report]) {
+        let Tracked { port, order, terms, .. } = &self.orders[index];
+        self.ports[*port].report(&mut self.network, order, terms, reports);
+    }
+
+    fn shrink(&mut self, index: usize) {
+        self.orders[index].order.shares -= 100;
+        self.orders[index].terms.open -= 100;
+    }
+
+    /// Lowers an order's size, in one of the ways that leave it the same order.
+    fn reduce(&mut self, index: usize) -> io::Result<()> {
+        self.shrink(index);
+        let Tracked { port, listing, mut order, .. } = self.orders[index];
+        let dialect = self.ports[port].dialect;
+        let (request, report) = if dialect.is_fix() {
+            let old = std::mem::replace(&mut order.token, self.ports[port].next_token(0));
+            (Request::Replace { old }, Report::Replaced { old })
+        } else if dialect.has_modify() && self.rng.bool() {
+            order.side = if order.buys() { b'B' } else { self.rng.pick(b"STE") };
+            (Request::Modify, Report::Modified)
+        } else {
+            (Request::Cancel { keep: order.shares }, Report::Canceled { shares: 100, reason: b'U' })
+        };
+        self.orders[index].order = order;
+        self.request(index, request);
+        self.meanwhile(port, listing)?;
+        self.report(index, &[report]);
+        Ok(())
+    }
+
+    /// Fills an order. Where another member's order is on the other side, both get the same match
+    /// number.
+    pub(super) fn trade(&mut self, index: usize) {
+        let Tracked { port, listing, order, verdict, .. } = self.orders[index];
+        let (dialect, venue) = (self.ports[port].dialect, self.ports[port].venue);
+        let Verdict { has_filled, standing_fills, .. } = self.verdicts[verdict];
+        // After a break it is open whether the next fill is a first one.
+        let flags = match self.rng.u8(..10) {
+            _ if has_filled && standing_fills == 0 => ADDED,
+            0 | 1 => REMOVED,
+            2 | 3 if dialect.routes() => ROUTED,
+            _ => ADDED,
+        };
+        let liquidity = self.rng.pick(flags);
+        self.fill(index, liquidity, false);
+        let faces = |&other: &usize| {
+            let other = &self.orders[other];
+            let same_book = other.listing == listing && self.ports[other.port].venue == venue;
+            same_book && other.terms.open > 0 && other.order.buys() != order.buys()
+        };
+        if let Some(other) = self.resting.iter().copied().find(faces).filter(|_| flags == REMOVED) {
+            self.fill(other, b'A', true);
+        }
+    }
+
+    pub(super) fn fill(&mut self, index: usize, liquidity: u8, same_match: bool) {
+        let tracked = &mut self.orders[index];
+        let shares = if self.rng.chance(25) { tracked.terms.open } else { 100 };
+        tracked.terms.open -= shares;
+        tracked.terms.filled += shares;
+        let Tracked { port, order, terms, verdict, .. } = *tracked;
+        let last_match = &mut self.last_match[self.ports[port].venue as usize];
+        *last_match += u64::from(!same_match);
+        let fill = Fill { match_number: *last_match, shares, liquidity };
+        self.report(index, &[Report::Executed(fill)]);
+
+        let routed = ROUTED.contains(&liquidity);
+        let judged = &mut self.verdicts[verdict];
+        let first = !std::mem::replace(&mut judged.has_filled, true);
+        if first && (routed || REMOVED.contains(&liquidity)) {
+            // It is open whether breaking this fill would give the order its tier back.
+            if judged.is_counted() {
+                judged.fate = Column::Marketable;
+            }
+            return;
+        }
+        judged.standing_fills += u32::from(!routed);
+        let verdict = (!routed).then_some(verdict);
+        self.breakable.push(Breakable { port, order, terms, fill, verdict });
+    }
+
+    /// Breaks a recent trade, whose orders may be gone.
+    fn break_trade(&mut self) {
+        let recent = self.breakable.len().saturating_sub(6)..self.breakable.len();
+        let Some(chosen) = self.rng.choice(recent) else { return };
+        let Breakable { port, order, terms, fill, verdict } = self.breakable.remove(chosen);
+        self.ports[port].report(&mut self.network, &order, &terms, &[Report::Broken(fill)]);
+        if let Some(verdict) = verdict {
+            self.verdicts[verdict].standing_fills -= 1;
+        }
+    }
+
+    /// Makes the order's current verdict a new one.
+    fn reprice(&mut self, index: usize, fate: Column, origin: Origin) {
+        let tracked = &mut self.orders[index];
+        let key = SheetKey { hours: self.hours, ..self.verdicts[tracked.verdict].key };
+        tracked.verdict = self.verdicts.len();
+        self.verdicts.push(Verdict::new(key, tracked.order.symbol, fate, origin));
+    }
+
+    fn report_repricing(&mut self, index: usize) {
+        let Tracked { port, listing, order, verdict, .. } = self.orders[index];
+        let single = self.ports[port].repricing == Repricing::Single;
+        let counts = self.verdicts[verdict].is_counted() && order.pricing == Pricing::Limit;
+        if single && !(counts && self.rng.chance(30)) {
+            return;
+        }
+        let view = self.market.nbbo(listing).seen_by(order.buys());
+        let (price, fate) = match view.opposite.zip(view.inside()).filter(|_| self.rng.bool()) {
+            Some((locking, inside)) => (locking, view.fate(inside)),
+            None => view.resting_price(LISTINGS[listing].usual, &mut self.rng),
+        };
+        let reference = self.next_reference(self.ports[port].venue);
+        let terms = &mut self.orders[index].terms;
+        (terms.price, terms.reference) = (price, reference);
+        let (priority, restated) = (Report::NewPriority, Report::NewDisplayPrice);
+        let ways: [&[Report]; 4] =
+            [&[priority], &[restated], &[priority, restated], &[restated, priority]];
+        let known = if self.ports[port].dialect == Dialect::Ouch50 { ways.len() } else { 1 };
+        let reports = self.rng.pick(&ways[..known]);
+        self.report(index, reports);
+        if counts {
+            self.reprice(index, fate, Origin::Repriced);
+        }
+        if single {
+            self.intended.note(self.day, Quality::RepricingsOnSinglePort);
+        }
+    }
+
+    /// Publishes a few messages of one feed, and moves the orders that wait on RASH and FIX ports.
+    pub(super) fn quote(&mut self, listing: usize) {
+        let Some(source) = self.market.some_source(listing, &mut self.rng) else { return };
+        for _ in 0..self.rng.u8(1..=4) {
+            let before = self.market.nbbo(listing);
+            self.market.change(&mut self.network, &mut self.rng, source, listing);
+            let after = self.market.nbbo(listing);
+            for place in 0..self.resting.len() {
+                let index = self.resting[place];
+                let tracked = &self.orders[index];
+                let (buys, limit) = (tracked.order.buys(), tracked.order.price);
+                let view = after.seen_by(buys);
+                let Some(displayed) = tracked.waits_at else { continue };
+                let allowed = view.inside().map_or(limit, |inside| view.meeker(inside, limit));
+                if tracked.listing == listing
+                    && tracked.terms.open > 0
+                    && self.verdicts[tracked.verdict].is_counted()
+                    && view.opposite != before.seen_by(buys).opposite
+                    && view.beats(allowed, displayed)
+                {
+                    self.orders[index].waits_at = Some(allowed);
+                    self.reprice(index, view.fate(allowed), Origin::Modelled);
+                }
+            }
+        }
+    }
+}

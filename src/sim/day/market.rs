@@ -1,0 +1,116 @@
+//! Which feeds quote which securities, and the NBBO that comes of them.
+
+use fastrand::Rng;
+
+use super::listings::{LISTINGS, stock};
+use crate::model::{Day, FeedProtocol};
+use crate::sim::dice::Dice;
+use crate::sim::feed::{Book, Feed};
+use crate::sim::network::Network;
+use crate::sim::prices::{Quote, ticks_from};
+
+/// What one feed shows for one security.
+struct Source {
+    feed: usize,
+    quote: Quote,
+    /// The orders behind the quote, on an ITCH feed.
+    book: Book,
+}
+
+#[derive(Default)]
+struct Security {
+    /// Ticks from the usual price.
+    drift: i32,
+    /// Whether the first source is a SIP, whose word outranks the rest.
+    has_sip: bool,
+    sources: Vec<Source>,
+}
+
+pub(super) struct Market {
+    pub feeds: Vec<Feed>,
+    securities: Vec<Security>,
+}
+
+impl Market {
+    pub fn new(feeds: Vec<Feed>) -> Self {
+        Self { feeds, securities: Vec::new() }
+    }
+
+    pub fn nbbo(&self, listing: usize) -> Quote {
+        let Security { has_sip, sources, .. } = &self.securities[listing];
+        let counted = if *has_sip { &sources[..1] } else { sources };
+        counted.iter().map(|source| source.quote).fold(Quote::default(), Quote::best_with)
+    }
+
+    /// Shares the securities out among the feeds afresh. Nothing is quoted until `quote_all`.
+    pub fn share_out(&mut self, rng: &mut Rng) {
+        let carrying = |protocols: &[FeedProtocol]| -> Vec<usize> {
+            let carries = |&feed: &usize| protocols.contains(&self.feeds[feed].kind.protocol());
+            (0..self.feeds.len()).filter(carries).collect()
+        };
+        let exchanges = carrying(&[FeedProtocol::Qbbo, FeedProtocol::Itch50, FeedProtocol::Itch41]);
+        self.securities = vec![Security::default()];
+        for listing in &LISTINGS[1..] {
+            let tape =
+                if listing.cqs_name.is_some() { FeedProtocol::Cqs } else { FeedProtocol::Uqdf };
+            let sip =
+                rng.choice(carrying(&[tape])).filter(|_| exchanges.is_empty() || rng.chance(60));
+            let others =
+                if exchanges.is_empty() { Vec::new() } else { rng.some_of(&exchanges, 30) };
+            let source = |feed| Source { feed, quote: Quote::default(), book: Book::default() };
+            let sources = sip.into_iter().chain(others).map(source).collect();
+            self.securities.push(Security { drift: 0, has_sip: sip.is_some(), sources });
+        }
+    }
+
+    /// Starts a session on every feed that has none, and quotes every security on it.
+    pub fn quote_all(&mut self, network: &mut Network<'_>, rng: &mut Rng, day: Day) {
+        for feed in 0..self.feeds.len() {
+            self.feeds[feed].open(network, day, (0..LISTINGS.len()).map(stock));
+            for (listing, security) in self.securities.iter_mut().enumerate() {
+                let wanted = wanted(listing, security.drift, rng);
+                for source in security.sources.iter_mut().filter(|source| source.feed == feed) {
+                    source.book = Book::default();
+                    source.quote = self.feeds[feed].show(
+                        network,
+                        rng,
+                        stock(listing),
+                        &mut source.book,
+                        None,
+                        wanted,
+                    );
+                }
+            }
+        }
+    }
+
+    /// One of the sources of a security, most often the first.
+    pub fn some_source(&self, listing: usize, rng: &mut Rng) -> Option<usize> {
+        let source = rng.choice(0..self.securities[listing].sources.len())?;
+        Some(if rng.bool() { 0 } else { source })
+    }
+
+    /// Publishes one message from that source.
+    pub fn change(
+        &mut self,
+        network: &mut Network<'_>,
+        rng: &mut Rng,
+        source: usize,
+        listing: usize,
+    ) {
+        let security = &mut self.securities[listing];
+        security.drift = (security.drift + rng.pick(&[-1, 0, 0, 1])).clamp(-3, 3);
+        let wanted = wanted(listing, security.drift, rng);
+        let Source { feed, quote, book } = &mut security.sources[source];
+        *quote = self.feeds[*feed].show(network, rng, stock(listing), book, Some(*quote), wanted);
+    }
+}
+
+/// A quote for a feed to move toward. Now and then a side is empty.
+fn wanted(listing: usize, drift: i32, rng: &mut Rng) -> Quote {
+    let bid = drift - rng.pick(&[0, 0, 1, 2]);
+    let offer = (drift + rng.pick(&[0, 1, 1, 3])).max(bid + 1);
+    let [bid, offer] = [bid, offer]
+        .map(|ticks| rng.chance(93).then(|| ticks_from(LISTINGS[listing].usual, ticks)));
+    Quote { bid, offer }
+}

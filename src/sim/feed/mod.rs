@@ -1,0 +1,243 @@
+//! A market data channel, which is told what to show and says what it then shows.
+
+mod book;
+mod cqs;
+mod itch;
+mod sip;
+mod uqdf;
+
+use std::net::SocketAddr;
+
+pub(super) use book::Book;
+use fastrand::Rng;
+pub(super) use itch::Itch;
+use ordertap_protocols::{itch41, pad, qbbo};
+
+use super::network::{ChannelId, Control, Framing, Network};
+use super::prices::Quote;
+use super::{Accident, FeedKind};
+use crate::model::{self, Day, Mpid, Price, Registration, Symbol, Venue};
+
+const NANOS_PER_SECOND: u64 = 1_000_000_000;
+
+/// A security, under each name that a feed has for it.
+#[derive(Clone, Copy)]
+pub(super) struct Stock {
+    pub locate: u16,
+    pub symbol: Symbol,
+    /// As the SIPs spell it.
+    pub sip_symbol: [u8; 11],
+}
+
+impl Stock {
+    /// For messages that are about no stock.
+    pub const NONE: Self = Self { locate: 0, symbol: Symbol::BLANK, sip_symbol: [b' '; 11] };
+
+    /// The `index`th stock of a directory, from 0. All feeds spell its name alike.
+    pub fn new(index: usize, name: impl AsRef<[u8]>) -> Self {
+        let (symbol, sip_symbol) =
+            Symbol::new(&name).zip(pad(&name)).expect("a name of up to 8 bytes");
+        Self { locate: index as u16 + 1, symbol, sip_symbol }
+    }
+}
+
+pub(super) struct Feed {
+    pub kind: FeedKind,
+    venue: Venue,
+    number: usize,
+    channel: ChannelId,
+    groups: Vec<SocketAddr>,
+    /// The day of its latest session.
+    day: Option<Day>,
+    is_open: bool,
+    sessions: u32,
+    /// The last order reference or match number, on ITCH.
+    last_number: u64,
+    /// The last Seconds message of the session, on ITCH 4.1.
+    second: Option<u64>,
+}
+
+impl Feed {
+    /// `number` is under 50, and no other feed's.
+    pub fn new(network: &mut Network<'_>, number: usize, kind: FeedKind, venue: Venue) -> Self {
+        let framing = match kind {
+            FeedKind::Cqs => Framing::cqs(2),
+            FeedKind::CqsV0 => Framing::cqs(0),
+            _ => Framing::mold(),
+        };
+        let (channel, groups) = network.open_channel(framing, number as u8);
+        Self {
+            kind,
+            venue,
+            number,
+            channel,
+            groups,
+            day: None,
+            is_open: false,
+            sessions: 0,
+            last_number: 0,
+            second: None,
+        }
+    }
+
+    /// Its entry in the configuration.
+    pub fn settings(&self) -> model::Feed {
+        let venue = Some(self.venue).filter(|_| !self.kind.is_sip());
+        model::Feed { protocol: self.kind.protocol(), addresses: self.groups.clone(), venue }
+    }
+
+    fn is_itch(&self) -> bool {
+        matches!(self.kind, FeedKind::Itch50 | FeedKind::Itch41)
+    }
+
+    fn is_cqs(&self) -> bool {
+        matches!(self.kind, FeedKind::Cqs | FeedKind::CqsV0)
+    }
+
+    /// Starts a session, unless one is running.
+    pub fn open(
+        &mut self,
+        network: &mut Network<'_>,
+        day: Day,
+        stocks: impl Iterator<Item = Stock>,
+    ) {
+        if self.is_open {
+            return;
+        }
+        if self.day.replace(day) != Some(day) {
+            // Two books of one venue would not share references.
+            self.last_number = u64::from(self.kind == FeedKind::Itch41) << 32;
+        }
+        // A quote feed loses nothing by being joined late, but a book would.
+        let late = self.sessions == 0 && !self.is_itch() && network.has(Accident::MidStream);
+        let session =
+            format!("{}{:02}{:02}", day.0.strftime("%y%m%d"), self.number, self.sessions % 100);
+        let session = pad(session).expect("ten digits");
+        network
+            .control(self.channel, Control::Start { session, missed: if late { 4711 } else { 0 } });
+        (self.is_open, self.sessions, self.second) = (true, self.sessions + 1, None);
+        if self.is_itch() {
+            self.itch(network, Stock::NONE, Itch::SystemEvent(b'O'));
+            stocks.for_each(|stock| self.itch(network, stock, Itch::Directory));
+        }
+    }
+
+    /// Ends the session in the middle of a day, which CQS cannot.
+    pub fn end_session(&mut self, network: &mut Network<'_>) {
+        if !self.is_cqs() {
+            self.close(network);
+        }
+    }
+
+    pub fn close(&mut self, network: &mut Network<'_>) {
+        network.control(self.channel, Control::End);
+        self.is_open = false;
+    }
+
+    pub fn heartbeat(&self, network: &mut Network<'_>) {
+        network.control(self.channel, Control::Heartbeat);
+    }
+
+    /// Publishes a market maker's state, if this feed has such messages. Returns the registration
+    /// that this makes.
+    pub fn participant(
+        &mut self,
+        network: &mut Network<'_>,
+        stock: Stock,
+        mpid: Mpid,
+        state: u8,
+    ) -> Option<Registration> {
+        let day = self.day.filter(|_| self.is_itch())?;
+        self.itch(network, stock, Itch::Participant { mpid, state });
+        (state == b'A').then_some(Registration {
+            day,
+            venue: self.venue,
+            mpid,
+            symbol: stock.symbol,
+        })
+    }
+
+    /// Publishes one message that may move the quote from `shown` toward `wanted`, and returns the
+    /// quote after it. With no `shown`, that is `wanted`, and a book takes a message for each side.
+    pub fn show(
+        &mut self,
+        network: &mut Network<'_>,
+        rng: &mut Rng,
+        stock: Stock,
+        book: &mut Book,
+        shown: Option<Quote>,
+        wanted: Quote,
+    ) -> Quote {
+        let (mut message, now) = (Vec::with_capacity(64), network.now());
+        let quote = match self.kind {
+            FeedKind::Itch50 | FeedKind::Itch41 if shown.is_some() => {
+                self.last_number += 1;
+                self.itch(network, stock, book.change(self.last_number, wanted, rng));
+                return book.quote();
+            }
+            FeedKind::Itch50 | FeedKind::Itch41 => {
+                for (buys, price) in [(true, wanted.bid), (false, wanted.offer)] {
+                    let Some(price) = price else { continue };
+                    self.last_number += 1;
+                    self.itch(network, stock, book.add(self.last_number, buys, price, rng));
+                }
+                return book.quote();
+            }
+            FeedKind::Qbbo => {
+                let ([bid_price, offer_price], sizes) = sides(wanted);
+                let [bid_size, offer_size] = sizes.map(u32::from);
+                let (timestamp, stock) = (network.time_of_day(), stock.symbol);
+                qbbo::QuotationFields {
+                    timestamp,
+                    stock,
+                    bid_price,
+                    bid_size,
+                    offer_price,
+                    offer_size,
+                    ..Default::default()
+                }
+                .encode(&mut message);
+                wanted
+            }
+            FeedKind::Uqdf | FeedKind::UqdfOld => uqdf::quote(
+                self.kind == FeedKind::Uqdf,
+                now,
+                rng,
+                stock,
+                shown,
+                wanted,
+                &mut message,
+            ),
+            FeedKind::Cqs | FeedKind::CqsV0 => {
+                cqs::quote(now, rng, stock, shown, wanted, &mut message)
+            }
+        };
+        network.publish(self.channel, message);
+        quote
+    }
+
+    fn itch(&mut self, network: &mut Network<'_>, stock: Stock, message: Itch) {
+        let (time, mut bytes) = (network.time_of_day(), Vec::new());
+        if self.kind == FeedKind::Itch50 {
+            message.encode_5_0(stock, time, &mut bytes);
+            return network.publish(self.channel, bytes);
+        }
+        let second = time / NANOS_PER_SECOND;
+        if self.second.replace(second) != Some(second) {
+            let mut seconds = Vec::new();
+            itch41::SecondsFields { timestamp: second as u32 }.encode(&mut seconds);
+            network.publish(self.channel, seconds);
+        }
+        message.encode_4_1(stock, (time % NANOS_PER_SECOND) as u32, &mut bytes);
+        network.publish(self.channel, bytes);
+    }
+}
+
+/// The prices and sizes of a bid and an offer. An empty side has zeros.
+fn sides(quote: Quote) -> ([Price; 2], [u16; 2]) {
+    let both = [quote.bid, quote.offer];
+    (
+        both.map(|side| Price::from_units(side.unwrap_or(0))),
+        both.map(|side| side.map_or(0, |_| 100)),
+    )
+}

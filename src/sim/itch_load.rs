@@ -1,0 +1,145 @@
+//! The `itch` scenario: an ITCH 5.0 BinaryFILE in about a real day's mix of messages.
+
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+use std::io::{self, Write};
+
+use fastrand::Rng;
+use ordertap_protocols::binary_file;
+
+use super::dice::Dice;
+use super::feed::{Itch, Stock};
+use super::intended::Intended;
+use super::prices::View;
+use super::recorder::Files;
+use super::universe::{Universe, firm, scatter, take};
+use super::{Options, Outcome, Output};
+use crate::model::{Column, Config, Firm, Hours, Mpid, SheetKey, calendar};
+
+const MESSAGES: u64 = 10_000_000;
+/// Past this, orders leave as fast as they come.
+const MOST_RESTING: usize = 1_000_000;
+const FIRMS: usize = 50;
+const OPEN_NANOS: u64 = 34_200_000_000_000;
+const NANOS_PER_MESSAGE: u64 = 500;
+
+#[derive(Clone, Copy)]
+struct Resting {
+    reference: u64,
+    stock: usize,
+    buys: bool,
+    price: u64,
+    mpid: Option<Mpid>,
+}
+
+/// How many orders rest at each price on one side of a book.
+#[derive(Clone, Default)]
+struct Levels(BTreeMap<u64, u32>);
+
+impl Levels {
+    /// Bids and offers never meet here, so the other side does not matter.
+    fn view(&self, buys: bool) -> View {
+        let best = if buys { self.0.last_key_value() } else { self.0.first_key_value() };
+        View { buys, own: best.map(|(&price, _)| price), opposite: None }
+    }
+
+    fn remove(&mut self, price: u64) {
+        if let Entry::Occupied(mut level) = self.0.entry(price) {
+            *level.get_mut() -= 1;
+            if *level.get() == 0 {
+                level.remove();
+            }
+        }
+    }
+}
+
+struct File<'a> {
+    sink: io::BufWriter<Box<dyn Write + 'a>>,
+    record: Vec<u8>,
+    records: u64,
+}
+
+impl File<'_> {
+    fn write(&mut self, stock: Stock, message: Itch) -> io::Result<()> {
+        let timestamp = OPEN_NANOS + self.records * NANOS_PER_MESSAGE;
+        self.records += 1;
+        self.record.clear();
+        binary_file::encode(&mut self.record, |out| message.encode_5_0(stock, timestamp, out));
+        self.sink.write_all(&self.record)
+    }
+}
+
+pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> {
+    let (day, venue, mut rng) = (options.date, options.venues[0], Rng::with_seed(options.seed));
+    let hours = if calendar::is_trading_day(day) { Hours::Regular } else { Hours::Extended };
+    let mut files = Files::new(output);
+    let sink = files.create(&day.0.strftime("%m%d%Y.NASDAQ_ITCH50").to_string())?;
+    let mut file =
+        File { sink: io::BufWriter::with_capacity(1 << 16, sink), record: Vec::new(), records: 0 };
+
+    let universe = Universe::new(&mut rng);
+    file.write(Stock::NONE, Itch::SystemEvent(b'O'))?;
+    universe.stocks.iter().try_for_each(|&stock| file.write(stock, Itch::Directory))?;
+
+    let mut intended = Intended::default();
+    let mut count = |order: &Resting, column| {
+        let key =
+            SheetKey { day, venue, firm: order.mpid.map_or(Firm::Anonymous, Firm::Mpid), hours };
+        intended.add(key, universe.stocks[order.stock].symbol, column, 1);
+    };
+    let mut books = vec![[Levels::default(), Levels::default()]; universe.stocks.len()];
+    let mut resting: Vec<Resting> = Vec::new();
+    let mut orders = 0;
+    while file.records < options.scaled(MESSAGES) {
+        let roll = rng.u32(..1000);
+        let adds =
+            resting.is_empty() || roll < if resting.len() < MOST_RESTING { 550 } else { 450 };
+        let old = (!adds).then(|| take(&mut resting, &mut rng));
+        let mut order = old.unwrap_or_else(|| {
+            let mpid = rng.chance(2).then(|| firm(rng.usize(..FIRMS)));
+            Resting {
+                reference: 0,
+                stock: universe.some_stock(&mut rng),
+                buys: rng.bool(),
+                price: 0,
+                mpid,
+            }
+        });
+        let Resting { stock, buys, mpid, .. } = order;
+        let levels = &mut books[stock][usize::from(buys)];
+        let message = if adds || roll >= 910 {
+            orders += 1;
+            let reference = if options.arbitrary_ids { scatter(orders, 63) } else { orders };
+            let price = universe.some_price(stock, buys, &mut rng);
+            order = Resting { reference, price, ..order };
+            count(&order, levels.view(buys).fate(price));
+            *levels.0.entry(price).or_default() += 1;
+            resting.push(order);
+            match old {
+                None => Itch::Add { reference, buys, shares: 100, price, mpid },
+                Some(old) => Itch::Replace { old: old.reference, reference, shares: 100, price },
+            }
+        } else if roll >= 885 {
+            count(&order, Column::Executed);
+            Itch::Execute {
+                reference: order.reference,
+                shares: 100,
+                match_number: file.records,
+                price: None,
+            }
+        } else {
+            Itch::Delete { reference: order.reference }
+        };
+        if let Some(old) = old {
+            levels.remove(old.price);
+        }
+        file.write(universe.stocks[stock], message)?;
+    }
+    file.sink.flush()?;
+    Ok(Outcome {
+        config: Config { venue: Some(venue), orders_from_feed: true, ..Config::default() },
+        intended: intended.into_tally(),
+        frames: file.records,
+        files: files.created,
+    })
+}

@@ -1,0 +1,190 @@
+//! What a simulation is asked to make.
+
+use fastrand::Rng;
+use jiff::civil::date;
+
+use super::dice::Dice;
+use super::{Accident, Accidents};
+use crate::model::{Day, FeedProtocol, PortProtocol, Venue, named_enum};
+
+named_enum! {
+    /// A kind of traffic.
+    enum Scenario {
+        /// A month in which one of several members comes to owe a fee.
+        Month = "month",
+        /// Random trading over every rule of counting.
+        Day = "day",
+        /// The filings' worked example.
+        Example = "example",
+        /// Order entry and quotes, for measuring speed.
+        Load = "load",
+        /// An ITCH BinaryFILE, for measuring speed.
+        Itch = "itch",
+    }
+}
+
+named_enum! {
+    /// An order entry protocol, down to the variant that the tap tells from the traffic.
+    enum Dialect {
+        /// OUCH 4.2's short forms.
+        Ouch41 = "ouch-4.1",
+        Ouch42 = "ouch-4.2",
+        Ouch50 = "ouch-5.0",
+        Rash10 = "rash-1.0",
+        Rash11 = "rash",
+        Fix = "fix",
+        FixLite = "fix-lite",
+    }
+}
+
+impl Dialect {
+    pub(super) fn protocol(self) -> PortProtocol {
+        match self {
+            Self::Ouch41 | Self::Ouch42 => PortProtocol::Ouch42,
+            Self::Ouch50 => PortProtocol::Ouch50,
+            Self::Rash10 | Self::Rash11 => PortProtocol::Rash,
+            Self::Fix | Self::FixLite => PortProtocol::Fix,
+        }
+    }
+
+    pub(super) fn is_ouch(self) -> bool {
+        matches!(self, Self::Ouch41 | Self::Ouch42 | Self::Ouch50)
+    }
+
+    pub(super) fn is_fix(self) -> bool {
+        self.protocol() == PortProtocol::Fix
+    }
+
+    pub(super) fn routes(self) -> bool {
+        matches!(self, Self::Rash10 | Self::Rash11 | Self::Fix)
+    }
+
+    pub(super) fn has_pegs(self) -> bool {
+        self.routes() || self == Self::Ouch50
+    }
+
+    pub(super) fn has_modify(self) -> bool {
+        matches!(self, Self::Ouch42 | Self::Ouch50)
+    }
+
+    pub(super) fn has_indicator(self) -> bool {
+        matches!(self, Self::Ouch42 | Self::Ouch50 | Self::FixLite)
+    }
+}
+
+named_enum! {
+    /// A market data protocol, down to the variant that the tap tells from the traffic.
+    enum FeedKind {
+        Qbbo = "qbbo",
+        Itch50 = "itch-5.0",
+        Itch41 = "itch-4.1",
+        Uqdf = "uqdf",
+        /// With the quote types from before April 2026.
+        UqdfOld = "uqdf-old",
+        Cqs = "cqs",
+        /// With the blocks from before 2020, which are numbered in place of their messages.
+        CqsV0 = "cqs-v0",
+    }
+}
+
+impl FeedKind {
+    pub(super) fn protocol(self) -> FeedProtocol {
+        match self {
+            Self::Qbbo => FeedProtocol::Qbbo,
+            Self::Itch50 => FeedProtocol::Itch50,
+            Self::Itch41 => FeedProtocol::Itch41,
+            Self::Uqdf | Self::UqdfOld => FeedProtocol::Uqdf,
+            Self::Cqs | Self::CqsV0 => FeedProtocol::Cqs,
+        }
+    }
+
+    pub(super) fn is_sip(self) -> bool {
+        matches!(self.protocol(), FeedProtocol::Uqdf | FeedProtocol::Cqs)
+    }
+}
+
+/// Equal options give equal bytes. A scenario ignores those that are not its own.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Options {
+    pub scenario: Scenario,
+    pub seed: u64,
+    /// The first day, or for `Month` any day of the month.
+    pub date: Day,
+    /// How many trading days, where the scenario's own number is not wanted.
+    pub days: Option<u32>,
+    /// Not empty. Only `Day` takes more than the first.
+    pub venues: Vec<Venue>,
+    /// Not empty. `Load` shares its connections among them.
+    pub protocols: Vec<Dialect>,
+    /// For `Day`, as are the next three.
+    pub feeds: Vec<FeedKind>,
+    /// New orders each day. Replaces and repricings come on top.
+    pub orders: u64,
+    pub accidents: Accidents,
+    /// Whether ports have firms that only the configuration knows.
+    pub default_firms: bool,
+    /// Multiplies the size of any scenario but `Day`.
+    pub scale: f64,
+    /// Whether the speed loads' tokens and references are scattered instead of counting up.
+    pub arbitrary_ids: bool,
+}
+
+/// Each starts a run of three days that has something to trip over.
+const AWKWARD_DAYS: [Day; 8] = [
+    Day(date(2012, 6, 28)),  // a month's end
+    Day(date(2012, 12, 28)), // a year's end
+    Day(date(2012, 11, 2)),  // the clocks go back
+    Day(date(2013, 3, 8)),   // the clocks go forward
+    Day(date(2012, 11, 23)), // a half day
+    Day(date(2013, 7, 3)),   // a half day, then a holiday
+    Day(date(2012, 10, 26)), // the closure for Hurricane Sandy
+    Day(date(2024, 3, 10)),  // a Sunday, on which the clocks go forward
+];
+
+impl Options {
+    pub fn new(scenario: Scenario) -> Self {
+        let all = scenario == Scenario::Day;
+        Self {
+            scenario,
+            seed: 1,
+            date: Day(date(2012, 6, 5)),
+            days: None,
+            venues: vec![Venue::Nasdaq],
+            protocols: if all { Dialect::ALL.to_vec() } else { vec![Dialect::Ouch42] },
+            feeds: FeedKind::ALL.to_vec(),
+            orders: 2000,
+            accidents: Accidents::default(),
+            default_firms: false,
+            scale: 1.0,
+            arbitrary_ids: false,
+        }
+    }
+
+    /// A small `Day` whose dates, venues, protocols, feeds and accidents all come from `seed`. One
+    /// in four loses traffic.
+    pub fn random(seed: u64) -> Self {
+        let mut rng = Rng::with_seed(seed.rotate_left(32) ^ 0x5eed);
+        let any_day = Day(date(rng.i16(2012..=2025), rng.i8(1..=12), rng.i8(1..=28)));
+        let (awkward_day, unluck) = (rng.pick(&AWKWARD_DAYS), rng.pick(&[0, 5, 15, 15, 40]));
+        let harmless =
+            Accident::ALL.into_iter().filter(|accident| !Accident::LOSSY.contains(accident));
+        let lossy = Some(rng.pick(&Accident::LOSSY)).filter(|_| rng.chance(25));
+        Self {
+            seed,
+            accidents: harmless.filter(|_| rng.chance(unluck)).chain(lossy).collect(),
+            date: rng.pick(&[any_day, awkward_day]),
+            days: Some(rng.pick(&[1, 1, 2, 3])),
+            venues: rng.some_of(&Venue::ALL, 30),
+            protocols: rng.some_of(&Dialect::ALL, 30),
+            feeds: rng.some_of(&FeedKind::ALL, 30),
+            orders: rng.u64(20..100),
+            default_firms: rng.chance(40),
+            ..Self::new(Scenario::Day)
+        }
+    }
+
+    /// `count`, scaled.
+    pub(super) fn scaled(&self, count: u64) -> u64 {
+        (count as f64 * self.scale).round() as u64
+    }
+}
