@@ -13,6 +13,7 @@ mod runs;
 mod schedule;
 mod simulate;
 mod statement;
+mod traffic;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

@@ -45,6 +45,7 @@ qualities! {
     TcpSegmentsReordered = "tcp_segments_reordered", false, "segments that came early and waited their turn";
     BytesSkippedAtStart = "bytes_skipped_at_start", false, "bytes before the first whole message of a connection joined in the middle";
     BytesSkippedAfterLoss = "bytes_skipped_after_loss", false, "bytes of messages that a loss left partial";
+    BytesCutAtEnd = "bytes_cut_at_end", true, "bytes of a connection's last message, whose rest was never captured";
     BytesUndecodable = "bytes_undecodable", true, "bytes of order entry stepped over to reach a believable message";
     OneWayConnections = "one_way_connections", true, "order entry connections captured in one direction only";
     SessionMessagesLost = "session_messages_lost", true, "numbered exchange messages that a new login skipped and no replay supplied";

@@ -1,3 +1,4 @@
 //! Frames turned into datagrams and ordered byte streams.
 
 pub(crate) mod packet;
+pub(crate) mod tcp;

@@ -1,0 +1,86 @@
+//! What the commands that read traffic share: the configuration, the captures and a progress bar.
+
+use std::path::PathBuf;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use crossbeam_channel::RecvTimeoutError;
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::capture::{CaptureError, Captures};
+use crate::input;
+use crate::model::{Config, Day, Venue};
+
+// A doc comment here would become a command's `about`.
+#[derive(clap::Args)]
+pub(super) struct ConfigArgs {
+    /// The tap's ports and feeds, as TOML; without it they are detected
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// nasdaq, bx or psx, for ports and feeds that name no venue [default: nasdaq]
+    #[arg(long)]
+    venue: Option<Venue>,
+}
+
+impl ConfigArgs {
+    pub fn load(&self) -> anyhow::Result<Config> {
+        let file = self.config.as_deref().map(input::read_config).transpose()?;
+        let mut config = file.unwrap_or_default();
+        if let Some(venue) = self.venue {
+            config.fallback_venue = venue;
+            config.venue = config.venue.and(Some(venue));
+        }
+        Ok(config)
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct TrafficArgs {
+    /// Capture files, ITCH files or folders of them; - is standard input
+    #[arg(required = true, value_name = "CAPTURE")]
+    captures: Vec<PathBuf>,
+    #[command(flatten)]
+    config: ConfigArgs,
+    /// Estimate orders from an ITCH feed, in place of order entry; an ITCH file implies it
+    #[arg(long)]
+    orders_from_feed: bool,
+    /// The date of an ITCH file whose name does not give it
+    #[arg(long, value_name = "YYYY-MM-DD")]
+    date: Option<Day>,
+}
+
+impl TrafficArgs {
+    pub fn open(&self) -> anyhow::Result<(Config, Captures)> {
+        let mut config = self.config.load()?;
+        let captures = self.captures()?;
+        config.orders_from_feed = self.orders_from_feed || captures.has_binary_file();
+        Ok((config, captures))
+    }
+
+    pub fn captures(&self) -> Result<Captures, CaptureError> {
+        Captures::open(&self.captures, self.date)
+    }
+}
+
+/// Runs `read` on the captures, with a progress bar if standard error is a terminal.
+pub(super) fn with_progress<T>(captures: Captures, read: impl FnOnce(Captures) -> T) -> T {
+    let (bar, template) = match captures.total_bytes() {
+        Some(total) => (ProgressBar::new(total), "{wide_bar} {bytes}/{total_bytes}, {eta} left"),
+        None => (ProgressBar::new_spinner(), "{spinner} {bytes}, {bytes_per_sec}"),
+    };
+    if bar.is_hidden() {
+        return read(captures);
+    }
+    bar.set_style(ProgressStyle::with_template(template).expect("the template is valid"));
+    let (progress, (reading, done)) = (captures.progress(), crossbeam_channel::bounded::<()>(0));
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            while done.recv_timeout(Duration::from_millis(100)) == Err(RecvTimeoutError::Timeout) {
+                bar.set_position(progress.load(Ordering::Relaxed));
+            }
+            bar.finish_and_clear();
+        });
+        let _reading = reading;
+        read(captures)
+    })
+}

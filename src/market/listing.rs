@@ -1,0 +1,133 @@
+//! One symbol's prices on each feed, and the best of them.
+
+use super::Bbo;
+use crate::model::{Basis, Price};
+use crate::session::event::FeedId;
+
+/// One feed's prices for one symbol.
+#[derive(Clone, Copy)]
+pub(super) struct Source {
+    pub prices: Bbo,
+    /// The feed's count of gaps at the last full quote.
+    pub gaps: u32,
+    pub feed: FeedId,
+    /// Whether the feed has this symbol in its list of priced ones.
+    pub priced: bool,
+    rank: Rank,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Rank {
+    Exchange,
+    Sip,
+    /// A SIP quote from before midnight. It stands until any feed quotes the symbol.
+    Carried,
+}
+
+/// One cache line, which holds all there is when a single feed quotes the symbol.
+#[repr(align(64))]
+pub(super) struct Listing {
+    pub best: Bbo,
+    pub basis: Basis,
+    /// The SIP's if there is one.
+    first: Option<Source>,
+    #[expect(clippy::box_collection, reason = "a thin pointer keeps the listing in one line")]
+    others: Option<Box<Vec<Source>>>,
+}
+
+impl Default for Listing {
+    fn default() -> Self {
+        Self { best: Bbo::default(), basis: Basis::NoQuotes, first: None, others: None }
+    }
+}
+
+impl Listing {
+    /// The sources that give the NBBO.
+    pub fn in_force(&self) -> impl Iterator<Item = &Source> {
+        let others = self.others.iter().flat_map(|others| others.iter());
+        self.first.iter().chain(others.filter(|_| self.basis != Basis::Sip))
+    }
+
+    /// Where a quote from that feed goes.
+    #[inline]
+    pub fn source(&mut self, feed: FeedId, sip: bool) -> &mut Source {
+        let rank = if sip { Rank::Sip } else { Rank::Exchange };
+        if self.first.is_some_and(|first| first.feed == feed && first.rank == rank) {
+            return self.first.as_mut().expect("it was just seen");
+        }
+        self.other_source(feed, rank)
+    }
+
+    fn other_source(&mut self, feed: FeedId, rank: Rank) -> &mut Source {
+        let new = Source { prices: Bbo::default(), gaps: 0, feed, priced: false, rank };
+        if rank == Rank::Exchange && self.first.is_some_and(|first| first.rank == Rank::Carried) {
+            self.first = self.others.as_mut().and_then(|others| others.pop());
+        }
+        match (self.first, rank) {
+            (None, _) => self.first.insert(new),
+            (Some(first), _) if first.feed == feed => self.first.insert(Source { rank, ..first }),
+            (Some(first), Rank::Sip) if first.rank == Rank::Exchange => {
+                self.others.get_or_insert_default().push(first);
+                self.first.insert(new)
+            }
+            // CQS may move a symbol to another line. It is still the one NBBO.
+            (Some(first), Rank::Sip) => self.first.insert(Source { prices: first.prices, ..new }),
+            _ => {
+                let others = self.others.get_or_insert_default();
+                let at =
+                    others.iter().position(|source| source.feed == feed).unwrap_or_else(|| {
+                        others.push(new);
+                        others.len() - 1
+                    });
+                &mut others[at]
+            }
+        }
+    }
+
+    /// Works out the best prices again. Returns the old ones if they changed.
+    #[inline]
+    pub fn refresh(&mut self) -> Option<Bbo> {
+        let mut best = Bbo::default();
+        self.basis = Basis::NoQuotes;
+        if let Some(first) = &self.first {
+            best = first.prices;
+            self.basis =
+                if first.rank == Rank::Exchange { Basis::ExchangeFeeds } else { Basis::Sip };
+        }
+        if let (Some(others), Basis::ExchangeFeeds) = (&self.others, self.basis) {
+            for Source { prices, .. } in others.iter() {
+                best.bid = best.bid.max(prices.bid);
+                if best.ask == Price::ZERO || (prices.ask != Price::ZERO && prices.ask < best.ask) {
+                    best.ask = prices.ask;
+                }
+            }
+        }
+        Some(std::mem::replace(&mut self.best, best)).filter(|&before| before != best)
+    }
+
+    /// Empties one feed's prices, and with `gaps` also ends their doubt.
+    pub fn clear(&mut self, feed: FeedId, gaps: Option<u32>) {
+        let others = self.others.iter_mut().flat_map(|others| others.iter_mut());
+        for source in self.first.iter_mut().chain(others).filter(|source| source.feed == feed) {
+            source.prices = Bbo::default();
+            source.priced = false;
+            source.gaps = gaps.unwrap_or(source.gaps);
+        }
+        self.refresh();
+    }
+
+    /// Forgets the feeds that have stopped, and ends the SIP's precedence for the past day.
+    pub fn start_day(&mut self, is_running: impl Fn(FeedId) -> bool) {
+        if let Some(others) = &mut self.others {
+            others.retain(|source| is_running(source.feed));
+        }
+        match &mut self.first {
+            Some(first) if !is_running(first.feed) => {
+                self.first = self.others.as_mut().and_then(|others| others.pop());
+            }
+            Some(first) if first.rank == Rank::Sip => first.rank = Rank::Carried,
+            _ => {}
+        }
+        self.refresh();
+    }
+}

@@ -1,0 +1,72 @@
+//! Which other accounts a report may be about.
+//!
+//! An order lives under the account that sent it. A report can still come on another: after a
+//! re-login that the capture cannot tie to the first connection, or from a mirrored host.
+
+use crate::session::Account;
+use crate::session::event::AccountId;
+
+const MAX_MIRRORS: usize = 8;
+
+/// Acknowledgements for which a new, silent account is suspected of mirroring any other.
+const SUSPECT_FOR: u8 = 64;
+
+/// What one account's traffic has shown.
+#[derive(Clone, Default)]
+pub(super) struct Evidence {
+    /// It has sent an order.
+    pub enters: bool,
+    /// It has repeated an acknowledgement that was counted.
+    pub echoes: bool,
+    /// It is a FIX drop copy, until it sends an order.
+    pub drop_copy: bool,
+    pub mirrors: Vec<AccountId>,
+    unmatched: u8,
+}
+
+#[derive(Default)]
+pub(super) struct Kinship(Vec<Evidence>);
+
+impl Kinship {
+    /// Makes room for every account so far.
+    #[inline]
+    pub fn cover(&mut self, accounts: &[Account]) {
+        if self.0.len() < accounts.len() {
+            self.0.resize(accounts.len(), Evidence::default());
+        }
+    }
+
+    #[inline]
+    pub fn of(&mut self, account: AccountId) -> &mut Evidence {
+        &mut self.0[account.index()]
+    }
+
+    /// Its mirrors, and the accounts that it may continue because they fell silent as it began.
+    pub fn relatives<'a>(
+        &'a self,
+        id: AccountId,
+        accounts: &'a [Account],
+    ) -> impl Iterator<Item = AccountId> + 'a {
+        let account = &accounts[id.index()];
+        let silent = move |other: &AccountId| accounts[other.index()].last_message <= account.login;
+        let predecessors = account.predecessors.iter().copied().filter(silent);
+        self.0[id.index()].mirrors.iter().copied().chain(predecessors)
+    }
+
+    /// The accounts in which to look for an order that `id` acknowledges but never sent.
+    pub fn suspects(&mut self, id: AccountId) -> impl Iterator<Item = AccountId> + '_ {
+        let evidence = self.of(id);
+        evidence.unmatched = evidence.unmatched.saturating_add(1);
+        let count = if evidence.unmatched <= SUSPECT_FOR { self.0.len() } else { 0 };
+        (0..count).filter(|&other| self.0[other].enters).map(|other| AccountId(other as u16))
+    }
+
+    pub fn link(&mut self, one: AccountId, other: AccountId) {
+        for (account, mirror) in [(one, other), (other, one)] {
+            let mirrors = &mut self.of(account).mirrors;
+            if account != mirror && mirrors.len() < MAX_MIRRORS && !mirrors.contains(&mirror) {
+                mirrors.push(mirror);
+            }
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! Orders taken from an ITCH feed alone: each add and replace is a displayed order, measured
+//! against that book just before the message.
+
+use super::counters::{Birth, SheetId, Standing};
+use super::trail::{Counted, Id};
+use super::{Orders, rules};
+use crate::market::{BookWatcher, Nbbo, Resting};
+use crate::model::{Column, Firm, Mpid, Symbol, Timestamp, Venue};
+use crate::session::Oddities;
+use crate::session::event::FeedId;
+
+/// In `Resting::mark`, above the order's sheet.
+const EXECUTED: u32 = 1 << 31;
+
+struct FeedOrders<'a> {
+    orders: &'a mut Orders,
+    feed: FeedId,
+    venue: Venue,
+    time: Timestamp,
+}
+
+impl Orders {
+    /// Counts the orders of one message on that feed.
+    #[inline]
+    pub fn watch_feed(&mut self, feed: FeedId, venue: Venue, time: Timestamp) -> impl BookWatcher {
+        FeedOrders { orders: self, feed, venue, time }
+    }
+}
+
+impl BookWatcher for FeedOrders<'_> {
+    #[inline]
+    fn added(
+        &mut self,
+        (reference, replaced): (u64, Option<u64>),
+        order: &mut Resting,
+        nbbo: Nbbo,
+        symbols: &[Symbol],
+        oddities: &mut Oddities,
+    ) {
+        let Orders { counters, trail, .. } = self.orders;
+        let firm = if order.firm == Mpid::BLANK { Firm::Anonymous } else { Firm::Mpid(order.firm) };
+        let standing = Standing {
+            sheet: counters.sheet((self.time, self.venue, firm), nbbo.basis, oddities),
+            symbol: order.symbol,
+            class: rules::measure(order.side, order.price(), nbbo.prices),
+            birth: Birth::Entered,
+            uncertain: nbbo.uncertain,
+            indicated: None,
+        };
+        counters.count(&standing, 1);
+        order.mark = standing.sheet.0;
+        if let Some(trail) = trail {
+            let (time, side, price) = (self.time, order.side, order.price());
+            let id = |reference| Id::Book(self.feed, reference);
+            let counted = Counted { time, side, price, nbbo, standing };
+            let names = (counters.key(standing.sheet), symbols);
+            trail.added(id(reference), replaced.map(id), counted, names);
+        }
+    }
+
+    #[inline]
+    fn executed(&mut self, reference: u64, order: &mut Resting, shares: u32) {
+        if order.mark & EXECUTED == 0 {
+            self.orders.counters.add(SheetId(order.mark), order.symbol, Column::Executed, 1);
+            order.mark |= EXECUTED;
+        }
+        if let Some(trail) = &mut self.orders.trail {
+            trail.executed(Id::Book(self.feed, reference), shares, order.price());
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! Which acknowledgements were counted already, in bounded memory.
+//!
+//! Session numbers catch most repeats before they get here. These are the rest: replays after a
+//! capture began in mid-session or lost bytes, FIX resends, mirrored hosts and drop copies.
+
+use std::hash::BuildHasher;
+
+use crate::model::{PortProtocol, Timestamp, Venue};
+use crate::session::event::{AccountId, OrderKey};
+use crate::table::Table;
+
+/// Words in one generation. Two are kept, so the memory reaches back at least this many orders,
+/// and up to 64 times as many where references are consecutive.
+const GENERATION: usize = 1 << 20;
+
+const RECENT: usize = 1 << 12;
+
+/// Within what a reference is unique.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Scope(u64);
+
+impl Scope {
+    #[inline]
+    pub fn new(day: u32, venue: Venue, protocol: PortProtocol) -> Self {
+        // Both versions of OUCH carry the matching engine's own reference.
+        let family = protocol.max(PortProtocol::Ouch50) as u64;
+        Self(u64::from(day) << 16 | (venue as u64) << 8 | family)
+    }
+}
+
+/// An acknowledgement of a moment ago.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Recent {
+    print: u32,
+    account: u16,
+    /// It was counted without its inbound message.
+    pub unmatched: bool,
+}
+
+impl Recent {
+    pub fn account(self) -> AccountId {
+        AccountId(self.account)
+    }
+}
+
+pub(super) struct Repeats {
+    /// One bit for each reference, 64 neighbours to a word: this generation, and the one before.
+    words: [Table<(Scope, u64), u64>; 2],
+    /// The last stamp in each of the two generations.
+    latest: [Timestamp; 2],
+    /// Acknowledgements stamped up to here may have been forgotten.
+    horizon: Option<Timestamp>,
+    /// By id and reference, whatever the account or protocol. It tells whose copy a repeat is.
+    recent: Box<[Recent; RECENT]>,
+}
+
+impl Default for Repeats {
+    fn default() -> Self {
+        Self {
+            words: Default::default(),
+            latest: Default::default(),
+            horizon: None,
+            recent: Box::new([Recent::default(); RECENT]),
+        }
+    }
+}
+
+/// The key is fixed so that the same capture always gives the same result.
+#[inline]
+fn locate(key: OrderKey, venue: Venue, reference: u64) -> (usize, u32) {
+    let hasher = foldhash::quality::FixedState::with_seed(venue as u64);
+    let hash = hasher.hash_one((key.on(AccountId(0)), reference));
+    (hash as usize % RECENT, (hash >> 32) as u32 | 1)
+}
+
+impl Repeats {
+    #[inline]
+    pub fn prefetch(&self, scope: Scope, reference: u64) {
+        self.words[0].prefetch(&(scope, reference / 64));
+    }
+
+    pub fn contains(&self, scope: Scope, reference: u64) -> bool {
+        let word = |words: &Table<_, u64>| words.find(&(scope, reference / 64)).map(|at| words[at]);
+        self.words.iter().filter_map(word).any(|bits| bits & 1 << (reference % 64) != 0)
+    }
+
+    pub fn may_have_forgotten(&self, stamp: Timestamp) -> bool {
+        self.horizon.is_some_and(|horizon| stamp <= horizon)
+    }
+
+    #[inline]
+    pub fn insert(&mut self, scope: Scope, reference: u64, stamp: Timestamp) {
+        let (key, bit) = ((scope, reference / 64), 1 << (reference % 64));
+        if let Some(at) = self.words[0].find(&key) {
+            self.words[0][at] |= bit;
+        } else {
+            if self.words[0].len() == GENERATION {
+                self.retire_generation();
+            }
+            self.words[0].insert(key, bit);
+        }
+        self.latest[0] = self.latest[0].max(stamp);
+    }
+
+    #[cold]
+    fn retire_generation(&mut self) {
+        if self.words[1].len() > 0 {
+            self.horizon = self.horizon.max(Some(self.latest[1]));
+        }
+        self.words[1] = std::mem::take(&mut self.words[0]);
+        self.latest[1] = std::mem::take(&mut self.latest[0]);
+    }
+
+    #[inline]
+    pub fn recent(&self, key: OrderKey, venue: Venue, reference: u64) -> Option<Recent> {
+        let (at, print) = locate(key, venue, reference);
+        Some(self.recent[at]).filter(|recent| recent.print == print)
+    }
+
+    #[inline]
+    pub fn insert_recent(&mut self, key: OrderKey, venue: Venue, reference: u64, unmatched: bool) {
+        let (at, print) = locate(key, venue, reference);
+        self.recent[at] = Recent { print, account: key.account().0, unmatched };
+    }
+
+    /// Ids and references start afresh each day.
+    pub fn start_day(&mut self) {
+        self.retire_generation();
+        self.recent.fill(Recent::default());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_reference_is_known_only_in_its_own_scope() {
+        let mut repeats = Repeats::default();
+        repeats.insert(Scope::new(1, Venue::Bx, PortProtocol::Ouch42), 65, Timestamp(1));
+        for (day, venue, protocol, reference, known) in [
+            (1, Venue::Bx, PortProtocol::Ouch42, 65, true),
+            (1, Venue::Bx, PortProtocol::Ouch50, 65, true),
+            (1, Venue::Bx, PortProtocol::Ouch42, 64, false),
+            (1, Venue::Bx, PortProtocol::Ouch42, 1, false),
+            (1, Venue::Bx, PortProtocol::Rash, 65, false),
+            (1, Venue::Psx, PortProtocol::Ouch42, 65, false),
+            (2, Venue::Bx, PortProtocol::Ouch42, 65, false),
+        ] {
+            assert_eq!(repeats.contains(Scope::new(day, venue, protocol), reference), known);
+        }
+    }
+
+    #[test]
+    fn what_is_forgotten_is_known_to_be() {
+        let (mut repeats, scope) =
+            (Repeats::default(), Scope::new(0, Venue::Bx, PortProtocol::Fix));
+        repeats.insert(scope, 1, Timestamp(10));
+        repeats.retire_generation();
+        repeats.insert(scope, 2, Timestamp(20));
+        assert!(repeats.contains(scope, 1) && !repeats.may_have_forgotten(Timestamp(10)));
+        repeats.retire_generation();
+        assert!(!repeats.contains(scope, 1) && repeats.may_have_forgotten(Timestamp(10)));
+        assert!(repeats.contains(scope, 2) && !repeats.may_have_forgotten(Timestamp(11)));
+    }
+}

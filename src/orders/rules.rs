@@ -1,0 +1,236 @@
+//! Where an order goes, given its terms and the NBBO: pure functions on integers.
+
+use crate::market::Bbo;
+use crate::model::{Column, Price, Tier};
+use crate::session::event::{Display, Peg, Side, Terms};
+
+const DOLLAR: u64 = 10_000;
+const CENT: u64 = 100;
+
+/// The one place that each order is counted in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Class {
+    Tier(Tier),
+    Unpriced,
+    Marketable,
+    NotDisplayed,
+}
+
+impl Class {
+    #[inline]
+    pub fn column(self) -> Column {
+        match self {
+            Self::Tier(tier) => Column::Tier(tier),
+            Self::Unpriced => Column::Unpriced,
+            Self::Marketable => Column::Marketable,
+            Self::NotDisplayed => Column::NotDisplayed,
+        }
+    }
+
+    /// Whether the fee looks at the order: it is displayed and not marketable.
+    #[inline]
+    pub fn counts(self) -> bool {
+        matches!(self, Self::Tier(_) | Self::Unpriced)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Verdict {
+    pub class: Class,
+    /// The price that it was measured at. Zero if it has none.
+    pub price: Price,
+    /// Whether it was repriced on entry.
+    pub repriced: bool,
+}
+
+/// How far `price` is from `best`, away from the market. Zero at or better than it.
+#[inline]
+pub(crate) fn distance(side: Side, price: Price, best: Price) -> u64 {
+    match side {
+        Side::Buy => best.units().saturating_sub(price.units()),
+        Side::Sell => price.units().saturating_sub(best.units()),
+    }
+}
+
+/// The class of a displayed order that rests at `price`.
+#[inline]
+pub(super) fn measure(side: Side, price: Price, nbbo: Bbo) -> Class {
+    let Some(best) = nbbo.best(side) else { return Class::Unpriced };
+    let away = distance(side, price, best);
+    // 0.20%, 1% and 2% are 1/500, 1/100 and 1/50.
+    let passes = |inverse: u64| usize::from(away.saturating_mul(inverse) >= best.units());
+    Class::Tier(Tier::ALL[passes(500) + passes(100) + passes(50)])
+}
+
+#[inline]
+pub(super) fn less_aggressive(side: Side, one: Price, other: Price) -> Price {
+    if side == Side::Buy { one.min(other) } else { one.max(other) }
+}
+
+/// One tick less aggressive than the opposite best price.
+pub(super) fn one_tick_inside(side: Side, opposite: Price) -> Price {
+    Price::from_units(match (side, opposite.units()) {
+        (Side::Buy, ask) => ask.saturating_sub(if ask > DOLLAR { CENT } else { 1 }),
+        (Side::Sell, bid) => bid.saturating_add(if bid >= DOLLAR { CENT } else { 1 }),
+    })
+}
+
+/// The price that a locking order is displayed at. `None` if it does not lock.
+#[inline]
+pub(super) fn compliant(side: Side, price: Price, nbbo: Bbo) -> Option<Price> {
+    let opposite = nbbo.opposite(side)?;
+    (less_aggressive(side, price, opposite) == opposite).then(|| one_tick_inside(side, opposite))
+}
+
+/// A pegged order's reference price plus its offset, capped by its limit.
+fn pegged(side: Side, reference: Option<Price>, offset: i32, limit: Price) -> Option<Price> {
+    let limit = Some(limit).filter(|&limit| limit != Price::ZERO);
+    let Some(reference) = reference else { return limit };
+    let price = Price::from_units(reference.units().saturating_add_signed(offset.into()));
+    Some(limit.map_or(price, |limit| less_aggressive(side, price, limit)))
+}
+
+/// Classifies an order by its acknowledged `terms`. `sent` is the limit that the member sent, and
+/// `dead` says that it was cancelled on arrival.
+#[inline]
+pub(super) fn classify(side: Side, terms: &Terms, sent: Price, dead: bool, nbbo: Bbo) -> Verdict {
+    let plain = |class, price| Verdict { class, price, repriced: false };
+    let display = terms.display.unwrap_or(Display::Comply);
+    let peg = terms.peg.unwrap_or(Peg::None);
+    let offset = terms.peg_offset.unwrap_or(0);
+    if matches!(display, Display::Hidden | Display::Unknown)
+        || peg == Peg::Midpoint
+        || terms.cross == Some(true)
+        || terms.special == Some(true)
+    {
+        return plain(Class::NotDisplayed, terms.price);
+    }
+    let price = match peg {
+        Peg::None if terms.market == Some(true) => return plain(Class::Marketable, Price::ZERO),
+        Peg::Primary => pegged(side, nbbo.best(side), offset, sent),
+        Peg::Market => pegged(side, nbbo.opposite(side), offset, sent),
+        _ => Some(terms.price).filter(|&price| price != Price::ZERO),
+    };
+    let inside = price.and_then(|price| compliant(side, price, nbbo));
+    if dead || terms.immediate == Some(true) {
+        let class = if inside.is_some() { Class::Marketable } else { Class::NotDisplayed };
+        return plain(class, price.unwrap_or_default());
+    }
+    let Some(price) = inside.or(price) else { return plain(Class::Unpriced, Price::ZERO) };
+    let adjusted = peg == Peg::None && less_aggressive(side, terms.price, sent) != sent;
+    let repriced = inside.is_some() || adjusted || display == Display::Adjusted;
+    Verdict { class: measure(side, price, nbbo), price, repriced }
+}
+
+#[cfg(test)]
+mod tests {
+    use Class::{Marketable, NotDisplayed, Unpriced};
+    use Side::{Buy, Sell};
+
+    use super::*;
+
+    const fn tier(n: usize) -> Class {
+        Class::Tier(Tier::ALL[n])
+    }
+
+    fn bbo(bid: u64, ask: u64) -> Bbo {
+        Bbo { bid: Price::from_units(bid), ask: Price::from_units(ask) }
+    }
+
+    #[test]
+    fn every_tier_edge() {
+        let nbbo = bbo(100_0000, 200_0000);
+        for (side, price, class) in [
+            (Buy, 100_0100, tier(0)), // better than the best
+            (Buy, 100_0000, tier(0)),
+            (Buy, 99_8001, tier(0)),
+            (Buy, 99_8000, tier(1)), // exactly 0.20%
+            (Buy, 99_0050, tier(1)), // 0.995%
+            (Buy, 99_0001, tier(1)),
+            (Buy, 99_0000, tier(2)), // exactly 1%
+            (Buy, 98_0001, tier(2)),
+            (Buy, 98_0000, tier(3)), // exactly 2%
+            (Buy, 1, tier(3)),
+            (Sell, 199_9900, tier(0)),
+            (Sell, 200_3999, tier(0)),
+            (Sell, 200_4000, tier(1)),
+            (Sell, 201_9999, tier(1)),
+            (Sell, 202_0000, tier(2)),
+            (Sell, 203_9999, tier(2)),
+            (Sell, 204_0000, tier(3)),
+            (Sell, u64::MAX, tier(3)),
+        ] {
+            assert_eq!(measure(side, Price::from_units(price), nbbo), class, "{side:?} {price}");
+        }
+        assert_eq!(measure(Buy, Price::from_units(1), bbo(0, 5)), Unpriced);
+        assert_eq!(measure(Sell, Price::from_units(9), bbo(5, 0)), Unpriced);
+    }
+
+    #[test]
+    fn the_tick_changes_at_one_dollar() {
+        for (side, opposite, inside) in [
+            (Buy, 1_0100, 1_0000),
+            (Buy, 1_0000, 9999),
+            (Buy, 5000, 4999),
+            (Sell, 9999, 1_0000),
+            (Sell, 1_0000, 1_0100),
+        ] {
+            assert_eq!(one_tick_inside(side, Price::from_units(opposite)).units(), inside);
+        }
+    }
+
+    #[test]
+    fn an_order_takes_the_first_row_that_fits() {
+        let at = |price| Terms {
+            price: Price::from_units(price),
+            market: Some(price == 0),
+            ..Terms::UNSAID
+        };
+        let shown = |display, price| Terms { display: Some(display), ..at(price) };
+        let ioc = |price| Terms { immediate: Some(true), ..at(price) };
+        let peg =
+            |peg, offset, price| Terms { peg: Some(peg), peg_offset: Some(offset), ..at(price) };
+        // Buys against 10.00 / 10.10: terms, limit sent, dead; class, measured price, repriced.
+        for (terms, sent, dead, expected) in [
+            (shown(Display::Hidden, 10_1000), 10_1000, false, (NotDisplayed, 10_1000, false)),
+            (shown(Display::Unknown, 9_0000), 9_0000, false, (NotDisplayed, 9_0000, false)),
+            (Terms { cross: Some(true), ..at(0) }, 0, false, (NotDisplayed, 0, false)),
+            (Terms { special: Some(true), ..at(9) }, 9, false, (NotDisplayed, 9, false)),
+            (peg(Peg::Midpoint, 0, 11_0000), 11_0000, false, (NotDisplayed, 11_0000, false)),
+            (at(0), 0, false, (Marketable, 0, false)),
+            (peg(Peg::Market, 0, 0), 0, false, (tier(0), 10_0900, true)),
+            (ioc(10_1000), 10_1000, false, (Marketable, 10_1000, false)),
+            (at(10_1000), 10_1000, true, (Marketable, 10_1000, false)),
+            (ioc(10_0900), 10_0900, false, (NotDisplayed, 10_0900, false)),
+            (at(10_0900), 10_0900, true, (NotDisplayed, 10_0900, false)),
+            (at(10_1000), 10_1000, false, (tier(0), 10_0900, true)),
+            (shown(Display::Shown, 10_5000), 10_5000, false, (tier(0), 10_0900, true)),
+            (shown(Display::Adjusted, 9_9000), 9_9000, false, (tier(2), 9_9000, true)),
+            (at(9_9000), 9_9100, false, (tier(2), 9_9000, true)),
+            (at(9_9000), 9_8900, false, (tier(2), 9_9000, false)),
+            (at(10_0900), 10_0900, false, (tier(0), 10_0900, false)),
+            (peg(Peg::Primary, -1000, 0), 0, false, (tier(2), 9_9000, false)),
+            (peg(Peg::Primary, -1000, 9_9000), 11_0000, false, (tier(2), 9_9000, false)),
+            (peg(Peg::Primary, 0, 9_7000), 9_7000, false, (tier(3), 9_7000, false)),
+            (peg(Peg::Market, -1500, 0), 0, false, (tier(1), 9_9500, false)),
+            (peg(Peg::Market, 0, 11_0000), 11_0000, false, (tier(0), 10_0900, true)),
+            (peg(Peg::Other, 0, 9_2000), 10_0000, false, (tier(3), 9_2000, false)),
+            (peg(Peg::Other, 0, 0), 0, false, (Unpriced, 0, false)),
+        ] {
+            let got = classify(Buy, &terms, Price::from_units(sent), dead, bbo(10_0000, 10_1000));
+            assert_eq!((got.class, got.price.units(), got.repriced), expected, "{terms:?}");
+        }
+    }
+
+    #[test]
+    fn a_locking_sell_is_measured_one_tick_over_the_bid() {
+        let price = Price::from_units(9_0000);
+        let terms = Terms { price, market: Some(false), ..Terms::UNSAID };
+        let verdict = |nbbo| classify(Sell, &terms, price, false, nbbo);
+        let inside = Price::from_units(10_0100);
+        let repriced = |class| Verdict { class, price: inside, repriced: true };
+        assert_eq!(verdict(bbo(10_0000, 10_1000)), repriced(tier(0)));
+        assert_eq!(verdict(bbo(10_0000, 9_9000)), repriced(tier(2)), "a crossed market");
+        assert_eq!(verdict(bbo(10_0000, 0)), repriced(Unpriced));
+    }
+}

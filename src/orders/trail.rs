@@ -1,0 +1,227 @@
+//! The story of each order that `explain` asks for.
+//!
+//! A row holds the very `Standing` that was counted, so the rows add up to the counters.
+
+use foldhash::HashMap;
+
+use super::counters::Standing;
+use crate::capture::Origin;
+use crate::market::Nbbo;
+use crate::model::{Column, Price, SheetKey, Symbol, Timestamp};
+use crate::session::event::{FeedId, Fill, Liquidity, OrderId, OrderKey, Side};
+
+/// Rows kept, about 4 GiB.
+pub(crate) const MAX_ROWS: usize = 20_000_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct RowId(u32);
+
+impl RowId {
+    /// The order was not asked for.
+    pub const NONE: Self = Self(u32::MAX);
+}
+
+/// What an order is called where it was seen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Id {
+    Entered(OrderKey),
+    /// By its reference on an ITCH feed.
+    Book(FeedId, u64),
+}
+
+/// How an order was measured and counted.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Counted {
+    pub time: Timestamp,
+    pub side: Side,
+    /// Zero if it has none.
+    pub price: Price,
+    pub nbbo: Nbbo,
+    pub standing: Standing,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Traded {
+    pub fill: Fill,
+    pub counts: bool,
+    pub broken: bool,
+    pub origin: Origin,
+}
+
+/// One order.
+#[derive(Clone, Debug)]
+pub(crate) struct Row {
+    pub id: Id,
+    pub sheet: SheetKey,
+    pub symbol: Symbol,
+    pub counted: Counted,
+    /// The frame of the inbound order; failing that, of the message that made it count.
+    pub origin: Origin,
+    /// The frame of the acknowledgement.
+    pub answer: Option<Origin>,
+    pub history: Option<Box<History>>,
+}
+
+/// What few orders have, kept apart so that rows are small.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct History {
+    pub replaces: Option<Id>,
+    /// The price that it was displayed at before a repricing.
+    pub repriced_from: Option<Price>,
+    /// Later ids, from FIX replaces that only lowered its size.
+    pub aliases: Vec<Id>,
+    pub fills: Vec<Traded>,
+}
+
+impl Row {
+    pub fn fills(&self) -> &[Traded] {
+        self.history.as_ref().map_or(&[], |history| &history.fills)
+    }
+
+    pub fn is_executed(&self) -> bool {
+        self.fills().iter().any(|traded| traded.counts && !traded.broken)
+    }
+
+    /// Calls `count` with each column that the order is in.
+    pub fn columns(&self, mut count: impl FnMut(Column)) {
+        self.counted.standing.columns(&mut count);
+        if self.is_executed() {
+            count(Column::Executed);
+        }
+    }
+}
+
+/// Says whether a row is wanted, from what is known when its order is counted.
+pub(crate) type Filter = Box<dyn Fn(&Row) -> bool + Send>;
+
+/// An order's sheet, and every symbol by id.
+type Names<'a> = (SheetKey, &'a [Symbol]);
+
+pub(crate) struct Trail {
+    pub rows: Vec<Row>,
+    /// More rows were wanted than are kept.
+    pub overflowed: bool,
+    /// The frame in hand.
+    pub origin: Origin,
+    filter: Filter,
+    unanswered: HashMap<OrderKey, Origin>,
+    on_books: HashMap<Id, RowId>,
+}
+
+impl Trail {
+    pub fn new(filter: Filter) -> Self {
+        Self {
+            rows: Vec::new(),
+            overflowed: false,
+            origin: Origin::default(),
+            filter,
+            unanswered: HashMap::default(),
+            on_books: HashMap::default(),
+        }
+    }
+
+    fn row(&self, id: Id, counted: Counted, (sheet, symbols): Names<'_>) -> Row {
+        let symbol = symbols[counted.standing.symbol.index()];
+        Row { id, sheet, symbol, counted, origin: self.origin, answer: None, history: None }
+    }
+
+    fn keep(&mut self, mut row: Row, replaces: Option<Id>) -> RowId {
+        if replaces.is_some() {
+            row.history.get_or_insert_default().replaces = replaces;
+        }
+        if !(self.filter)(&row) {
+            return RowId::NONE;
+        }
+        if self.rows.len() == MAX_ROWS {
+            self.overflowed = true;
+            return RowId::NONE;
+        }
+        self.rows.push(row);
+        RowId(self.rows.len() as u32 - 1)
+    }
+
+    fn history(&mut self, row: RowId) -> Option<&mut History> {
+        Some(self.rows.get_mut(row.0 as usize)?.history.get_or_insert_default())
+    }
+
+    #[cold]
+    pub(super) fn sent(&mut self, key: OrderKey) {
+        self.unanswered.insert(key, self.origin);
+    }
+
+    #[cold]
+    pub(super) fn accepted(
+        &mut self,
+        key: OrderKey,
+        replaces: Option<OrderId>,
+        was_sent: bool,
+        counted: Counted,
+        names: Names<'_>,
+    ) -> RowId {
+        let mut row = self.row(Id::Entered(key), counted, names);
+        row.answer = Some(self.origin);
+        row.origin = self.unanswered.remove(&key).filter(|_| was_sent).unwrap_or(self.origin);
+        self.keep(row, replaces.map(|id| Id::Entered(OrderKey::new(key.account(), id))))
+    }
+
+    #[cold]
+    pub(super) fn repriced(
+        &mut self,
+        key: OrderKey,
+        from: RowId,
+        counted: Counted,
+        names: Names<'_>,
+    ) -> RowId {
+        let mut row = self.row(Id::Entered(key), counted, names);
+        let repriced_from = self.rows.get(from.0 as usize).map(|from| from.counted.price);
+        row.history = Some(Box::new(History { repriced_from, ..History::default() }));
+        self.keep(row, None)
+    }
+
+    #[cold]
+    pub(super) fn renamed(&mut self, row: RowId, key: OrderKey) {
+        self.unanswered.remove(&key);
+        if let Some(history) = self.history(row) {
+            history.aliases.push(Id::Entered(key));
+        }
+    }
+
+    #[cold]
+    pub(super) fn filled(&mut self, row: RowId, fill: Fill, counts: bool, standing: Standing) {
+        let origin = self.origin;
+        if let Some(history) = self.history(row) {
+            history.fills.push(Traded { fill, counts, broken: false, origin });
+            self.rows[row.0 as usize].counted.standing = standing;
+        }
+    }
+
+    #[cold]
+    pub(super) fn broken(&mut self, row: RowId, trade: u64) {
+        let mut fills = self.history(row).into_iter().flat_map(|history| &mut history.fills);
+        if let Some(traded) = fills.find(|traded| traded.fill.trade == trade && !traded.broken) {
+            traded.broken = true;
+        }
+    }
+
+    #[cold]
+    pub(super) fn added(
+        &mut self,
+        id: Id,
+        replaces: Option<Id>,
+        counted: Counted,
+        names: Names<'_>,
+    ) {
+        match self.keep(self.row(id, counted, names), replaces) {
+            RowId::NONE => self.on_books.remove(&id),
+            row => self.on_books.insert(id, row),
+        };
+    }
+
+    #[cold]
+    pub(super) fn executed(&mut self, id: Id, shares: u32, price: Price) {
+        if let Some(&row) = self.on_books.get(&id) {
+            let fill = Fill { trade: 0, shares, price, open: None, liquidity: Liquidity::Provided };
+            self.filled(row, fill, true, self.rows[row.0 as usize].counted.standing);
+        }
+    }
+}

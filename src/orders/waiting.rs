@@ -1,0 +1,195 @@
+//! Price to Comply orders that are displayed short of their limit, on ports that will not say when
+//! they are repriced.
+//!
+//! Each side of each symbol is a heap with the least aggressive order on top. A quote looks at that
+//! one order, however many wait, and goes further only for those that it moves.
+
+use super::rules::{less_aggressive, one_tick_inside};
+use crate::market::SymbolId;
+use crate::model::Price;
+use crate::session::event::Side;
+use crate::table::Handle;
+
+/// An order's place among the waiting ones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Ticket(u32);
+
+#[derive(Clone, Copy)]
+struct Waiter {
+    order: Handle,
+    limit: Price,
+    heap: u32,
+    position: u32,
+}
+
+#[derive(Clone, Copy)]
+struct Node {
+    /// The displayed price, as a number that rises as the price gets more aggressive.
+    rank: u64,
+    ticket: Ticket,
+}
+
+fn rank(side: Side, price: Price) -> u64 {
+    if side == Side::Buy { price.units() } else { !price.units() }
+}
+
+fn heap_of(symbol: SymbolId, side: Side) -> usize {
+    symbol.index() * 2 + side as usize
+}
+
+/// One modelled repricing.
+#[derive(Debug, PartialEq, Eq)]
+pub(super) struct Step {
+    pub order: Handle,
+    pub price: Price,
+    /// It has reached its limit, and its ticket is void.
+    pub done: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Waiting {
+    heaps: Vec<Vec<Node>>,
+    waiters: Vec<Waiter>,
+    free: Vec<Ticket>,
+}
+
+impl Waiting {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.waiters.len() == self.free.len()
+    }
+
+    /// Adds an order, unless it is displayed at its limit already.
+    pub fn add(
+        &mut self,
+        order: Handle,
+        (symbol, side): (SymbolId, Side),
+        displayed: Price,
+        limit: Price,
+    ) -> Option<Ticket> {
+        if rank(side, displayed) >= rank(side, limit) {
+            return None;
+        }
+        let heap = heap_of(symbol, side);
+        if heap >= self.heaps.len() {
+            self.heaps.resize_with(heap + 1, Vec::new);
+        }
+        let position = self.heaps[heap].len();
+        let waiter = Waiter { order, limit, heap: heap as u32, position: position as u32 };
+        let ticket = self.free.pop().unwrap_or_else(|| {
+            self.waiters.push(waiter);
+            Ticket(self.waiters.len() as u32 - 1)
+        });
+        self.waiters[ticket.0 as usize] = waiter;
+        self.heaps[heap].push(Node { rank: rank(side, displayed), ticket });
+        self.settle(heap, position);
+        Some(ticket)
+    }
+
+    pub fn remove(&mut self, ticket: Ticket) {
+        let Waiter { heap, position, .. } = self.waiters[ticket.0 as usize];
+        let (heap, position) = (heap as usize, position as usize);
+        self.heaps[heap].swap_remove(position);
+        self.free.push(ticket);
+        if position < self.heaps[heap].len() {
+            self.settle(heap, position);
+        }
+    }
+
+    /// Reprices one order that the opposite best price now allows to move, if there is one.
+    #[inline]
+    pub fn step(&mut self, symbol: SymbolId, side: Side, opposite: Option<Price>) -> Option<Step> {
+        let heap = heap_of(symbol, side);
+        let top = self.heaps.get_mut(heap)?.first_mut()?;
+        let Waiter { order, limit, .. } = self.waiters[top.ticket.0 as usize];
+        let price = opposite
+            .map_or(limit, |best| less_aggressive(side, one_tick_inside(side, best), limit));
+        if rank(side, price) <= top.rank {
+            return None;
+        }
+        top.rank = rank(side, price);
+        let (ticket, done) = (top.ticket, price == limit);
+        if done {
+            self.remove(ticket);
+        } else {
+            self.settle(heap, 0);
+        }
+        Some(Step { order, price, done })
+    }
+
+    /// Gives each waiting order the handle that `relocate` returns for it.
+    pub fn relocate(&mut self, mut relocate: impl FnMut(Handle, Ticket) -> Handle) {
+        for node in self.heaps.iter().flatten() {
+            let waiter = &mut self.waiters[node.ticket.0 as usize];
+            waiter.order = relocate(waiter.order, node.ticket);
+        }
+    }
+
+    /// Moves the node at `at` up or down to where it belongs.
+    fn settle(&mut self, heap: usize, mut at: usize) {
+        let nodes = &mut self.heaps[heap];
+        let node = nodes[at];
+        loop {
+            let parent = at.checked_sub(1).map(|at| at / 2).filter(|&p| nodes[p].rank > node.rank);
+            let children = (2 * at + 1..nodes.len()).take(2);
+            let child =
+                || children.min_by_key(|&c| nodes[c].rank).filter(|&c| nodes[c].rank < node.rank);
+            let Some(next) = parent.or_else(child) else { break };
+            nodes[at] = nodes[next];
+            self.waiters[nodes[at].ticket.0 as usize].position = at as u32;
+            at = next;
+        }
+        nodes[at] = node;
+        self.waiters[node.ticket.0 as usize].position = at as u32;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::{HashMap, HashSet};
+
+    use super::*;
+    use crate::table::Table;
+
+    #[test]
+    fn moves_the_same_orders_as_a_look_at_every_one() {
+        let mut random = fastrand::Rng::with_seed(2);
+        let mut price = |low, high| Price::from_units(random.u64(low..high) * 100);
+        for side in [Side::Buy, Side::Sell] {
+            let (mut waiting, mut handles) = (Waiting::default(), Table::<u32, ()>::default());
+            let mut model = HashMap::new();
+            for round in 0..5_000 {
+                let order = handles.insert(round, ());
+                let (displayed, limit) = (price(900, 1100), price(900, 1100));
+                let ticket = waiting.add(order, (SymbolId(3), side), displayed, limit);
+                assert_eq!(ticket.is_some(), less_aggressive(side, displayed, limit) != limit);
+                model.extend(ticket.map(|ticket| (order, (ticket, displayed, limit))));
+                let victim = handles.find(&round.saturating_sub(round % 7 * 3)).unwrap();
+                if let Some((ticket, ..)) =
+                    (round % 3 == 0).then(|| model.remove(&victim)).flatten()
+                {
+                    waiting.remove(ticket);
+                }
+                if round % 40 != 0 {
+                    continue;
+                }
+                let opposite = (round % 1000 != 0).then(|| price(900, 1100));
+                let mut expected = HashSet::new();
+                model.retain(|&order, (_, displayed, limit)| {
+                    let inside = opposite.map_or(*limit, |best| one_tick_inside(side, best));
+                    let allowed = less_aggressive(side, inside, *limit);
+                    if less_aggressive(side, allowed, *displayed) != allowed {
+                        *displayed = allowed;
+                        expected.insert((order, allowed, allowed == *limit));
+                    }
+                    displayed != limit
+                });
+                while let Some(step) = waiting.step(SymbolId(3), side, opposite) {
+                    assert!(expected.remove(&(step.order, step.price, step.done)), "{step:?}");
+                }
+                assert_eq!(expected, HashSet::new());
+                assert_eq!(waiting.is_empty(), model.is_empty());
+            }
+        }
+    }
+}

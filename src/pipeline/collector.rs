@@ -1,0 +1,128 @@
+//! The bounded channel from the packet thread, and the thread's other end that adds up increments.
+//!
+//! Batches go round in a loop, so that handing one over allocates nothing.
+
+use std::time::Instant;
+
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TrySendError, bounded};
+use foldhash::HashMap;
+
+use crate::model::{Cell, Column, Coverage, Registration, Sheet, SheetKey, Symbol, Tally};
+use crate::orders::Increment;
+
+/// Batches in flight.
+const DEPTH: usize = 16;
+
+/// Increments, and the symbols and sheets that they are the first to name.
+#[derive(Default)]
+pub(super) struct Batch {
+    pub symbols: Vec<Symbol>,
+    pub sheets: Vec<SheetKey>,
+    pub increments: Vec<Increment>,
+    pub registrations: Vec<Registration>,
+    pub coverage: Coverage,
+}
+
+/// What the packet thread does when the collector is behind.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum WhenFull {
+    Wait,
+    /// Keep the increments for the next batch, as a live tap must.
+    Keep,
+}
+
+pub(crate) struct Outlet {
+    pub(super) when_full: WhenFull,
+    batch: Batch,
+    full: Option<Sender<Batch>>,
+    empty: Receiver<Batch>,
+}
+
+pub(crate) struct Collector {
+    full: Receiver<Batch>,
+    empty: Sender<Batch>,
+    symbols: Vec<Symbol>,
+    /// Each sheet's counts, by symbol and column in one word.
+    sheets: Vec<(SheetKey, HashMap<u32, i64>)>,
+    coverage: Coverage,
+}
+
+pub(crate) fn channel(when_full: WhenFull) -> (Outlet, Collector) {
+    let ((send_full, full), (send_empty, empty)) = (bounded(DEPTH), bounded(DEPTH + 2));
+    let outlet = Outlet { when_full, batch: Batch::default(), full: Some(send_full), empty };
+    let (symbols, sheets, coverage) = Default::default();
+    (outlet, Collector { full, empty: send_empty, symbols, sheets, coverage })
+}
+
+impl Outlet {
+    pub(super) fn batch(&mut self) -> &mut Batch {
+        &mut self.batch
+    }
+
+    /// A collector that is gone has failed, and its thread will say so.
+    pub(super) fn send(&mut self) {
+        let Some(full) = &self.full else { return };
+        match (full.try_send(std::mem::take(&mut self.batch)), self.when_full) {
+            (Err(TrySendError::Full(batch)), WhenFull::Keep) => return self.batch = batch,
+            (Err(TrySendError::Full(batch)), WhenFull::Wait) => drop(full.send(batch)),
+            _ => {}
+        }
+        self.batch = self.empty.try_recv().unwrap_or_default();
+    }
+
+    pub(super) fn close(&mut self) {
+        self.full = None;
+    }
+}
+
+impl Collector {
+    /// Adds up batches until the pipeline finishes.
+    pub fn run_to_end(mut self) -> Tally {
+        while let Ok(batch) = self.full.recv() {
+            self.add(batch);
+        }
+        self.take()
+    }
+
+    /// Adds up batches until `deadline`. Returns whether more may come.
+    pub fn run_until(&mut self, deadline: Instant) -> bool {
+        loop {
+            match self.full.recv_deadline(deadline) {
+                Ok(batch) => self.add(batch),
+                Err(end) => return end == RecvTimeoutError::Timeout,
+            }
+            if Instant::now() >= deadline {
+                return true;
+            }
+        }
+    }
+
+    fn add(&mut self, mut batch: Batch) {
+        self.symbols.append(&mut batch.symbols);
+        self.sheets.extend(batch.sheets.drain(..).map(|key| (key, HashMap::default())));
+        for Increment { sheet, symbol, column, by } in batch.increments.drain(..) {
+            let cell = symbol.0 << 8 | u32::from(column);
+            *self.sheets[sheet.0 as usize].1.entry(cell).or_default() += i64::from(by);
+        }
+        self.coverage.registrations.extend(batch.registrations.drain(..));
+        self.coverage.merge(std::mem::take(&mut batch.coverage));
+        // The packet thread makes another if this one cannot go back.
+        drop(self.empty.try_send(batch));
+    }
+
+    /// All that was added since the last call.
+    pub fn take(&mut self) -> Tally {
+        let cell = |(cell, count): (u32, i64)| {
+            let column = Column::from_index(cell as usize & 0xff).filter(|_| count != 0)?;
+            Some(Cell { symbol: self.symbols[cell as usize >> 8], column, count })
+        };
+        let sheets =
+            self.sheets.iter_mut().filter(|(_, counts)| !counts.is_empty()).map(|(key, counts)| {
+                let mut cells = Vec::with_capacity(counts.len());
+                cells.extend(std::mem::take(counts).into_iter().filter_map(cell));
+                Sheet { key: *key, cells }
+            });
+        let sheets = sheets.filter(|sheet| !sheet.cells.is_empty()).collect();
+        Tally { sheets, coverage: std::mem::take(&mut self.coverage) }
+    }
+}

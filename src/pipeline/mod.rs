@@ -1,0 +1,344 @@
+//! The packet thread's whole work, from frames to batches of increments.
+//!
+//! Replay and live capture are two front ends on this one pipeline, which takes its time from the
+//! packets alone. Frames are decoded into a short queue of events, and the queue is applied in one
+//! go, so that the cache misses of many orders overlap.
+
+mod backlog;
+mod collector;
+mod engine;
+mod run;
+mod traffic;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use backlog::Backlog;
+pub(crate) use collector::{Collector, Outlet, WhenFull, channel};
+use engine::Engine;
+pub(crate) use engine::Probes;
+pub(crate) use run::Run;
+pub(crate) use traffic::Traffic;
+
+use crate::capture::{Frame, Origin, Record, Sink};
+use crate::model::{Config, Day, Quality, Span, Timestamp};
+use crate::net::packet::{Dissector, Packet, Skip, Transport};
+use crate::orders::trail::{Filter, Id, Trail};
+use crate::session::{Account, Connections, FeedInfo, Feeds, Output, Undecided, Watcher, note};
+
+/// Events decoded before they are applied: enough to overlap misses, few enough to stay in cache.
+const BATCH: usize = 64;
+
+/// Increments handed on at once.
+const HAND_OVER: usize = 16 << 10;
+
+/// How often, in capture time, holes and gaps are looked at.
+const TICK: Duration = Duration::from_millis(5);
+
+/// A clock that goes back further than this over midnight is taken at its word.
+const CLOCK_STEP: Duration = Duration::from_secs(3600);
+
+pub(crate) struct Pipeline {
+    dissector: Dissector,
+    stages: Stages,
+}
+
+/// All that comes after the dissector, which a packet borrows from.
+struct Stages {
+    out: Output,
+    connections: Connections,
+    feeds: Feeds,
+    engine: Engine,
+    outlet: Outlet,
+    backlog: Backlog,
+    traffic: Traffic,
+    /// `None` before the first packet.
+    day: Option<Day>,
+    /// Until the time leaves this range, the clock needs no attention.
+    calm: std::ops::Range<Timestamp>,
+    tomorrow: Timestamp,
+    /// The capture time since the last hand-over.
+    first: Timestamp,
+    last: Timestamp,
+    orders_from_feed: bool,
+}
+
+impl Pipeline {
+    /// `sources` names the files or interfaces, for notes.
+    pub fn new(config: &Config, sources: Arc<[String]>, outlet: Outlet) -> Self {
+        let mut out = Output::default();
+        out.sources = sources;
+        let stages = Stages {
+            out,
+            connections: Connections::new(config),
+            feeds: Feeds::new(config),
+            engine: Engine::new(config.orders_from_feed),
+            outlet,
+            backlog: Backlog::default(),
+            traffic: Traffic::default(),
+            day: None,
+            calm: Timestamp(0)..Timestamp(0),
+            tomorrow: Timestamp(0),
+            first: Timestamp::MAX,
+            last: Timestamp(0),
+            orders_from_feed: config.orders_from_feed,
+        };
+        Self { dissector: Dissector::default(), stages }
+    }
+
+    /// Shows every message to `watcher`.
+    pub fn watch(&mut self, watcher: Watcher) {
+        self.stages.out.watcher = Some(watcher);
+    }
+
+    /// Keeps the story of each order that passes `filter`.
+    pub fn explain(&mut self, filter: Filter) {
+        self.stages.out.explaining = true;
+        self.stages.engine.orders.trail = Some(Box::new(Trail::new(filter)));
+    }
+
+    pub fn take_trail(&mut self) -> Option<Box<Trail>> {
+        self.stages.engine.orders.trail.take()
+    }
+
+    /// Starts to take latency samples. The caller must empty them often.
+    pub fn probes(&mut self) -> &mut Probes {
+        self.stages.engine.probes.get_or_insert_default()
+    }
+
+    pub fn traffic(&self) -> &Traffic {
+        &self.stages.traffic
+    }
+
+    pub fn accounts(&self) -> &[Account] {
+        self.stages.connections.accounts()
+    }
+
+    pub fn feeds(&self) -> &[FeedInfo] {
+        self.stages.feeds.infos()
+    }
+
+    /// An order's id as it was written.
+    pub fn spell(&self, id: Id) -> String {
+        match id {
+            Id::Entered(key) => self.stages.connections.spell(key),
+            Id::Book(_, reference) => reference.to_string(),
+        }
+    }
+
+    /// Classifies every order so far. A live tap calls it whenever it has no packet to read.
+    #[inline]
+    pub fn flush(&mut self) {
+        self.stages.apply();
+    }
+
+    /// Lets time pass with no packet, and hands on all that was counted.
+    pub fn publish(&mut self, now: Timestamp) {
+        let stages = &mut self.stages;
+        stages.out.oddities.add(Quality::FragmentsLost, self.dissector.take_lost_fragments());
+        if stages.backlog.is_due(now) {
+            stages.resolve(now);
+        }
+        if stages.backlog.is_empty() {
+            stages.set_time(now.max(stages.last));
+        }
+        stages.apply();
+        stages.hand_over();
+    }
+
+    /// Ends the run: gives up every hole and gap, and hands on the rest. It may wait to do so.
+    pub fn finish(&mut self) {
+        self.dissector.finish();
+        let stages = &mut self.stages;
+        stages.resolve(Timestamp::MAX);
+        stages.out.oddities.add(Quality::FragmentsLost, self.dissector.take_lost_fragments());
+        stages.traffic.remember_others(stages.connections.others());
+        stages.connections.finish(&mut stages.out);
+        stages.feeds.expire(Timestamp::MAX, &mut stages.out);
+        stages.apply();
+        stages.engine.orders.end_day(&mut stages.out.oddities);
+        if !stages.engine.has_counted() {
+            let has_ports = !stages.connections.accounts().is_empty();
+            stages.traffic.explain_silence(
+                has_ports,
+                stages.feeds.heard(),
+                &mut stages.out.oddities,
+            );
+        }
+        stages.outlet.when_full = WhenFull::Wait;
+        stages.hand_over();
+        stages.outlet.close();
+    }
+}
+
+impl Sink for Pipeline {
+    #[inline]
+    fn frame(&mut self, frame: &Frame<'_>) {
+        let stages = &mut self.stages;
+        stages.traffic.frames += 1;
+        match self.dissector.dissect(frame) {
+            Ok(packet) if stages.backlog.is_empty() => {
+                stages.packet(&packet, frame.time, frame.origin)
+            }
+            Ok(packet) => stages.defer(&packet, frame.time, frame.origin),
+            Err(skip) => stages.skipped(skip, frame),
+        }
+    }
+
+    #[inline]
+    fn record(&mut self, record: &Record<'_>) {
+        let stages = &mut self.stages;
+        if stages.day != Some(record.day) {
+            stages.start_day(record.day, record.day.start());
+        }
+        stages.traffic.records += 1;
+        stages.out.origin = record.origin;
+        stages.out.mark_frame();
+        stages.feeds.record(record, &mut stages.out);
+        stages.first = stages.first.min(stages.out.now);
+        stages.last = stages.last.max(stages.out.now);
+        if stages.out.queue.len() >= BATCH {
+            stages.apply();
+        }
+    }
+
+    fn oddity(&mut self, quality: Quality, count: u64, note: String) {
+        self.stages.out.oddities.note(quality, count, format_args!("{note}"));
+    }
+}
+
+impl Stages {
+    #[inline(always)]
+    fn packet(&mut self, packet: &Packet<'_>, time: Timestamp, origin: Origin) {
+        self.out.origin = origin;
+        self.set_time(time);
+        self.out.mark_frame();
+        self.traffic.cut += u64::from(packet.missing > 0);
+        match packet.transport {
+            Transport::Tcp(tcp) => {
+                self.traffic.segments += 1;
+                if !self.orders_from_feed {
+                    self.connections.segment(packet, tcp, &mut self.out);
+                }
+            }
+            Transport::Udp => match self.feeds.datagram(packet, &mut self.out) {
+                Ok(()) => self.traffic.datagrams += 1,
+                Err(Undecided) => self.backlog.start(packet, time, origin, self.feeds.lookahead()),
+            },
+        }
+        if self.out.queue.len() >= BATCH {
+            self.apply();
+        }
+    }
+
+    #[cold]
+    fn defer(&mut self, packet: &Packet<'_>, time: Timestamp, origin: Origin) {
+        self.backlog.push(packet, time, origin);
+        if self.backlog.is_due(time) {
+            self.resolve(time);
+        }
+    }
+
+    /// Pairs the line that the backlog waits for, and reads the backlog.
+    #[cold]
+    fn resolve(&mut self, now: Timestamp) {
+        while self.backlog.is_due(now) {
+            let backlog = std::mem::take(&mut self.backlog);
+            self.feeds.decide(backlog.packets().map(|(packet, ..)| packet));
+            for (packet, time, origin) in backlog.packets() {
+                if self.backlog.is_empty() {
+                    self.packet(&packet, time, origin);
+                } else {
+                    self.backlog.push(&packet, time, origin);
+                }
+            }
+        }
+    }
+
+    #[cold]
+    fn skipped(&mut self, skip: Skip, frame: &Frame<'_>) {
+        if self.backlog.is_empty() {
+            self.out.origin = frame.origin;
+            self.set_time(frame.time);
+        }
+        match skip {
+            Skip::NotIp | Skip::OtherTransport | Skip::Fragment => {}
+            Skip::Malformed => self.out.oddities.count(Quality::MalformedFrames),
+            Skip::Truncated => {
+                note!(self.out, Quality::TruncatedFrames, 1, "the snap length cuts its headers")
+            }
+            Skip::UnknownLink(link) => {
+                note!(
+                    self.out,
+                    Quality::UnknownLinkFrames,
+                    1,
+                    "link type {} is not supported",
+                    link.0
+                );
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn set_time(&mut self, now: Timestamp) {
+        if !self.calm.contains(&now) {
+            self.tick(now);
+        }
+        self.out.now = now;
+        self.last = self.last.max(now);
+    }
+
+    #[cold]
+    fn tick(&mut self, now: Timestamp) {
+        // What is given up here belongs to the time before this packet, and maybe to yesterday.
+        let before = self.out.now;
+        self.feeds.expire(now, &mut self.out);
+        self.connections.tick(now, &mut self.out);
+        let stepped_back = before.since(now) > CLOCK_STEP && self.day != Some(now.day());
+        if now >= self.tomorrow || stepped_back {
+            self.start_day(now.day(), now);
+        }
+        self.first = self.first.min(now);
+        self.calm = now..now.plus(TICK).min(self.tomorrow);
+    }
+
+    #[cold]
+    fn start_day(&mut self, day: Day, now: Timestamp) {
+        if self.day.is_some() {
+            self.apply();
+            self.engine.orders.end_day(&mut self.out.oddities);
+            self.hand_over();
+        }
+        self.engine.start_day(day, (self.out.now, now));
+        self.out.start_day(day);
+        (self.day, self.tomorrow, self.out.now) = (Some(day), day.next().start(), now);
+    }
+
+    fn apply(&mut self) {
+        if self.out.queue.is_overfull() {
+            self.feeds.expire(Timestamp::MAX, &mut self.out);
+        }
+        let Output { queue, oddities, .. } = &mut self.out;
+        let (accounts, feeds) = (self.connections.accounts(), self.feeds.infos());
+        queue.drain(|events| self.engine.apply(events, accounts, feeds, oddities));
+        if self.engine.orders.counters.increments.len() >= HAND_OVER {
+            self.hand_over();
+        }
+    }
+
+    #[inline(never)]
+    fn hand_over(&mut self) {
+        let batch = self.outlet.batch();
+        self.engine.drain_into(batch);
+        let coverage = &mut batch.coverage;
+        // With no packet at all there is no day, but what was wrong with the files must be told.
+        self.out.oddities.drain_into(self.day.unwrap_or_else(|| Timestamp(0).day()), coverage);
+        coverage.ports.extend(self.connections.take_new_ports());
+        if self.first <= self.last {
+            let span = Span { first: self.first, last: self.last };
+            coverage.span = Some(coverage.span.map_or(span, |earlier| earlier.join(span)));
+            self.first = self.last;
+        }
+        self.outlet.send();
+    }
+}

@@ -1,0 +1,29 @@
+//! A pipeline on this thread and its collector on another, for traffic that has an end.
+
+use std::sync::Arc;
+use std::thread::JoinHandle;
+
+use super::{Pipeline, WhenFull, channel};
+use crate::model::{Config, Tally};
+
+pub(crate) struct Run {
+    pub pipeline: Pipeline,
+    collector: JoinHandle<Tally>,
+}
+
+impl Run {
+    pub fn start(config: &Config, sources: impl Into<Arc<[String]>>) -> Self {
+        let (outlet, collector) = channel(WhenFull::Wait);
+        Self {
+            pipeline: Pipeline::new(config, sources.into(), outlet),
+            collector: std::thread::spawn(|| collector.run_to_end()),
+        }
+    }
+
+    /// Returns the counters, and the pipeline for what else it knows.
+    pub fn finish(mut self) -> (Tally, Pipeline) {
+        self.pipeline.finish();
+        let tally = self.collector.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        (tally, self.pipeline)
+    }
+}

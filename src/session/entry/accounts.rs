@@ -1,0 +1,302 @@
+//! Accounts: the spaces of order ids and sequence numbers that outlive any one connection.
+
+use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
+
+use foldhash::HashMap;
+
+use super::ids::Ids;
+use super::numbers::Numbers;
+use crate::model::{Config, Mpid, Port, PortProtocol, Quality, Repricing, Timestamp, Venue};
+use crate::net::packet::Endpoint;
+use crate::session::event::{AccountId, Arrival};
+use crate::session::{Output, note};
+
+const MAX_ACCOUNTS: usize = u16::MAX as usize;
+
+const MAX_PREDECESSORS: usize = 4;
+
+/// How long after a login a replay may still bring the messages that it skipped.
+const REPLAY_WITHIN: Duration = Duration::from_secs(300);
+
+/// One member's login at one address of the exchange.
+pub(crate) struct Account {
+    pub address: SocketAddr,
+    pub protocol: PortProtocol,
+    pub venue: Venue,
+    /// For orders that name no firm.
+    pub mpid: Option<Mpid>,
+    /// `None` where the port is not in the configuration.
+    pub repricing: Option<Repricing>,
+    /// Accounts that may be this one under an earlier connection, the likeliest first.
+    pub predecessors: Vec<AccountId>,
+    /// When its latest connection began, by capture time.
+    pub login: Timestamp,
+    pub last_message: Timestamp,
+    /// Everything that the client sends is being captured.
+    pub hears_client: bool,
+    pub(super) numbers: Numbers,
+    /// The exchange's latest stamp.
+    pub(super) latest: Timestamp,
+    session: Option<[u8; 10]>,
+    connections: u32,
+}
+
+impl Account {
+    pub(super) fn restart_numbers(&mut self, out: &mut Output) {
+        let lost = self.numbers.restart();
+        self.report_lost(lost, out);
+    }
+
+    fn report_lost(&self, lost: u64, out: &mut Output) {
+        if lost > 0 {
+            let (address, login) = (self.address, self.login);
+            let note = format_args!(
+                "a login to {address} at {login} skipped {lost} messages that were never captured"
+            );
+            out.oddities.note(Quality::SessionMessagesLost, lost, note);
+        }
+    }
+}
+
+/// What a connection has shown of its login.
+#[derive(Default)]
+pub(super) struct Login {
+    /// The user name or CompID, in capitals.
+    pub name: Option<Box<[u8]>>,
+    pub session: Option<[u8; 10]>,
+    pub time: Option<Timestamp>,
+    /// The number of the next sequenced message, while it is known.
+    pub number: Option<u64>,
+    /// Messages stamped up to here may have been read on another connection.
+    pub read_until: Option<Timestamp>,
+    /// FIX reports may still be ones that waited for this login.
+    pub catching_up: bool,
+    pub has_orders: bool,
+}
+
+impl Login {
+    /// `resolution` is the step of the exchange's clock, in nanoseconds.
+    #[inline]
+    pub fn arrival(&self, stamp: Timestamp, resolution: u64) -> Arrival {
+        if self.time.is_some_and(|login| stamp.0.saturating_add(resolution) <= login.0) {
+            Arrival::Replay
+        } else if Some(stamp) <= self.read_until {
+            Arrival::Doubtful
+        } else {
+            Arrival::Fresh
+        }
+    }
+
+    /// The stream is about to be read again from its start.
+    pub fn read_again(&mut self, account: Option<&Account>) {
+        self.read_until = self.read_until.max(account.map(|account| account.latest));
+    }
+
+    pub fn lose_count(&mut self, account: Option<&mut Account>) {
+        self.number = None;
+        if let Some(account) = account {
+            account.numbers.blind = true;
+        }
+    }
+}
+
+/// Who a connection is, as far as the capture tells.
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Identity {
+    Named(Box<[u8]>),
+    Unnamed(IpAddr),
+}
+
+pub(super) struct Accounts {
+    pub list: Vec<Account>,
+    pub ids: Ids,
+    /// Connections that are bound to an account.
+    pub open_connections: usize,
+    ports: HashMap<Endpoint, Port>,
+    detected: HashMap<Endpoint, PortProtocol>,
+    counts_unlisted: bool,
+    venue: Option<Venue>,
+    fallback_venue: Venue,
+    by_identity: HashMap<(Endpoint, Identity), Vec<AccountId>>,
+    by_address: HashMap<Endpoint, Vec<(Identity, AccountId)>>,
+    by_name: HashMap<Box<[u8]>, Vec<AccountId>>,
+}
+
+impl Accounts {
+    pub fn new(config: &Config) -> Self {
+        Self {
+            list: Vec::new(),
+            ids: Ids::default(),
+            open_connections: 0,
+            ports: config
+                .order_entry
+                .iter()
+                .map(|port| (port.address.into(), port.clone()))
+                .collect(),
+            detected: HashMap::default(),
+            counts_unlisted: config.count_unlisted || config.order_entry.is_empty(),
+            venue: config.venue,
+            fallback_venue: config.fallback_venue,
+            by_identity: HashMap::default(),
+            by_address: HashMap::default(),
+            by_name: HashMap::default(),
+        }
+    }
+
+    pub fn counts_unlisted(&self) -> bool {
+        self.counts_unlisted
+    }
+
+    pub fn protocol_at(&self, address: Endpoint) -> Option<PortProtocol> {
+        self.ports.get(&address).map(|port| port.protocol)
+    }
+
+    /// What an earlier connection to that address turned out to speak.
+    pub fn detected_at(&self, address: Endpoint) -> Option<PortProtocol> {
+        self.detected.get(&address).copied()
+    }
+
+    /// Notes detected order entry. Returns whether it counts.
+    pub fn admit(&mut self, address: Endpoint, protocol: PortProtocol) -> bool {
+        if self.counts_unlisted && self.detected.len() < MAX_ACCOUNTS {
+            self.detected.insert(address, protocol);
+        }
+        self.counts_unlisted
+    }
+
+    /// `on_wire` is the venue that a FIX CompID names.
+    pub fn venue_at(&self, address: Endpoint, on_wire: Option<Venue>) -> Venue {
+        let port = self.ports.get(&address).and_then(|port| port.venue);
+        port.or(self.venue).or(on_wire).unwrap_or(self.fallback_venue)
+    }
+
+    /// Finds or makes the account of a connection. `None` at the limit.
+    #[cold]
+    pub fn bind(
+        &mut self,
+        [client, server]: [Endpoint; 2],
+        (protocol, on_wire): (PortProtocol, Option<Venue>),
+        login: &mut Login,
+        out: &mut Output,
+    ) -> Option<AccountId> {
+        let identity = login.name.clone().map_or(Identity::Unnamed(client.ip()), Identity::Named);
+        let venue = self.venue_at(server, on_wire);
+        let known = self.by_identity.get(&(server, identity.clone())).and_then(|ids| {
+            // Two unnamed connections at once are two members, or at least must not share numbers.
+            let fits = |account: &Account| {
+                (account.protocol, account.venue) == (protocol, venue)
+                    && (login.name.is_some() || account.connections == 0)
+            };
+            ids.iter().rev().take(64).copied().find(|id| fits(&self.list[id.index()]))
+        });
+        let id = known.or_else(|| self.create(server, &identity, (protocol, venue), out))?;
+        let predecessors = self.predecessors(id, client.ip(), server, &identity);
+        let earlier = predecessors.iter().chain(&known).map(|id| self.list[id.index()].latest);
+        login.read_until = earlier.max();
+        self.open_connections += 1;
+        let account = &mut self.list[id.index()];
+        account.predecessors = predecessors;
+        account.connections += 1;
+        account.login = login.time.unwrap_or(out.now);
+        if login.session.is_some()
+            && std::mem::replace(&mut account.session, login.session) != login.session
+        {
+            account.restart_numbers(out);
+        }
+        match login.number {
+            Some(number) => account.numbers.resume_at(number),
+            None => account.numbers.blind = true,
+        }
+        Some(id)
+    }
+
+    fn create(
+        &mut self,
+        server: Endpoint,
+        identity: &Identity,
+        (protocol, venue): (PortProtocol, Venue),
+        out: &mut Output,
+    ) -> Option<AccountId> {
+        if self.list.len() == MAX_ACCOUNTS {
+            note!(
+                out,
+                Quality::OverConnectionLimit,
+                1,
+                "more than {MAX_ACCOUNTS} accounts have logged in"
+            );
+            return None;
+        }
+        let (id, port) = (AccountId(self.list.len() as u16), self.ports.get(&server));
+        self.list.push(Account {
+            address: server.into(),
+            protocol,
+            venue,
+            mpid: port.and_then(|port| port.mpid),
+            repricing: port.map(|port| port.repricing),
+            predecessors: Vec::new(),
+            login: out.now,
+            last_message: out.now,
+            hears_client: false,
+            numbers: Numbers::default(),
+            latest: Timestamp(0),
+            session: None,
+            connections: 0,
+        });
+        self.by_identity.entry((server, identity.clone())).or_default().push(id);
+        self.by_address.entry(server).or_default().push((identity.clone(), id));
+        if let Identity::Named(name) = identity {
+            self.by_name.entry(name.clone()).or_default().push(id);
+        }
+        Some(id)
+    }
+
+    /// The same name at another address, or the same address where either side has no name.
+    fn predecessors(
+        &self,
+        id: AccountId,
+        client: IpAddr,
+        server: Endpoint,
+        identity: &Identity,
+    ) -> Vec<AccountId> {
+        const CONSIDERED: usize = 64;
+        let namesakes = match identity {
+            Identity::Named(name) => &self.by_name[name][..],
+            Identity::Unnamed(_) => &[],
+        };
+        let neighbours = self.by_address[&server].iter().rev().take(CONSIDERED);
+        let neighbours = neighbours.filter_map(|(other, id)| match (identity, other) {
+            (Identity::Named(_), Identity::Named(_)) => None,
+            (_, other) => Some((*other == Identity::Unnamed(client), *id)),
+        });
+        let mut found: Vec<_> = namesakes
+            .iter()
+            .rev()
+            .take(CONSIDERED)
+            .map(|&id| (true, id))
+            .chain(neighbours)
+            .collect();
+        let own = &self.list[id.index()];
+        let kind = |account: &Account| (account.protocol, account.venue);
+        found.retain(|&(_, other)| other != id && kind(&self.list[other.index()]) == kind(own));
+        found.sort_by_key(|&(likely, id)| {
+            std::cmp::Reverse((likely, self.list[id.index()].last_message))
+        });
+        found.into_iter().take(MAX_PREDECESSORS).map(|(_, id)| id).collect()
+    }
+
+    pub fn release(&mut self, id: AccountId) {
+        self.list[id.index()].connections -= 1;
+        self.open_connections -= 1;
+    }
+
+    /// Reports skipped messages that no replay can be expected for, or with `all` every one.
+    pub fn settle(&mut self, out: &mut Output, all: bool) {
+        for account in &mut self.list {
+            if all || out.now.since(account.login) > REPLAY_WITHIN {
+                let lost = account.numbers.take_lost();
+                account.report_lost(lost, out);
+            }
+        }
+    }
+}

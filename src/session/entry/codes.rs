@@ -1,0 +1,82 @@
+//! What the codes that OUCH, RASH and FIX share mean for the fee.
+
+use ordertap_protocols::DecodeError;
+
+use crate::model::{Price, Tier};
+use crate::session::event::{Display, Liquidity, Peg, Side, Terms};
+
+#[inline]
+pub(super) fn side(code: u8) -> Result<Side, DecodeError> {
+    const SIDES: [Option<Side>; 256] = {
+        let mut sides = [None; 256];
+        sides[b'B' as usize] = Some(Side::Buy);
+        sides[b'S' as usize] = Some(Side::Sell);
+        sides[b'T' as usize] = Some(Side::Sell);
+        sides[b'E' as usize] = Some(Side::Sell);
+        sides
+    };
+    // A table, since no branch predictor can guess the side of an order.
+    SIDES[usize::from(code)].ok_or(DecodeError::BadField("side"))
+}
+
+#[inline]
+pub(super) fn display(code: u8) -> Display {
+    match code {
+        b'Y' => Display::Comply,
+        b'A' | b'P' | b'L' => Display::Shown,
+        b'Z' => Display::Adjusted,
+        // Hidden, midpoint and imbalance-only.
+        b'N' | b'n' | b'M' | b'm' | b'W' | b'B' | b'C' | b'c' | b'I' | b'J' => Display::Hidden,
+        // The retail programmes, and direct listings.
+        b'O' | b'T' | b'Q' | b'R' | b'd' => Display::Hidden,
+        _ => Display::Unknown,
+    }
+}
+
+#[inline]
+pub(super) fn is_cross(code: u8) -> bool {
+    !matches!(code, b'N' | b' ')
+}
+
+#[inline]
+pub(super) fn peg(code: u8) -> Peg {
+    match code {
+        b'R' => Peg::Primary,
+        b'P' => Peg::Market,
+        b'M' | b'm' => Peg::Midpoint,
+        b'Q' | b'I' => Peg::Other,
+        _ => Peg::None,
+    }
+}
+
+/// Terms that give only a price. Zero, and anything above `highest`, is no limit at all.
+#[inline]
+pub(super) fn priced(price: Price, highest: Price) -> Terms {
+    let market = price == Price::ZERO || price > highest;
+    Terms { price: if market { Price::ZERO } else { price }, market: Some(market), ..Terms::UNSAID }
+}
+
+/// `N` improves the NBBO and `S` joins it, so both are at no distance.
+#[inline]
+pub(super) fn indicated(code: u8) -> Option<Tier> {
+    match code {
+        b'0'..=b'3' => Some(Tier::ALL[usize::from(code - b'0')]),
+        b'N' | b'S' => Some(Tier::Zero),
+        _ => None,
+    }
+}
+
+pub(super) fn liquidity(code: u8) -> Liquidity {
+    match code {
+        b'R' | b'm' | b'd' | b'r' | b't' | b'q' | b'p' | b'6' | b'3' => Liquidity::Taken,
+        // Added, displayed or hidden.
+        b'A' | b'7' | b'8' | b'e' | b'W' | b'4' | b'2' | b'V' | b'5' | b'1' => Liquidity::Provided,
+        b'J' | b'k' | b'f' | b'j' | b'g' | b'u' | b'9' => Liquidity::Provided,
+        // In a cross, or otherwise without taking.
+        b'O' | b'M' | b'C' | b'L' | b'H' | b'K' | b'i' | b'I' => Liquidity::Provided,
+        b'0' | b'n' | b'N' | b'o' => Liquidity::Provided,
+        b'X' | b'B' | b'P' | b'D' | b'F' | b'G' | b'Y' | b'S' | b'U' | b'E' | b'T' | b'v'
+        | b'w' => Liquidity::Routed,
+        _ => Liquidity::Unknown,
+    }
+}

@@ -1,0 +1,407 @@
+//! One connection's two byte streams, cut into messages, and what is known about the connection.
+
+use ordertap_protocols::soup::Framing;
+
+use super::accounts::{Accounts, Login};
+use super::seek::{self, Found, Wire};
+use crate::model::{PortProtocol, Quality, Venue};
+use crate::net::packet::Endpoint;
+use crate::net::tcp::Chunk;
+use crate::session::event::AccountId;
+use crate::session::{Carrier, Output, Route, Sight, note};
+
+/// Bytes of an unknown connection searched for order entry before it is left alone.
+const MAX_SEARCH: u64 = 128 << 10;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    Unknown,
+    /// Order entry that counts. `server` is the exchange's index in `ends`.
+    Counted {
+        protocol: PortProtocol,
+        server: usize,
+    },
+    Ignored,
+}
+
+/// Why a reader is looking for the start of a message.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Cause {
+    #[default]
+    Joined,
+    /// The stream was seen to open, so it should start with one.
+    Opened,
+    Loss,
+    Garbage,
+}
+
+#[derive(Default)]
+struct Reader {
+    /// The start of a message whose rest has yet to come.
+    buffer: Vec<u8>,
+    /// `None` while looking for a message.
+    wire: Option<Wire>,
+    /// A message has shown that the framing is right.
+    trusted: bool,
+    cause: Cause,
+    /// Bytes stepped over in this search.
+    skipped: u64,
+    heard: bool,
+}
+
+/// The framing was lost.
+pub(super) struct Unframed;
+
+pub(super) struct Dialogue {
+    /// The sender of the first packet, and the other end.
+    pub ends: [Endpoint; 2],
+    pub role: Role,
+    pub account: Option<AccountId>,
+    pub login: Login,
+    /// It is Soup or FIX, whatever it carries.
+    pub framed: bool,
+    /// It has carried application messages that are not Nasdaq's.
+    pub foreign: bool,
+    /// Whether every inbound byte since the capture joined was read.
+    pub intact: bool,
+    readers: [Reader; 2],
+    /// Oddities that matter only if this turns out to be order entry.
+    deferred: Vec<(Quality, u64)>,
+}
+
+impl Dialogue {
+    pub fn new(ends: [Endpoint; 2], accounts: &Accounts) -> Self {
+        let known =
+            |server| Some(Role::Counted { protocol: accounts.protocol_at(ends[server])?, server });
+        Self {
+            ends,
+            role: known(1).or_else(|| known(0)).unwrap_or(Role::Unknown),
+            account: None,
+            login: Login::default(),
+            framed: false,
+            foreign: false,
+            intact: true,
+            readers: Default::default(),
+            deferred: Vec::new(),
+        }
+    }
+
+    #[inline]
+    pub fn is_ignored(&self) -> bool {
+        self.role == Role::Ignored
+    }
+
+    pub fn is_counted(&self) -> bool {
+        matches!(self.role, Role::Counted { .. })
+    }
+
+    pub fn is_in_use(&self) -> bool {
+        self.account.is_some()
+    }
+
+    pub fn is_understood(&self) -> bool {
+        self.framed || self.is_counted()
+    }
+
+    /// The member's index in `ends`.
+    pub fn client(&self) -> Option<usize> {
+        match self.role {
+            Role::Counted { server, .. } => Some(1 - server),
+            _ => None,
+        }
+    }
+
+    pub fn has_heard(&self, from: usize) -> bool {
+        self.readers[from].heard
+    }
+
+    pub fn opened(&mut self, from: usize) {
+        self.readers[from].cause = Cause::Opened;
+    }
+
+    pub fn route(
+        &self,
+        server: usize,
+        from: usize,
+        carrier: Carrier,
+        accounts: &Accounts,
+    ) -> Route {
+        let venue = self.account.map(|id| accounts.list[id.index()].venue);
+        Route {
+            address: Some(self.ends[server].into()),
+            peer: Some(self.ends[1 - server].into()),
+            carrier,
+            venue: venue.unwrap_or_else(|| accounts.venue_at(self.ends[server], None)),
+            channel: None,
+            outbound: from == server,
+        }
+    }
+
+    pub fn count(&mut self, quality: Quality, count: u64, out: &mut Output) {
+        match (self.role, self.deferred.iter_mut().find(|(kind, _)| *kind == quality)) {
+            (Role::Counted { .. }, _) => out.oddities.add(quality, count),
+            (_, Some((_, total))) => *total += count,
+            (_, None) => self.deferred.push((quality, count)),
+        }
+    }
+
+    /// Takes the connection for order entry, if the configuration lets it count.
+    #[cold]
+    pub fn identify(
+        &mut self,
+        (protocol, server): (PortProtocol, usize),
+        accounts: &mut Accounts,
+        out: &mut Output,
+    ) {
+        let address = self.ends[server];
+        if !accounts.admit(address, protocol) {
+            self.role = Role::Ignored;
+            self.deferred.clear();
+            return note!(
+                out,
+                Quality::UnlistedOrderEntry,
+                1,
+                "{protocol} order entry at {address} is not counted, since the configuration does not list it"
+            );
+        }
+        (self.role, self.foreign) = (Role::Counted { protocol, server }, false);
+        for (quality, count) in self.deferred.drain(..) {
+            out.oddities.add(quality, count);
+        }
+    }
+
+    /// Finds the connection's account. At the limit on accounts, the connection is left out.
+    pub fn bind(
+        &mut self,
+        kind: (PortProtocol, Option<Venue>),
+        server: usize,
+        accounts: &mut Accounts,
+        out: &mut Output,
+    ) {
+        self.account =
+            accounts.bind([self.ends[1 - server], self.ends[server]], kind, &mut self.login, out);
+        if self.account.is_none() {
+            self.role = Role::Ignored;
+        }
+    }
+
+    pub fn chunk(
+        &mut self,
+        from: usize,
+        chunk: Chunk<'_>,
+        accounts: &mut Accounts,
+        out: &mut Output,
+    ) {
+        match chunk {
+            _ if self.is_ignored() => {}
+            Chunk::Bytes(bytes) => self.bytes(from, bytes, accounts, out),
+            Chunk::Lost(count) => self.lost(from, count, accounts, out),
+            Chunk::Late(count) => out.oddities.retract(Quality::TcpBytesLost, count),
+            Chunk::Repeated(count) => self.count(Quality::TcpBytesRepeated, count, out),
+            Chunk::Early => self.count(Quality::TcpSegmentsReordered, 1, out),
+            Chunk::Restart => {
+                self.readers[from] = Reader::default();
+                self.login.read_again(self.account.map(|id| &accounts.list[id.index()]));
+            }
+        }
+    }
+
+    fn lost(&mut self, from: usize, count: u64, accounts: &mut Accounts, out: &mut Output) {
+        self.readers[from].cause = Cause::Loss;
+        let partial = std::mem::take(&mut self.readers[from].buffer).len();
+        self.skip(from, partial, out);
+        self.unframe(from, Cause::Loss, accounts);
+        self.readers[from].cause = Cause::Loss;
+        let Role::Counted { protocol, server } = self.role else {
+            return self.count(Quality::TcpBytesLost, count, out);
+        };
+        let (sender, receiver) = (self.ends[from], self.ends[1 - from]);
+        note!(
+            out,
+            Quality::TcpBytesLost,
+            count,
+            "{count} bytes from {sender} to {receiver} are missing before here"
+        );
+        out.show(&self.route(server, from, Carrier::Port(protocol), accounts), Sight::Loss(count));
+    }
+
+    /// Starts to look for a message again. Sequence numbers are unknown from here on.
+    fn unframe(&mut self, from: usize, cause: Cause, accounts: &mut Accounts) {
+        let reader = &mut self.readers[from];
+        let outbound = reader.wire.take().is_some_and(|wire| wire.is_outbound());
+        if std::mem::take(&mut reader.trusted) {
+            (reader.cause, reader.skipped) = (cause, 0);
+        }
+        self.intact = false;
+        if outbound || self.client() == Some(1 - from) {
+            self.login.lose_count(self.account.map(|id| &mut accounts.list[id.index()]));
+        }
+    }
+
+    fn skip(&mut self, from: usize, len: usize, out: &mut Output) {
+        let (reader, len) = (&mut self.readers[from], len as u64);
+        let first = reader.skipped == 0;
+        reader.skipped += len;
+        let (cause, skipped) = (reader.cause, reader.skipped);
+        let partial = match self.role {
+            _ if len == 0 => return,
+            Role::Counted { protocol, .. } => seek::longest_message(protocol),
+            _ if !self.framed && (cause == Cause::Opened || skipped > MAX_SEARCH) => {
+                return self.role = Role::Ignored;
+            }
+            _ => MAX_SEARCH,
+        };
+        match cause {
+            Cause::Joined if skipped <= partial => {
+                self.count(Quality::BytesSkippedAtStart, len, out)
+            }
+            Cause::Loss => self.count(Quality::BytesSkippedAfterLoss, len, out),
+            _ => match self.role {
+                Role::Counted { protocol, .. } if first || skipped - len <= partial => {
+                    let (sender, receiver) = (self.ends[from], self.ends[1 - from]);
+                    note!(
+                        out,
+                        Quality::BytesUndecodable,
+                        len,
+                        "bytes from {sender} to {receiver} are not {protocol}"
+                    );
+                }
+                _ => self.count(Quality::BytesUndecodable, len, out),
+            },
+        }
+    }
+
+    #[inline]
+    pub fn bytes(&mut self, from: usize, bytes: &[u8], accounts: &mut Accounts, out: &mut Output) {
+        let reader = &mut self.readers[from];
+        reader.heard |= !bytes.is_empty();
+        if reader.buffer.is_empty() {
+            let rest = self.read(from, bytes, accounts, out);
+            if !rest.is_empty() {
+                self.readers[from].buffer.extend_from_slice(rest);
+            }
+        } else {
+            self.read_buffered(from, bytes, accounts, out);
+        }
+    }
+
+    #[inline(never)]
+    fn read_buffered(
+        &mut self,
+        from: usize,
+        bytes: &[u8],
+        accounts: &mut Accounts,
+        out: &mut Output,
+    ) {
+        let mut buffer = std::mem::take(&mut self.readers[from].buffer);
+        buffer.extend_from_slice(bytes);
+        let used = buffer.len() - self.read(from, &buffer, accounts, out).len();
+        buffer.drain(..used);
+        self.readers[from].buffer = buffer;
+    }
+
+    /// Reads every whole message. Returns what must wait for more.
+    fn read<'a>(
+        &mut self,
+        from: usize,
+        mut bytes: &'a [u8],
+        accounts: &mut Accounts,
+        out: &mut Output,
+    ) -> &'a [u8] {
+        while !bytes.is_empty() {
+            let Reader { wire, trusted, .. } = self.readers[from];
+            let step = match wire {
+                _ if self.is_ignored() => return &[],
+                Some(wire) if !trusted && !self.confirm(from, wire, bytes) => Err(Unframed),
+                Some(Wire::Soup { framing: Framing::Binary, outbound }) => {
+                    self.soup(from, (Framing::Binary, outbound), bytes, accounts, out)
+                }
+                Some(Wire::Soup { framing, outbound }) => {
+                    self.soup_out_of_line(from, (framing, outbound), bytes, accounts, out)
+                }
+                Some(Wire::Fix) => self.fix(from, bytes, accounts, out),
+                None => {
+                    let Found { offset, wire } = seek::seek(bytes, self.expected(from));
+                    self.skip(from, offset, out);
+                    bytes = &bytes[offset..];
+                    self.readers[from].wire = wire;
+                    if wire.is_none() {
+                        break;
+                    }
+                    continue;
+                }
+            };
+            match step {
+                Ok(Some(len)) => bytes = &bytes[len..],
+                Ok(None) => break,
+                Err(Unframed) => {
+                    self.unframe(from, Cause::Garbage, accounts);
+                    self.skip(from, 1, out);
+                    bytes = &bytes[1..];
+                }
+            }
+        }
+        bytes
+    }
+
+    /// The protocol that `from` should be speaking, and whether as the exchange.
+    fn expected(&self, from: usize) -> Option<(PortProtocol, bool)> {
+        match self.role {
+            Role::Counted { protocol, server } => Some((protocol, from == server)),
+            _ => None,
+        }
+    }
+
+    /// Tests the next packet of a framing that is only guessed. Returns whether it can be right.
+    #[cold]
+    fn confirm(&mut self, from: usize, wire: Wire, bytes: &[u8]) -> bool {
+        let belief = seek::judge(wire, bytes, self.expected(from).map(|(protocol, _)| protocol));
+        if belief == seek::Belief::Certain {
+            (self.readers[from].trusted, self.framed) = (true, true);
+        }
+        belief != seek::Belief::Wrong
+    }
+
+    /// Accounts for what the connection leaves behind.
+    pub fn finish(&mut self, accounts: &mut Accounts, out: &mut Output) {
+        for from in 0..2 {
+            let reader = &mut self.readers[from];
+            let buffer = std::mem::take(&mut reader.buffer);
+            let Some((_, after)) = buffer.split_first() else { continue };
+            // The last message is cut, or a wrong length has been hiding good ones.
+            let (framed, cause) = (reader.trusted, reader.cause);
+            self.unframe(from, Cause::Garbage, accounts);
+            if !framed && cause == Cause::Joined && buffer.len() >= seek::LONGEST_PACKET / 2 {
+                self.readers[from].cause = Cause::Garbage;
+            }
+            let hidden = seek::seek(after, self.expected(from)).wire.is_some();
+            if framed && !hidden {
+                self.count(Quality::BytesCutAtEnd, buffer.len() as u64, out);
+                continue;
+            }
+            self.skip(from, 1, out);
+            let rest = self.read(from, after, accounts, out).len();
+            self.skip(from, rest, out);
+        }
+        let [one, other] = self.ends;
+        if let Some(id) = self.account {
+            accounts.release(id);
+            if self.login.has_orders && !(self.has_heard(0) && self.has_heard(1)) {
+                let (from, to) = if self.has_heard(0) { (one, other) } else { (other, one) };
+                let note =
+                    format_args!("only what {from} sent to {to} was captured, and nothing back");
+                out.oddities.note(Quality::OneWayConnections, 1, note);
+            }
+        } else if self.foreign {
+            let note = format_args!(
+                "the session between {one} and {other} is not Nasdaq order entry; if it is, list it in the configuration"
+            );
+            out.oddities.note(Quality::ForeignSessions, 1, note);
+        }
+        // What was cut from a session that never showed its protocol may have been orders.
+        let cut = self.deferred.iter().find(|(quality, _)| *quality == Quality::TruncatedFrames);
+        if let (Some(&(quality, count)), true) = (cut, self.framed && accounts.counts_unlisted()) {
+            out.oddities.add(quality, count);
+        }
+    }
+}

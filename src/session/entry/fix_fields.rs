@@ -1,0 +1,321 @@
+//! FIX messages as events.
+
+use std::hash::BuildHasher;
+
+use foldhash::quality::FixedState;
+use ordertap_protocols::DecodeError;
+use ordertap_protocols::fix::{self, Message, tag};
+
+use super::codes;
+use super::ids::Ids;
+use crate::model::{Mpid, Price, Quality, Symbol};
+use crate::session::Output;
+use crate::session::event::{
+    Acceptance, AccountId, Entry, Fill, Liquidity, OrderId, OrderKey, Outcome, Peg, Side, Signal,
+    Size, Terms,
+};
+
+/// Declares the fields that the tap reads, and a table from a tag to its field.
+macro_rules! fields {
+    ($($field:ident = $tag:ident,)+) => {
+        #[derive(Clone, Copy)]
+        pub(super) enum Field { $($field,)+ Other }
+
+        const FIELD_OF_TAG: [Field; tag::BBO_WEIGHT_INDICATOR as usize + 1] = {
+            let mut fields = [Field::Other; _];
+            $(fields[tag::$tag as usize] = Field::$field;)+
+            fields
+        };
+    };
+}
+
+fields! {
+    MsgType = MSG_TYPE,
+    SeqNum = MSG_SEQ_NUM,
+    NewSeqNo = NEW_SEQ_NO,
+    Sender = SENDER_COMP_ID,
+    Target = TARGET_COMP_ID,
+    PossDup = POSS_DUP_FLAG,
+    PossResend = POSS_RESEND,
+    SendingTime = SENDING_TIME,
+    OrigSendingTime = ORIG_SENDING_TIME,
+    TransactTime = TRANSACT_TIME,
+    ClOrdId = CL_ORD_ID,
+    OrigClOrdId = ORIG_CL_ORD_ID,
+    OrderId = ORDER_ID,
+    Firm = CLIENT_ID,
+    Symbol = SYMBOL,
+    Side = SIDE,
+    Quantity = ORDER_QTY,
+    OrdType = ORD_TYPE,
+    Price = PRICE,
+    TimeInForce = TIME_IN_FORCE,
+    Display = DISPLAY_INST,
+    Cross = CROSS_TRADE_FLAG,
+    ExecInst = EXEC_INST,
+    PegDifference = PEG_DIFFERENCE,
+    MaxFloor = MAX_FLOOR,
+    DisplayPrice = DISPLAY_PRICE,
+    DisplayExecInst = DISPLAY_EXEC_INST,
+    ExecId = EXEC_ID,
+    ExecRefId = EXEC_REF_ID,
+    ExecTransType = EXEC_TRANS_TYPE,
+    ExecType = EXEC_TYPE,
+    OrdStatus = ORD_STATUS,
+    RestatementReason = EXEC_RESTATEMENT_REASON,
+    LastShares = LAST_SHARES,
+    LastPrice = LAST_PX,
+    Leaves = LEAVES_QTY,
+    Liquidity = LIQUIDITY_FLAG,
+    ContraBroker = CONTRA_BROKER,
+    Indicator = BBO_WEIGHT_INDICATOR,
+}
+
+/// A message's values by field. One that is absent is empty.
+pub(super) struct Fields<'a>([&'a [u8]; Field::Other as usize + 1]);
+
+impl Default for Fields<'_> {
+    #[inline]
+    fn default() -> Self {
+        Self([&[]; _])
+    }
+}
+
+/// An id as a number: itself if it is one, and else a hash.
+fn numbered(id: &[u8]) -> u64 {
+    let plain = id.first() != Some(&b'0') && !id.contains(&b'.');
+    fix::parse_number(id).filter(|_| plain).unwrap_or_else(|| FixedState::default().hash_one(id))
+}
+
+impl<'a> Fields<'a> {
+    #[inline]
+    pub fn read(&mut self, message: Message<'a>) {
+        for (tag, value) in message.tags() {
+            let field = FIELD_OF_TAG.get(tag as usize).copied().unwrap_or(Field::Other);
+            self.0[field as usize] = value;
+        }
+    }
+
+    #[inline]
+    pub fn get(&self, field: Field) -> &'a [u8] {
+        self.0[field as usize]
+    }
+
+    #[inline]
+    fn code(&self, field: Field) -> Option<u8> {
+        self.get(field).first().copied()
+    }
+
+    #[inline]
+    pub fn number(&self, field: Field) -> Option<u64> {
+        fix::parse_number(self.get(field))
+    }
+
+    /// An optional field, which must be right if it is there.
+    #[inline]
+    fn parsed<T>(
+        &self,
+        (field, name): (Field, &'static str),
+        parse: impl FnOnce(&'a [u8]) -> Option<T>,
+    ) -> Result<Option<T>, DecodeError> {
+        match self.get(field) {
+            [] => Ok(None),
+            text => parse(text).map(Some).ok_or(DecodeError::BadField(name)),
+        }
+    }
+
+    #[inline]
+    fn shares(&self, field: Field) -> Result<Option<u32>, DecodeError> {
+        let shares = self.parsed((field, "quantity"), fix::parse_number)?;
+        Ok(shares.map(|shares| u32::try_from(shares).unwrap_or(u32::MAX)))
+    }
+
+    #[inline]
+    fn id(&self, field: Field, ids: &mut Ids, out: &Output) -> Result<OrderId, DecodeError> {
+        match self.get(field) {
+            [] => Err(DecodeError::BadField("cl_ord_id")),
+            text => Ok(ids.cl_ord_id(text, out.explaining)),
+        }
+    }
+
+    #[inline]
+    fn symbol(&self) -> Result<Symbol, DecodeError> {
+        Symbol::new(self.get(Field::Symbol)).ok_or(DecodeError::BadField("symbol"))
+    }
+
+    /// When the exchange first wrote the message.
+    pub fn written(&self) -> Option<fix::Timestamp> {
+        let times = [Field::TransactTime, Field::OrigSendingTime, Field::SendingTime];
+        times.into_iter().find_map(|field| fix::parse_timestamp(self.get(field)))
+    }
+
+    #[inline]
+    fn terms(&self, out: &mut Output) -> Result<Terms, DecodeError> {
+        let is_market = self.code(Field::OrdType) == Some(b'1');
+        let price = self.parsed((Field::Price, "price"), fix::parse_price)?;
+        let price = if is_market { Some(Price::ZERO) } else { price };
+        let side = self.parsed((Field::Side, "side"), |code| match code {
+            b"1" | b"3" => Some(Side::Buy),
+            b"2" | b"4" | b"5" | b"6" => Some(Side::Sell),
+            _ => None,
+        })?;
+        let pegs = self.get(Field::ExecInst).iter().filter(|code| b"NMPRQI".contains(code));
+        let peg = pegs.map(|&code| codes::peg(code)).next();
+        let offset = self.parsed((Field::PegDifference, "peg_difference"), fix::parse_offset)?;
+        let time_in_force = self.code(Field::TimeInForce);
+        let on_open_or_close = matches!(time_in_force, Some(b'2' | b'7')).then_some(true);
+        Ok(Terms {
+            shares: self.shares(Field::Quantity)?.unwrap_or(0),
+            firm: Mpid::new(self.get(Field::Firm)).unwrap_or_else(|| {
+                out.oddities.count(Quality::UnknownCodes);
+                Mpid::BLANK
+            }),
+            side,
+            display: self.code(Field::Display).map(codes::display),
+            peg: if is_market && peg != Some(Peg::Midpoint) { Some(Peg::None) } else { peg },
+            peg_offset: offset.map(|units| units.clamp(i32::MIN.into(), i32::MAX.into()) as i32),
+            immediate: time_in_force.map(|code| matches!(code, b'3' | b'4')),
+            cross: self.code(Field::Cross).map(codes::is_cross).max(on_open_or_close),
+            ..price.map_or(Terms::UNSAID, |price| codes::priced(price, Price::from_units(u64::MAX)))
+        })
+    }
+
+    /// The order or replace in an inbound message.
+    #[inline]
+    pub fn entry(
+        &self,
+        account: AccountId,
+        ids: &mut Ids,
+        out: &mut Output,
+    ) -> Result<Option<Entry>, DecodeError> {
+        let replaces = match self.get(Field::MsgType) {
+            b"D" => None,
+            b"G" => Some(self.id(Field::OrigClOrdId, ids, out)?),
+            b"F" => return Ok(None),
+            _ => return Ok(self.pass_over(out)),
+        };
+        let extras =
+            [Field::MaxFloor, Field::DisplayPrice, Field::DisplayExecInst].map(|f| self.get(f));
+        let has_extras = extras.iter().any(|value| !value.is_empty());
+        Ok(Some(Entry {
+            key: OrderKey::new(account, self.id(Field::ClOrdId, ids, out)?),
+            replaces,
+            symbol: self.symbol()?,
+            terms: self.terms(out)?,
+            extras: if has_extras {
+                (FixedState::default().hash_one(extras) as u16).max(1)
+            } else {
+                0
+            },
+            trade_now: self.get(Field::ExecInst).contains(&b'B'),
+        }))
+    }
+
+    /// Steps over a message that says nothing about an order.
+    fn pass_over<T>(&self, out: &mut Output) -> Option<T> {
+        let known = [b"0", b"1", b"2", b"3", b"4", b"5", b"A", b"h"].map(|code| &code[..]);
+        if !known.iter().chain(&[&b"PQ"[..], b"PR"]).any(|&code| code == self.get(Field::MsgType)) {
+            out.oddities.count(Quality::UnknownMessages);
+        }
+        None
+    }
+
+    /// What an outbound message says, and about which order.
+    #[inline]
+    pub fn report(
+        &self,
+        ids: &mut Ids,
+        out: &mut Output,
+    ) -> Result<Option<(OrderId, Outcome)>, DecodeError> {
+        match self.get(Field::MsgType) {
+            b"8" => {}
+            // A refused cancel has an id that no order has, so this withdraws only a replace.
+            b"9" => {
+                return Ok(self.id(Field::ClOrdId, ids, out).ok().map(|id| (id, Outcome::Rejected)));
+            }
+            _ => return Ok(self.pass_over(out)),
+        }
+        let (status, leaves) = (self.code(Field::OrdStatus), self.shares(Field::Leaves)?);
+        let broken = self.get(Field::ExecRefId);
+        let mut about = Field::ClOrdId;
+        // FIX 4.0 has no ExecType.
+        let outcome = match (self.code(Field::ExecTransType), self.code(Field::ExecType).or(status))
+        {
+            (Some(b'1'), _) | (_, Some(b'H')) => Outcome::Broken { trade: numbered(broken) },
+            // A correction or a status report.
+            (Some(b'2' | b'3'), _) => return Ok(None),
+            // FIX Lite marks a break only by naming the fill.
+            (None, _) if !broken.is_empty() => Outcome::Broken { trade: numbered(broken) },
+            (_, Some(b'0')) => self.accepted(None, leaves, out)?,
+            (_, Some(b'5')) => {
+                self.accepted(Some(self.id(Field::OrigClOrdId, ids, out)?), leaves, out)?
+            }
+            (_, Some(b'1' | b'2' | b'F')) => match self.shares(Field::LastShares)? {
+                None | Some(0) if status == Some(b'0') => self.accepted(None, leaves, out)?,
+                Some(0) => return Ok(None),
+                shares => Outcome::Filled(Fill {
+                    trade: numbered(self.get(Field::ExecId)),
+                    shares: shares.unwrap_or(0),
+                    price: fix::parse_price(self.get(Field::LastPrice)).unwrap_or_default(),
+                    open: leaves.or((status == Some(b'2')).then_some(0)),
+                    liquidity: match self.code(Field::Liquidity) {
+                        Some(code) => codes::liquidity(code),
+                        None if self.get(Field::ContraBroker).is_empty() => Liquidity::Provided,
+                        None => Liquidity::Routed,
+                    },
+                }),
+            },
+            (_, Some(b'4' | b'3' | b'C')) => {
+                if !self.get(Field::OrigClOrdId).is_empty() {
+                    about = Field::OrigClOrdId;
+                }
+                Outcome::Resized(Size::Open(0))
+            }
+            (_, Some(b'8')) => Outcome::Rejected,
+            (_, Some(b'D')) if self.get(Field::RestatementReason) == b"3" => {
+                let price = self.parsed((Field::Price, "price"), fix::parse_price)?;
+                Outcome::Repriced { price: price.unwrap_or_default(), signal: Signal::Restated }
+            }
+            (_, Some(b'D')) => match leaves {
+                Some(leaves) => Outcome::Resized(Size::Open(leaves)),
+                None => return Ok(None),
+            },
+            // Pending new, cancel or replace, and status.
+            (_, Some(b'A' | b'6' | b'E' | b'I')) => return Ok(None),
+            _ => {
+                out.oddities.count(Quality::UnknownCodes);
+                return Ok(None);
+            }
+        };
+        Ok(Some((self.id(about, ids, out)?, outcome)))
+    }
+
+    #[inline]
+    fn accepted(
+        &self,
+        replaces: Option<OrderId>,
+        leaves: Option<u32>,
+        out: &mut Output,
+    ) -> Result<Outcome, DecodeError> {
+        let (terms, order_id) = (self.terms(out)?, self.get(Field::OrderId));
+        // An OrderID is unique for a chain of replaces, so a replace needs its ClOrdID too.
+        let reference = if replaces.is_none() && !order_id.is_empty() {
+            numbered(order_id)
+        } else {
+            let names =
+                [Field::OrderId, Field::ClOrdId, Field::Symbol].map(|field| self.get(field));
+            FixedState::default().hash_one(names)
+        };
+        let is_done = matches!(self.code(Field::OrdStatus), Some(b'2' | b'4'));
+        let sized = Some(terms.shares).filter(|&shares| shares > 0).unwrap_or(u32::MAX);
+        Ok(Outcome::Accepted(Acceptance {
+            replaces,
+            symbol: self.symbol()?,
+            terms,
+            reference,
+            open: leaves.filter(|&leaves| leaves > 0 || is_done).unwrap_or(sized),
+            indicated: self.code(Field::Indicator).and_then(codes::indicated),
+            silent: true,
+        }))
+    }
+}

@@ -1,0 +1,337 @@
+//! Order entry: the table of TCP connections, and when each begins, waits and ends.
+
+mod accounts;
+mod codes;
+mod dialogue;
+mod fix;
+mod fix_fields;
+mod ids;
+mod numbers;
+mod ouch42;
+mod ouch50;
+mod rash;
+mod seek;
+mod soup;
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use foldhash::HashMap;
+
+pub(crate) use accounts::Account;
+use accounts::Accounts;
+use dialogue::Dialogue;
+
+use super::event::OrderKey;
+use super::{Output, note};
+use crate::model::{Config, Quality, Timestamp};
+use crate::net::packet::{Endpoint, Packet, TcpHeader};
+use crate::net::tcp::{Chunk, Stream};
+
+/// Connections followed at once. Past it, those not known to be order entry make room.
+const MAX_CONNECTIONS: usize = 1 << 16;
+
+/// Bytes held out of order over all connections. Past it, the oldest holes are given up.
+const MAX_HELD: usize = 128 << 20;
+
+/// TCP does not retransmit after this long, so old numbers then mean a new connection.
+const LONGEST_RETRANSMISSION: Duration = Duration::from_secs(120);
+
+/// How late a mirror port's second copy of a packet can be.
+const LONGEST_ECHO: Duration = Duration::from_secs(1);
+
+/// Order entry sends heartbeats, so a connection that is silent for this long is gone.
+const LONGEST_SILENCE: Duration = Duration::from_secs(12 * 3600);
+
+const SWEEP_EVERY: Duration = Duration::from_secs(60);
+
+struct Connection {
+    /// By sender, as in `Dialogue::ends`.
+    streams: [Stream; 2],
+    dialogue: Dialogue,
+    last_packet: Timestamp,
+    closed: bool,
+    /// It is in `Connections::waiting`.
+    waiting: bool,
+}
+
+impl Connection {
+    /// Whether a packet belongs to a new connection on the same ports.
+    fn is_superseded(&self, from: usize, tcp: TcpHeader, len: usize, now: Timestamp) -> bool {
+        let (stream, idle) = (&self.streams[from], now.since(self.last_packet));
+        if tcp.syn() {
+            let first = tcp.seq.wrapping_add(1);
+            // A SYN that is captured just after its own data starts nothing.
+            let same = stream
+                .first()
+                .map_or((-8192..=0).contains(&stream.distance(first)), |own| own == first);
+            let used = stream.distance(first) != 0 && (self.closed || idle > LONGEST_ECHO);
+            return stream.is_started() && (!same || used);
+        }
+        let stale = if self.closed { LONGEST_ECHO } else { LONGEST_RETRANSMISSION };
+        let distance = stream.distance(tcp.seq);
+        let unexpected = distance < -1 || (self.closed && distance > 0);
+        len > 0 && stream.is_started() && (!stream.admits(tcp.seq) || (unexpected && idle > stale))
+    }
+
+    fn held_bytes(&self) -> usize {
+        self.streams.iter().map(Stream::held_bytes).sum()
+    }
+
+    fn has_hole(&self) -> bool {
+        !self.dialogue.is_ignored() && self.streams.iter().any(Stream::has_hole)
+    }
+
+    /// Gives up every hole, inbound first so that orders come before their answers.
+    fn flush(&mut self, accounts: &mut Accounts, out: &mut Output) {
+        let client = self.dialogue.client().unwrap_or(0);
+        for from in [client, 1 - client] {
+            while self.streams[from].has_hole() {
+                self.streams[from]
+                    .give_up(&mut |chunk| self.dialogue.chunk(from, chunk, accounts, out));
+            }
+        }
+    }
+}
+
+pub(crate) struct Connections {
+    /// From a packet's source and destination to its connection and the sender's index in it.
+    by_ends: HashMap<(Endpoint, Endpoint), (u32, u8)>,
+    slots: Vec<Option<Box<Connection>>>,
+    free: Vec<u32>,
+    /// The connections that have a hole.
+    waiting: Vec<u32>,
+    held_bytes: usize,
+    next_sweep: Timestamp,
+    accounts: Accounts,
+    accounts_told: usize,
+}
+
+impl Connections {
+    pub fn new(config: &Config) -> Self {
+        Self {
+            by_ends: HashMap::default(),
+            slots: Vec::new(),
+            free: Vec::new(),
+            waiting: Vec::new(),
+            held_bytes: 0,
+            next_sweep: Timestamp(0),
+            accounts: Accounts::new(config),
+            accounts_told: 0,
+        }
+    }
+
+    #[inline]
+    pub fn accounts(&self) -> &[Account] {
+        &self.accounts.list
+    }
+
+    /// The addresses of accounts that have not been told of yet.
+    pub fn take_new_ports(&mut self) -> impl Iterator<Item = SocketAddr> {
+        let told = std::mem::replace(&mut self.accounts_told, self.accounts.list.len());
+        self.accounts.list[told..].iter().map(|account| account.address)
+    }
+
+    /// An order's id as its member wrote it.
+    pub fn spell(&self, key: OrderKey) -> String {
+        self.accounts.ids.spell(self.accounts()[key.account().index()].protocol, key.id())
+    }
+
+    /// The exchange's side, or failing that the lower port, of connections that were not counted.
+    pub fn others(&self) -> impl Iterator<Item = Endpoint> {
+        let others = self.slots.iter().flatten().filter(|open| !open.dialogue.is_counted());
+        others.filter_map(|open| open.dialogue.ends.into_iter().min_by_key(|end| end.port()))
+    }
+
+    #[inline]
+    pub fn segment(&mut self, packet: &Packet<'_>, tcp: TcpHeader, out: &mut Output) {
+        let found = self.by_ends.get(&(packet.source, packet.destination)).copied();
+        if let Some((slot, from)) = found
+            && let Some(connection) = &mut self.slots[slot as usize]
+            && tcp.flags & (TcpHeader::SYN | TcpHeader::FIN | TcpHeader::RST) == 0
+            && packet.missing == 0
+            && !connection.waiting
+        {
+            let from = usize::from(from & 1);
+            if connection.dialogue.is_ignored() && !connection.closed {
+                connection.last_packet = out.now;
+                return;
+            }
+            let [own, peer] = connection.streams.get_disjoint_mut([from, 1 - from]).expect("two");
+            if tcp.ack() {
+                peer.acknowledge(tcp.ack);
+            }
+            if !peer.has_hole() && own.take_in_order(tcp.seq, packet.payload.len()) {
+                connection.last_packet = out.now;
+                return connection.dialogue.bytes(from, packet.payload, &mut self.accounts, out);
+            }
+        }
+        self.any_segment(found, packet, tcp, out);
+    }
+
+    #[inline(never)]
+    fn any_segment(
+        &mut self,
+        found: Option<(u32, u8)>,
+        packet: &Packet<'_>,
+        tcp: TcpHeader,
+        out: &mut Output,
+    ) {
+        let len = packet.payload.len() + packet.missing as usize;
+        let current = found.filter(|&(slot, from)| {
+            let connection =
+                self.slots[slot as usize].as_ref().expect("the table names open slots");
+            let superseded = connection.is_superseded(from.into(), tcp, len, out.now);
+            if superseded {
+                self.retire(slot, out);
+            }
+            !superseded
+        });
+        let opened = || (len > 0 || tcp.syn()).then(|| self.open(packet, out)).flatten();
+        let Some((slot, from)) = current.or_else(opened) else { return };
+        let from = usize::from(from);
+        self.with(slot, out, |connection, accounts, out| {
+            let Connection { streams, dialogue, .. } = connection;
+            connection.last_packet = out.now;
+            connection.closed |= tcp.rst() || tcp.fin();
+            if tcp.rst() || dialogue.is_ignored() {
+                return;
+            }
+            if tcp.syn() && !streams[from].is_started() {
+                streams[from].open(tcp.seq.wrapping_add(1));
+                dialogue.opened(from);
+            }
+            let peer = 1 - from;
+            if tcp.ack() {
+                streams[peer].acknowledge(tcp.ack);
+            }
+            // The exchange is answering orders that wait behind a hole, which cannot wait longer.
+            while len > 0 && dialogue.client() == Some(peer) && streams[peer].is_overtaken() {
+                streams[peer]
+                    .give_up_early(&mut |chunk| dialogue.chunk(peer, chunk, accounts, out));
+            }
+            if packet.missing > 0 {
+                dialogue.count(Quality::TruncatedFrames, 1, out);
+            }
+            let seq = tcp.seq.wrapping_add(tcp.syn().into());
+            let deliver = &mut |chunk: Chunk<'_>| dialogue.chunk(from, chunk, accounts, out);
+            streams[from].segment(seq, packet.payload, packet.missing, deliver);
+            if tcp.fin() {
+                streams[from].close(seq.wrapping_add(len as u32));
+            }
+        });
+        for at in 0..self.waiting.len() {
+            if self.held_bytes <= MAX_HELD {
+                break;
+            }
+            self.with(self.waiting[at], out, Connection::flush);
+        }
+    }
+
+    /// Works on one connection, and keeps track of its holes.
+    fn with(
+        &mut self,
+        slot: u32,
+        out: &mut Output,
+        work: impl FnOnce(&mut Connection, &mut Accounts, &mut Output),
+    ) {
+        let Some(connection) = &mut self.slots[slot as usize] else { return };
+        self.held_bytes -= connection.held_bytes();
+        work(connection, &mut self.accounts, out);
+        if connection.dialogue.is_ignored() {
+            connection.streams.iter_mut().for_each(Stream::discard_held);
+        }
+        self.held_bytes += connection.held_bytes();
+        if connection.has_hole() && !std::mem::replace(&mut connection.waiting, true) {
+            self.waiting.push(slot);
+        }
+    }
+
+    fn open(&mut self, packet: &Packet<'_>, out: &mut Output) -> Option<(u32, u8)> {
+        let ends = [packet.source, packet.destination];
+        if ends[0] == ends[1] {
+            return None;
+        }
+        let is_full = |all: &Self| all.slots.len() - all.free.len() >= MAX_CONNECTIONS;
+        if is_full(self) && self.accounts.open_connections < MAX_CONNECTIONS * 7 / 8 {
+            self.retire_where(out, |open| !open.dialogue.is_in_use());
+        }
+        if is_full(self) {
+            note!(
+                out,
+                Quality::OverConnectionLimit,
+                1,
+                "more than {MAX_CONNECTIONS} connections are open"
+            );
+            return None;
+        }
+        let slot = self.free.pop().unwrap_or_else(|| {
+            self.slots.push(None);
+            self.slots.len() as u32 - 1
+        });
+        self.slots[slot as usize] = Some(Box::new(Connection {
+            streams: Default::default(),
+            dialogue: Dialogue::new(ends, &self.accounts),
+            last_packet: out.now,
+            closed: false,
+            waiting: false,
+        }));
+        self.by_ends.insert((ends[0], ends[1]), (slot, 0));
+        self.by_ends.insert((ends[1], ends[0]), (slot, 1));
+        Some((slot, 0))
+    }
+
+    fn retire(&mut self, slot: u32, out: &mut Output) {
+        self.with(slot, out, Connection::flush);
+        let Some(mut connection) = self.slots[slot as usize].take() else { return };
+        connection.dialogue.finish(&mut self.accounts, out);
+        let [one, other] = connection.dialogue.ends;
+        self.by_ends.remove(&(one, other));
+        self.by_ends.remove(&(other, one));
+        self.free.push(slot);
+    }
+
+    fn retire_where(&mut self, out: &mut Output, is_over: impl Fn(&Connection) -> bool) {
+        for slot in 0..self.slots.len() {
+            if self.slots[slot].as_deref().is_some_and(&is_over) {
+                self.retire(slot as u32, out);
+            }
+        }
+    }
+
+    /// Gives up holes and forgets connections whose time has passed.
+    pub fn tick(&mut self, now: Timestamp, out: &mut Output) {
+        for at in 0..self.waiting.len() {
+            self.with(
+                self.waiting[at],
+                out,
+                |Connection { streams, dialogue, .. }, accounts, out| {
+                    for (from, stream) in streams.iter_mut().enumerate() {
+                        stream.expire(now, &mut |chunk| dialogue.chunk(from, chunk, accounts, out));
+                    }
+                },
+            );
+        }
+        self.waiting.retain(|&slot| {
+            self.slots[slot as usize].as_mut().is_some_and(|connection| {
+                connection.waiting = connection.has_hole();
+                connection.waiting
+            })
+        });
+        if now >= self.next_sweep {
+            self.next_sweep = now.plus(SWEEP_EVERY);
+            self.retire_where(out, |open| {
+                let patient = open.dialogue.is_understood() && !open.closed;
+                now.since(open.last_packet)
+                    > if patient { LONGEST_SILENCE } else { LONGEST_RETRANSMISSION }
+            });
+            self.accounts.settle(out, false);
+        }
+    }
+
+    /// Ends every connection.
+    pub fn finish(&mut self, out: &mut Output) {
+        self.retire_where(out, |_| true);
+        self.accounts.settle(out, true);
+    }
+}

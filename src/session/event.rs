@@ -1,0 +1,338 @@
+//! The small set of events that every protocol is reduced to. Later stages know no wire format.
+
+use std::hash::{Hash, Hasher};
+
+use crate::capture::Origin;
+use crate::model::{Mpid, Price, Symbol, Tier, Timestamp};
+
+/// One client's space of order ids. It indexes `Sessions::accounts`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct AccountId(pub u16);
+
+impl AccountId {
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0.into()
+    }
+}
+
+/// One market data channel, whichever line delivers it. It indexes `Sessions::feeds`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct FeedId(pub u16);
+
+impl FeedId {
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0.into()
+    }
+}
+
+/// A token, a UserRefNum with its index, or a ClOrdID, in 14 bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct OrderId(pub [u8; 14]);
+
+/// Names an order for one day.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct OrderKey([u64; 2]);
+
+impl OrderKey {
+    #[inline]
+    pub fn new(account: AccountId, OrderId(id): OrderId) -> Self {
+        let [a, b, c, d, e, f, g, h, i, j, k, l, m, n] = id;
+        let (head, tail) = ([a, b, c, d, e, f, g, h], [g, h, i, j, k, l, m, n]);
+        Self([u64::from_le_bytes(head), u64::from_le_bytes(tail) & !0xffff | u64::from(account.0)])
+    }
+
+    #[inline]
+    pub fn account(self) -> AccountId {
+        AccountId(self.0[1] as u16)
+    }
+
+    pub fn id(self) -> OrderId {
+        let mut id = [0; 14];
+        id[6..].copy_from_slice(&self.0[1].to_le_bytes());
+        id[..8].copy_from_slice(&self.0[0].to_le_bytes());
+        OrderId(id)
+    }
+
+    /// The same id on another account.
+    #[inline]
+    pub fn on(self, account: AccountId) -> Self {
+        Self([self.0[0], self.0[1] & !0xffff | u64::from(account.0)])
+    }
+}
+
+impl Hash for OrderKey {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.0[0]);
+        state.write_u64(self.0[1]);
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Side {
+    Buy,
+    /// Short sales too.
+    Sell,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Display {
+    /// Price to Comply, the ordinary displayed order.
+    Comply,
+    /// Attributable or post-only.
+    Shown,
+    /// Sent as displayed, and adjusted by the exchange to comply.
+    Adjusted,
+    Hidden,
+    Unknown,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Peg {
+    None,
+    /// To the best price on the order's own side.
+    Primary,
+    /// To the best price on the opposite side.
+    Market,
+    Midpoint,
+    /// To something that only the exchange knows: a market-maker or INAV peg.
+    Other,
+}
+
+/// What one message says about an order. What it leaves unsaid is `None`, zero or blank.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Terms {
+    pub price: Price,
+    pub shares: u32,
+    pub firm: Mpid,
+    /// In units of `Price`.
+    pub peg_offset: Option<i32>,
+    pub side: Option<Side>,
+    pub display: Option<Display>,
+    pub peg: Option<Peg>,
+    /// It names no limit price.
+    pub market: Option<bool>,
+    /// Immediate or cancel, or fill or kill.
+    pub immediate: Option<bool>,
+    /// It is for a cross, not for the continuous market.
+    pub cross: Option<bool>,
+    /// An instruction apart from its display code keeps it off the displayed book.
+    pub special: Option<bool>,
+}
+
+impl Terms {
+    pub const UNSAID: Self = Self {
+        price: Price::ZERO,
+        shares: 0,
+        firm: Mpid::BLANK,
+        peg_offset: None,
+        side: None,
+        display: None,
+        peg: None,
+        market: None,
+        immediate: None,
+        cross: None,
+        special: None,
+    };
+
+    /// These terms, with what they leave unsaid taken from an earlier message.
+    #[inline]
+    pub fn or(self, earlier: &Self) -> Self {
+        Self {
+            price: if self.market.is_some() { self.price } else { earlier.price },
+            shares: if self.shares != 0 { self.shares } else { earlier.shares },
+            firm: if self.firm != Mpid::BLANK { self.firm } else { earlier.firm },
+            peg_offset: self.peg_offset.or(earlier.peg_offset),
+            side: self.side.or(earlier.side),
+            display: self.display.or(earlier.display),
+            peg: self.peg.or(earlier.peg),
+            market: self.market.or(earlier.market),
+            immediate: self.immediate.or(earlier.immediate),
+            cross: self.cross.or(earlier.cross),
+            special: self.special.or(earlier.special),
+        }
+    }
+}
+
+/// An inbound order or replace.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Entry {
+    pub key: OrderKey,
+    pub replaces: Option<OrderId>,
+    /// Blank in an OUCH replace.
+    pub symbol: Symbol,
+    pub terms: Terms,
+    /// A digest of the other fields that a FIX replace may change. Zero when it has none of them.
+    pub extras: u16,
+    /// A FIX replace that only asks to trade now.
+    pub trade_now: bool,
+}
+
+impl Entry {
+    #[inline]
+    pub fn new(key: OrderKey, replaces: Option<OrderId>, symbol: Symbol, terms: Terms) -> Self {
+        Self { key, replaces, symbol, terms, extras: 0, trade_now: false }
+    }
+}
+
+/// Whether an outbound message is being sent for the first time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Arrival {
+    Fresh,
+    /// It may be a copy of one that was read already.
+    Doubtful,
+    /// As doubtful, and stamped before its connection's login.
+    Replay,
+}
+
+/// What every outbound message about an order has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Report {
+    pub key: OrderKey,
+    /// By the exchange's clock.
+    pub stamp: Timestamp,
+    pub arrival: Arrival,
+}
+
+/// The exchange's acceptance of an order or a replace.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Acceptance {
+    pub replaces: Option<OrderId>,
+    pub symbol: Symbol,
+    pub terms: Terms,
+    /// Unique for the day among the venue's orders of this protocol.
+    pub reference: u64,
+    /// Shares now open. Zero if the order was dead on arrival.
+    pub open: u32,
+    /// The exchange's own BBO Weight Indicator.
+    pub indicated: Option<Tier>,
+    /// The protocol will not report later repricings.
+    pub silent: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Liquidity {
+    /// On this venue, and not by taking.
+    Provided,
+    Taken,
+    /// On another venue.
+    Routed,
+    Unknown,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Fill {
+    /// The match number, which a break names again.
+    pub trade: u64,
+    pub shares: u32,
+    pub price: Price,
+    /// Shares still open, where the message says.
+    pub open: Option<u32>,
+    pub liquidity: Liquidity,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Size {
+    Less(u32),
+    Open(u32),
+}
+
+/// Which message told of a repricing. One repricing may come as both.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Signal {
+    Priority,
+    Restated,
+}
+
+/// What the exchange reports about an order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Outcome {
+    Accepted(Acceptance),
+    Rejected,
+    Resized(Size),
+    Filled(Fill),
+    Broken {
+        trade: u64,
+    },
+    /// The price is zero where the message gives none.
+    Repriced {
+        price: Price,
+        signal: Signal,
+    },
+}
+
+/// A change to the displayed orders of one exchange. Prices are in units of `Price`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum BookChange {
+    Add { symbol: Symbol, side: Side, price: u32, shares: u32, firm: Mpid },
+    Replace { reference: u64, price: u32, shares: u32 },
+    Execute { shares: u32 },
+    Cancel { shares: u32 },
+    Delete,
+}
+
+/// Something that happened to a whole feed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Upset {
+    /// Messages were missed.
+    Gap,
+    /// A quote could not be read, so no price is known.
+    Unreadable,
+    NewSession,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Event {
+    /// A side is `None` when unchanged, and zero when empty.
+    Quote {
+        feed: FeedId,
+        symbol: Symbol,
+        bid: Option<Price>,
+        ask: Option<Price>,
+    },
+    /// A SIP quote could not be read, so the symbol's NBBO is unknown.
+    Unreadable {
+        feed: FeedId,
+        symbol: Symbol,
+    },
+    Book {
+        feed: FeedId,
+        reference: u64,
+        change: BookChange,
+    },
+    Registered {
+        feed: FeedId,
+        mpid: Mpid,
+        symbol: Symbol,
+    },
+    Upset {
+        feed: FeedId,
+        upset: Upset,
+    },
+    Entry(Entry),
+    Report(Report, Outcome),
+    /// The events that follow come from this frame. Sent only while explaining.
+    Frame(Origin),
+}
+
+/// An event and the capture time of the packet that completed it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Timed {
+    pub time: Timestamp,
+    pub event: Event,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_key_keeps_its_account_and_every_byte_of_its_id() {
+        let id = OrderId(*b"ABCDEFGHIJKLMN");
+        let key = OrderKey::new(AccountId(0x1234), id);
+        assert_eq!((key.account(), key.id()), (AccountId(0x1234), id));
+        assert_eq!(key.on(AccountId(7)), OrderKey::new(AccountId(7), id));
+    }
+}

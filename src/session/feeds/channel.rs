@@ -1,0 +1,361 @@
+//! One channel's messages, from however many lines, each once and in order.
+//!
+//! Whichever copy of a message comes first is taken. A gap holds its place in the queue until
+//! another line fills it or its time is up.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
+use std::time::Duration;
+
+use super::datagram::{self, Datagram, Kind, Session};
+use super::pairing::History;
+use super::{FeedInfo, content};
+use crate::model::{FeedProtocol, Quality, Timestamp};
+use crate::session::event::{Event, Timed, Upset};
+use crate::session::queue::Place;
+use crate::session::{Output, Route, Sight, note};
+
+/// Gaps open at once on one channel. Past it, the oldest is given up.
+const MAX_GAPS: usize = 1024;
+
+/// No line lags by this long, so after such a silence old numbers mean a new start.
+const LONG_SILENCE: Duration = Duration::from_secs(600);
+
+/// No feed has this many messages in a day, so a jump this far is not a loss or a lag.
+const IMPOSSIBLE_JUMP: u64 = 1 << 34;
+
+/// Where the block numbers of CQS version 0 wrap, give or take a gap.
+const CQS_WRAP: Range<u64> = 999_000_000..1_000_000_001;
+
+/// Messages checked against the configured protocol before it is believed.
+const CHECKED: u8 = 8;
+
+struct Gap {
+    session: Session,
+    numbers: Range<u64>,
+    place: Place,
+    deadline: Timestamp,
+    /// It lies before the first message seen, so the capture just began late.
+    initial: bool,
+    fills: BTreeMap<u64, Vec<Timed>>,
+}
+
+pub(super) struct Channel {
+    pub info: FeedInfo,
+    /// The current session, and the number of its next message.
+    pub position: Option<(Session, u64)>,
+    /// Recent messages, kept only where lines are paired by what they carry.
+    pub history: Option<History>,
+    /// The session before, for the line that lags.
+    previous: Option<(Session, u64)>,
+    gaps: VecDeque<Gap>,
+    hold: Duration,
+    last_message: Timestamp,
+    /// The SIP's time and the number of the last CQS reset.
+    reset: Option<(u64, u64)>,
+    unchecked: u8,
+    /// What it carries, if that is not what the configuration says.
+    mistaken: Option<FeedProtocol>,
+}
+
+impl Channel {
+    pub fn new(info: FeedInfo, hold: Duration, history: Option<History>) -> Self {
+        Self {
+            info,
+            position: None,
+            unchecked: if history.is_some() { 0 } else { CHECKED },
+            history,
+            previous: None,
+            gaps: VecDeque::new(),
+            hold,
+            last_message: Timestamp(0),
+            reset: None,
+            mistaken: None,
+        }
+    }
+
+    /// Whether a datagram is of the current session.
+    #[inline]
+    pub fn follows(&self, datagram: &Datagram<'_>) -> bool {
+        self.position.is_some_and(|(session, _)| session == datagram.session)
+    }
+
+    #[inline(always)]
+    pub fn receive(&mut self, datagram: &Datagram<'_>, out: &mut Output) {
+        let is_next = self.position == Some((datagram.session, datagram.first));
+        if is_next && datagram.kind == Kind::Data && self.unchecked == 0 && !datagram.has_blocks() {
+            self.take(datagram, datagram.first, out);
+        } else {
+            self.receive_any(datagram, out);
+        }
+    }
+
+    /// Takes the units from number `next` on.
+    #[inline(always)]
+    fn take(&mut self, datagram: &Datagram<'_>, next: u64, out: &mut Output) {
+        let mut number = datagram.first;
+        for unit in datagram.units.clone() {
+            if number >= next {
+                self.read(unit, datagram.has_blocks(), out);
+                if let Some(history) = &mut self.history {
+                    history.record(number, unit);
+                }
+            }
+            number += 1;
+        }
+        self.last_message = out.now;
+        self.position = Some((datagram.session, number.max(next)));
+        if number < datagram.end {
+            self.skip_to(datagram.end, false, out);
+        }
+    }
+
+    #[inline(always)]
+    fn read(&self, unit: &[u8], is_block: bool, out: &mut Output) {
+        if is_block { self.read_block(unit, out) } else { content::events(&self.info, unit, out) }
+    }
+
+    #[inline(never)]
+    fn read_block(&self, block: &[u8], out: &mut Output) {
+        let messages =
+            ordertap_protocols::cqs::Block::decode(block).into_iter().flat_map(|b| b.messages());
+        messages.for_each(|message| content::events(&self.info, message, out));
+    }
+
+    #[inline(never)]
+    fn receive_any(&mut self, datagram: &Datagram<'_>, out: &mut Output) {
+        let count = datagram.end - datagram.first;
+        if self.unchecked > 0 && !self.carries_its_protocol(datagram, out) {
+            return;
+        }
+        if datagram.is_unnumbered() {
+            return datagram.units.clone().for_each(|unit| self.read(unit, false, out));
+        }
+        let filled = self.fill(datagram, out);
+        let Some(next) = self.locate(datagram, out) else {
+            return out.oddities.add(Quality::FeedMessagesRepeated, count - filled);
+        };
+        let behind = next.saturating_sub(datagram.first).min(count);
+        out.oddities.add(Quality::FeedMessagesRepeated, behind.saturating_sub(filled));
+        if datagram.first > next {
+            self.skip_to(datagram.first, false, out);
+        }
+        if count > behind {
+            self.take(datagram, next.max(datagram.first), out);
+        }
+    }
+
+    fn carries_its_protocol(&mut self, datagram: &Datagram<'_>, out: &mut Output) -> bool {
+        let protocol = self.info.protocol;
+        for (_, message) in datagram.messages().take(self.unchecked.into()) {
+            if datagram::fits(protocol, message) {
+                (self.unchecked, self.mistaken) = (self.unchecked - 1, None);
+            } else if self.unchecked == CHECKED {
+                let other =
+                    FeedProtocol::ALL.into_iter().find(|&other| datagram::fits(other, message));
+                self.mistaken = other.or(self.mistaken);
+            }
+        }
+        if let Some(other) = self.mistaken {
+            let (count, feed) = (datagram.end - datagram.first, &self.info);
+            note!(
+                out,
+                Quality::MalformedMessages,
+                count,
+                "{feed} carries {other}, so the configuration is wrong"
+            );
+        }
+        self.mistaken.is_none()
+    }
+
+    /// Follows the datagram into a new session or numbering if it starts one. Returns the next
+    /// number expected, or `None` if the datagram belongs to the past.
+    fn locate(&mut self, datagram: &Datagram<'_>, out: &mut Output) -> Option<u64> {
+        let Datagram { session, first, stamp, .. } = *datagram;
+        let quiet = out.now.since(self.last_message) > LONG_SILENCE;
+        if datagram.kind == Kind::Retransmission
+            || (!quiet && self.reset.is_some_and(|(at, _)| stamp < at))
+        {
+            return None;
+        }
+        if let Kind::Reset { start_of_day } = datagram.kind {
+            if self.reset.replace((stamp, first)) != Some((stamp, first)) {
+                if start_of_day {
+                    self.upset(Upset::NewSession, out);
+                }
+                // Whether the reset's own number is used again is not published, so either is taken.
+                self.position = start_of_day.then_some((session, first));
+                self.last_message = out.now;
+            }
+            return None;
+        }
+        let watched = match self.position {
+            Some((current, next)) if current == session => {
+                let overnight = || first == 1 && self.last_message.day() != out.now.day();
+                if self.info.protocol == FeedProtocol::Cqs
+                    && CQS_WRAP.contains(&next)
+                    && first < 1_000_000
+                {
+                    self.position = Some((session, 1));
+                    return Some(1);
+                } else if first.abs_diff(next) > IMPOSSIBLE_JUMP && !quiet {
+                    note!(
+                        out,
+                        Quality::MalformedMessages,
+                        1,
+                        "{} jumps from {next} to {first}",
+                        self.info
+                    );
+                    return None;
+                } else if first >= next
+                    || datagram.kind == Kind::Heartbeat
+                    || !(quiet || overnight())
+                {
+                    return Some(next);
+                }
+                false
+            }
+            Some(_) => {
+                if let Some((_, next)) =
+                    self.previous.as_mut().filter(|(old, _)| *old == session && !quiet)
+                {
+                    let late = datagram.end.saturating_sub(*next);
+                    *next += late;
+                    if late > 0 {
+                        note!(
+                            out,
+                            Quality::FeedMessagesLost,
+                            late,
+                            "{} went on with a session that had ended",
+                            self.info
+                        );
+                    }
+                    return None;
+                }
+                !quiet
+            }
+            None if self.reset.is_some() => {
+                self.position =
+                    Some((session, self.reset.map_or(first, |(_, next)| next.min(first))));
+                return self.position.map(|(_, next)| next);
+            }
+            None => false,
+        };
+        if self.position.is_some() {
+            self.upset(Upset::NewSession, out);
+        }
+        self.previous = self.position.replace((session, first.min(1)));
+        self.last_message = out.now;
+        if first > 1 {
+            self.skip_to(first, !watched, out);
+        }
+        Some(first)
+    }
+
+    fn upset(&self, upset: Upset, out: &mut Output) {
+        out.push(Event::Upset { feed: self.info.id, upset });
+    }
+
+    /// Opens a gap from the next number up to `end`.
+    #[cold]
+    fn skip_to(&mut self, end: u64, initial: bool, out: &mut Output) {
+        let Some((session, next)) = self.position.filter(|&(_, next)| next < end) else { return };
+        if self.gaps.len() == MAX_GAPS {
+            self.close(0, out);
+        }
+        let (place, deadline) = (out.queue.hold(), out.now.plus(self.hold));
+        out.mark_frame();
+        let fills = BTreeMap::new();
+        self.gaps.push_back(Gap { session, numbers: next..end, place, deadline, initial, fills });
+        self.position = Some((session, end));
+    }
+
+    /// Uses a datagram's units for the open gaps. Returns how many were used.
+    fn fill(&mut self, datagram: &Datagram<'_>, out: &mut Output) -> u64 {
+        let mut used = 0;
+        for at in (0..self.gaps.len()).rev() {
+            let Gap { session, ref numbers, .. } = self.gaps[at];
+            if session != datagram.session
+                || numbers.end <= datagram.first
+                || datagram.end <= numbers.start
+            {
+                continue;
+            }
+            for (number, unit) in (datagram.first..datagram.end).zip(datagram.units.clone()) {
+                let gap = &self.gaps[at];
+                if gap.numbers.contains(&number) && !gap.fills.contains_key(&number) {
+                    let start = out.queue.tail.len();
+                    out.mark_frame();
+                    self.read(unit, datagram.has_blocks(), out);
+                    self.gaps[at].fills.insert(number, out.queue.tail.split_off(start));
+                    used += 1;
+                }
+            }
+            let gap = &self.gaps[at];
+            if gap.fills.len() as u64 == gap.numbers.end - gap.numbers.start {
+                out.oddities.count(Quality::FeedGapsFilled);
+                self.close(at, out);
+            }
+        }
+        used
+    }
+
+    /// Gives up the gaps whose time has passed by `now`.
+    pub fn expire(&mut self, now: Timestamp, out: &mut Output) {
+        while self.gaps.front().is_some_and(|gap| gap.deadline < now || now == Timestamp::MAX) {
+            self.close(0, out);
+        }
+    }
+
+    pub fn deadline(&self) -> Option<Timestamp> {
+        self.gaps.front().map(|gap| gap.deadline)
+    }
+
+    /// Releases a gap's place with what was filled, and word of what was not.
+    fn close(&mut self, at: usize, out: &mut Output) {
+        let Some(Gap { numbers, place, initial, fills, .. }) = self.gaps.remove(at) else { return };
+        let (feed, mut next) = (&self.info, numbers.start);
+        let doubt =
+            Timed { time: out.now, event: Event::Upset { feed: feed.id, upset: Upset::Gap } };
+        let mut events = Vec::new();
+        for (number, filled) in fills.into_iter().chain([(numbers.end, Vec::new())]) {
+            let lost = number - next;
+            if lost > 0 && !(initial && next == numbers.start) {
+                let last = number - 1;
+                note!(
+                    out,
+                    Quality::FeedMessagesLost,
+                    lost,
+                    "{feed} lost messages {next} to {last} just before"
+                );
+                out.show(&feed.route(feed.address), Sight::Loss(lost));
+                events.push(doubt);
+            } else if lost > 0 && feed.has_books() {
+                let note = format_args!(
+                    "{feed} was joined at message {number}, so its books lack earlier orders"
+                );
+                out.oddities.note(Quality::BooksJoinedLate, 1, note);
+                events.push(doubt);
+            }
+            events.extend(filled);
+            next = number.saturating_add(1);
+        }
+        out.queue.release(place, events);
+    }
+
+    /// Shows `inspect` every message of a datagram, copies included.
+    #[cold]
+    pub fn show(&self, datagram: &Datagram<'_>, route: &Route, out: &mut Output) {
+        let version = match self.info.protocol {
+            FeedProtocol::Cqs if datagram.has_blocks() => Some("block version 0"),
+            _ => None,
+        };
+        for (number, message) in datagram.messages() {
+            let sequence =
+                Some(number).filter(|_| datagram.end > datagram.first && !datagram.is_unnumbered());
+            content::decode(self.info.protocol, message, |decoded| {
+                out.show(route, Sight::Message { decoded, sequence, version });
+            });
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! BinaryFILEs: ITCH with no packets, so each message is its own clock.
+
+use ordertap_protocols::{itch41, itch50};
+
+use super::{FeedInfo, Feeds, content, datagram};
+use crate::capture::Record;
+use crate::model::FeedProtocol;
+use crate::session::event::{Event, Upset};
+use crate::session::{Output, Sight};
+
+const NANOS_PER_SECOND: u64 = 1_000_000_000;
+
+#[derive(Default)]
+pub(super) struct Records {
+    /// The file in hand and its feed, once a message has shown its version.
+    current: Option<(u32, FeedInfo)>,
+    /// The second that ITCH 4.1 messages count from.
+    second: u64,
+}
+
+impl Feeds {
+    /// Reads one message, and sets the time to that of the message.
+    #[inline]
+    pub fn record(&mut self, record: &Record<'_>, out: &mut Output) {
+        let feed = match &self.records.current {
+            Some((source, feed)) if *source == record.origin.source => feed,
+            _ => return self.open_file(record, out),
+        };
+        let read = if feed.protocol == FeedProtocol::Itch50 {
+            itch50::Message::decode(record.bytes).and_then(|message| {
+                out.now = out.today_at(message.timestamp());
+                content::itch50_events(feed.id, message, out)
+            })
+        } else {
+            itch41::Message::decode(record.bytes).and_then(|message| {
+                let mut nanos = u64::from(message.timestamp());
+                if let itch41::Message::Seconds(_) = message {
+                    self.records.second = std::mem::take(&mut nanos);
+                }
+                out.now = out.today_at(self.records.second * NANOS_PER_SECOND + nanos);
+                content::itch41_events(feed.id, message, out)
+            })
+        };
+        if let Err(error) = read {
+            content::undecoded(feed, error, record.bytes, out);
+        }
+        if out.watcher.is_some() {
+            show(feed, record, out);
+        }
+    }
+
+    /// Every message type has a different length in the two versions.
+    #[cold]
+    fn open_file(&mut self, record: &Record<'_>, out: &mut Output) {
+        let code = record.bytes.get(..1).unwrap_or_default();
+        let is_old = itch41::Message::fixed_len(code) == Some(record.bytes.len())
+            && !datagram::fits(FeedProtocol::Itch50, record.bytes);
+        let protocol = if is_old { FeedProtocol::Itch41 } else { FeedProtocol::Itch50 };
+        let known =
+            self.infos.iter().find(|feed| (feed.protocol, feed.address) == (protocol, None));
+        let id = known
+            .map(|feed| feed.id)
+            .unwrap_or_else(|| self.add_channel(protocol, self.venue, None, None));
+        // A day in several parts goes on in the same books. A file that starts the day has its own.
+        let starts_day = matches!(record.bytes, [b'S', .., b'O']);
+        if starts_day && self.records.current.is_some() {
+            out.push(Event::Upset { feed: id, upset: Upset::NewSession });
+        }
+        self.records.current = Some((record.origin.source, self.infos[id.index()]));
+        self.record(record, out);
+    }
+}
+
+#[cold]
+fn show(feed: &FeedInfo, record: &Record<'_>, out: &mut Output) {
+    content::decode(feed.protocol, record.bytes, |decoded| {
+        out.show(&feed.route(None), Sight::Message { decoded, sequence: None, version: None });
+    });
+}

@@ -1,0 +1,16 @@
+//! Soup, FIX, MoldUDP64 and CQS sessions: packets in, one small set of events out.
+//!
+//! This stage finds out what each connection and line carries, puts messages in order, drops those
+//! that sequence numbers show to be repeats, and reports what was lost.
+
+mod entry;
+pub(crate) mod event;
+mod feeds;
+mod oddities;
+mod output;
+mod queue;
+
+pub(crate) use entry::{Account, Connections};
+pub(crate) use feeds::{FeedInfo, Feeds, Undecided};
+pub(crate) use oddities::Oddities;
+pub(crate) use output::{Carrier, Output, Route, Sight, Watcher, note};

@@ -1,0 +1,69 @@
+//! Quality counters as the packet thread keeps them, with a few sentences that say where.
+
+use std::fmt;
+
+use crate::model::{Coverage, Day, Quality};
+
+/// Notes of one kind in one day. The counter goes on, and the packet thread stops allocating.
+const NOTES_PER_KIND: u8 = 5;
+
+pub(crate) struct Oddities {
+    counts: [i64; Quality::ALL.len()],
+    noted: [u8; Quality::ALL.len()],
+    notes: Vec<String>,
+}
+
+impl Default for Oddities {
+    fn default() -> Self {
+        Self { counts: [0; _], noted: [0; _], notes: Vec::new() }
+    }
+}
+
+impl Oddities {
+    #[inline]
+    pub fn count(&mut self, quality: Quality) {
+        self.add(quality, 1);
+    }
+
+    #[inline]
+    pub fn add(&mut self, quality: Quality, count: u64) {
+        let total = &mut self.counts[quality as usize];
+        *total = total.saturating_add_unsigned(count);
+    }
+
+    /// Takes back a loss that turned up after all.
+    pub fn retract(&mut self, quality: Quality, count: u64) {
+        let total = &mut self.counts[quality as usize];
+        *total = total.saturating_sub_unsigned(count);
+    }
+
+    #[cold]
+    pub fn note(&mut self, quality: Quality, count: u64, note: fmt::Arguments<'_>) {
+        self.add(quality, count);
+        let noted = &mut self.noted[quality as usize];
+        if *noted < NOTES_PER_KIND {
+            *noted += 1;
+            self.notes.push(note.to_string());
+        }
+    }
+
+    /// Adds a sentence that belongs to no counter.
+    pub fn remark(&mut self, note: String) {
+        self.notes.push(note);
+    }
+
+    /// Moves all that was counted since the last call into `coverage`.
+    pub fn drain_into(&mut self, day: Day, coverage: &mut Coverage) {
+        for (quality, count) in Quality::ALL.into_iter().zip(&mut self.counts) {
+            if *count != 0 {
+                let total = coverage.quality.entry((day, quality)).or_default();
+                *total = total.saturating_add(std::mem::take(count));
+            }
+        }
+        coverage.notes.extend(self.notes.drain(..).map(|note| (day, note)));
+    }
+
+    pub fn start_day(&mut self) {
+        self.noted = [0; _];
+    }
+}

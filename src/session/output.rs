@@ -1,0 +1,163 @@
+//! The packet in hand, and everywhere that a session can say something about it.
+
+use std::fmt;
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use jiff::civil::time;
+use ordertap_protocols::{DecodeError, Decoded};
+
+use super::event::{Event, Timed};
+use super::oddities::Oddities;
+use super::queue::Queue;
+use crate::capture::Origin;
+use crate::model::{Day, FeedProtocol, PortProtocol, Timestamp, Venue};
+
+const HOUR: u64 = 3_600_000_000_000;
+const DAY: u64 = 24 * HOUR;
+
+/// What carries a message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Carrier {
+    /// Soup whose content is not known.
+    Soup,
+    /// FIX that is not known to be Nasdaq's.
+    OtherFix,
+    Port(PortProtocol),
+    Feed(FeedProtocol),
+}
+
+impl Carrier {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Soup => "soup",
+            Self::OtherFix => "other-fix",
+            Self::Port(protocol) => protocol.name(),
+            Self::Feed(protocol) => protocol.name(),
+        }
+    }
+}
+
+/// A port or a line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Route {
+    /// The exchange's side of a connection, or a line's destination. `None` for a BinaryFILE.
+    pub address: Option<SocketAddr>,
+    /// The other end.
+    pub peer: Option<SocketAddr>,
+    pub carrier: Carrier,
+    pub venue: Venue,
+    /// For a line, the address of its channel's first line.
+    pub channel: Option<SocketAddr>,
+    /// From the exchange.
+    pub outbound: bool,
+}
+
+/// Something that `inspect` can show.
+pub(crate) enum Sight<'a> {
+    Message {
+        decoded: Result<&'a dyn Decoded, DecodeError>,
+        sequence: Option<u64>,
+        /// The layout's exact version, where the protocol has several.
+        version: Option<&'static str>,
+    },
+    /// So many bytes of a connection, or messages of a feed, were lost.
+    Loss(u64),
+}
+
+/// A decoder's answer, without its type.
+pub(super) fn erased(
+    decoded: &Result<impl Decoded, DecodeError>,
+) -> Result<&dyn Decoded, DecodeError> {
+    decoded.as_ref().map(|message| message as &dyn Decoded).map_err(|&error| error)
+}
+
+pub(crate) type Watcher = Box<dyn FnMut(Timestamp, Origin, &Route, Sight<'_>) + Send>;
+
+#[derive(Default)]
+pub(crate) struct Output {
+    pub queue: Queue,
+    pub oddities: Oddities,
+    pub now: Timestamp,
+    pub origin: Origin,
+    /// The names of the files or interfaces, by `Origin::source`.
+    pub sources: Arc<[String]>,
+    pub watcher: Option<Watcher>,
+    /// Whether events must say which frame they come from.
+    pub explaining: bool,
+    /// What the exchanges' times of day count from.
+    midnight: Timestamp,
+}
+
+impl Output {
+    pub fn start_day(&mut self, day: Day) {
+        // From noon, since the clocks change at night and the markets keep the day's time.
+        self.midnight = Timestamp(day.at(time(12, 0, 0, 0)).0.saturating_sub(12 * HOUR));
+        self.oddities.start_day();
+    }
+
+    #[inline]
+    pub(super) fn push(&mut self, event: Event) {
+        self.queue.tail.push(Timed { time: self.now, event });
+    }
+
+    #[inline]
+    pub fn mark_frame(&mut self) {
+        if self.explaining {
+            self.push(Event::Frame(self.origin));
+        }
+    }
+
+    /// That time of day, today.
+    #[inline]
+    pub(super) fn today_at(&self, time_of_day: u64) -> Timestamp {
+        Timestamp(self.midnight.0.saturating_add(time_of_day.min(DAY - 1)))
+    }
+
+    /// When the exchange's clock showed `time_of_day`: today, unless midnight lies in between.
+    #[inline]
+    pub(super) fn stamp(&self, time_of_day: u64) -> Timestamp {
+        let Timestamp(today) = self.today_at(time_of_day);
+        Timestamp(match today.abs_diff(self.now.0) {
+            apart if today > self.now.0 && apart > 20 * HOUR => today.saturating_sub(DAY),
+            apart if apart > 23 * HOUR + HOUR / 2 => today.saturating_add(DAY),
+            _ => today,
+        })
+    }
+
+    pub(super) fn show(&mut self, route: &Route, sight: Sight<'_>) {
+        if let Some(watcher) = &mut self.watcher {
+            watcher(self.now, self.origin, route, sight);
+        }
+    }
+
+    /// The oddities, and the place that a note about the packet in hand should name.
+    pub fn at(&mut self) -> (&mut Oddities, Place<'_>) {
+        let source = self.sources.get(self.origin.source as usize);
+        (&mut self.oddities, Place { source, number: self.origin.number, time: self.now })
+    }
+}
+
+pub(crate) struct Place<'a> {
+    source: Option<&'a String>,
+    number: u64,
+    time: Timestamp,
+}
+
+impl fmt::Display for Place<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(source) = self.source {
+            write!(f, "{source}, ")?;
+        }
+        write!(f, "frame {} ({})", self.number, self.time)
+    }
+}
+
+/// Counts an oddity with a note that opens with the place of the packet in hand.
+macro_rules! note {
+    ($out:expr, $quality:expr, $count:expr, $($text:tt)+) => {{
+        let (oddities, place) = $out.at();
+        oddities.note($quality, $count, format_args!("{place}: {}", format_args!($($text)+)));
+    }};
+}
+pub(crate) use note;
