@@ -58,16 +58,17 @@ pub(super) fn run(_: Args) -> anyhow::Result<ExitCode> {
 
 /// What would be the command's own page, as one section of this one.
 fn describe(command: &clap::Command, page: &mut Vec<u8>) -> io::Result<()> {
-    let man = Man::new(command.clone());
+    let man = Man::new(command.clone().mut_arg("help", |help| help.hide(true)));
     let mut own = Vec::new();
-    man.render_synopsis_section(&mut own)?;
+    let usage = command.clone().render_usage().to_string();
+    Roff::new().text([bold(usage.trim_start_matches("Usage: "))]).to_writer(&mut own)?;
     man.render_description_section(&mut own)?;
     man.render_options_section(&mut own)?;
 
     writeln!(page, ".SH \"ORDERTAP {}\"", command.get_name().to_uppercase())?;
     for line in String::from_utf8_lossy(&own).lines() {
         match line.strip_prefix(".SH ") {
-            Some("SYNOPSIS" | "DESCRIPTION") => writeln!(page, ".PP")?,
+            Some("DESCRIPTION") => writeln!(page, ".PP")?,
             Some(heading) => writeln!(page, ".SS {heading}")?,
             None => writeln!(page, "{line}")?,
         }

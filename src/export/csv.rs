@@ -3,9 +3,9 @@
 use std::fmt::Write as _;
 use std::io::{self, Write};
 
-use super::{Row, Writer};
+use super::{Facts, Row, Writer};
 use crate::input::counters::columns::Field;
-use crate::input::names::{spell, spell_firm};
+use crate::input::names::{spell_firm, spell_symbol};
 use crate::model::SheetKey;
 
 /// Cells are spelt without quotes and line ends, and only a note can hold a separator.
@@ -39,7 +39,9 @@ impl<W: Write> Writer for Csv<W> {
                 Field::Date => line.push_str(date),
                 Field::Venue => line.push_str(key.venue.name()),
                 Field::Mpid => line.push_str(mpid),
-                Field::Symbol => row.symbol.iter().for_each(|s| spell(&s.to_bytes(), line)),
+                Field::Symbol => {
+                    row.symbol.into_iter().for_each(|symbol| spell_symbol(symbol, line))
+                }
                 Field::Hours => line.push_str(key.hours.name()),
                 Field::MarketMaker => line.push(if row.market_maker { '1' } else { '0' }),
                 Field::Count(column) => match row.counts[column.index()] {
@@ -48,10 +50,12 @@ impl<W: Write> Writer for Csv<W> {
                 },
                 Field::Basis => line.push_str(&facts.basis),
                 Field::Quality => line.push_str(&facts.quality),
-                Field::Notes if facts.notes.contains([',', ';']) => {
+                Field::Notes if *facts == Facts::default() => {}
+                // Quoted even when empty, since DuckDB decides from the first rows whether a file
+                // has quotes at all.
+                Field::Notes => {
                     write!(line, "\"{}\"", facts.notes).map_err(io::Error::other)?;
                 }
-                Field::Notes => line.push_str(&facts.notes),
             }
             line.push(',');
         }

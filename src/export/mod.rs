@@ -16,6 +16,7 @@ pub(crate) use self::csv::Csv;
 pub(crate) use self::destination::Destination;
 #[cfg(feature = "parquet")]
 pub(crate) use self::parquet::Parquet;
+use crate::fee::tells_of_no_member;
 use crate::input::counters::columns::{write_bases, write_notes, write_quality};
 use crate::model::{
     Cell, Column, Coverage, Day, Firm, Hours, Registration, Sheet, SheetKey, Symbol, Venue,
@@ -38,7 +39,7 @@ pub(crate) struct Row {
 }
 
 /// The cells that describe a whole day. They are empty on all rows but one.
-#[derive(Default)]
+#[derive(Default, PartialEq, Eq)]
 struct Facts {
     basis: String,
     quality: String,
@@ -58,15 +59,12 @@ pub(crate) struct Export<'a> {
 }
 
 impl<'a> Export<'a> {
-    /// With `only`, the table has no other member's figures, and no notes.
-    pub fn new(writer: &'a mut dyn Writer, mut coverage: Coverage, only: Option<Firm>) -> Self {
-        if only.is_some() {
-            coverage.notes.clear();
-        }
+    /// With `only`, the table has no notes, and no figure that tells of another member.
+    pub fn new(writer: &'a mut dyn Writer, coverage: Coverage, only: Option<Firm>) -> Self {
         Self {
             writer,
             only,
-            facts: facts(&coverage),
+            facts: facts(&coverage, only.is_some()),
             registrations: coverage.registrations,
             group: None,
             cells: Vec::new(),
@@ -140,7 +138,7 @@ impl<'a> Export<'a> {
     }
 }
 
-fn facts(coverage: &Coverage) -> BTreeMap<(Day, Venue), Facts> {
+fn facts(coverage: &Coverage, is_for_a_member: bool) -> BTreeMap<(Day, Venue), Facts> {
     let mut facts = BTreeMap::new();
     let bases: Vec<_> = coverage.bases.iter().copied().collect();
     for same in bases.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
@@ -150,9 +148,12 @@ fn facts(coverage: &Coverage) -> BTreeMap<(Day, Venue), Facts> {
 
     let mut days: BTreeMap<Day, (Vec<_>, Vec<_>)> = BTreeMap::new();
     for (&(day, quality), &count) in coverage.quality.iter().filter(|(_, count)| **count != 0) {
-        days.entry(day).or_default().0.push((quality, count));
+        let is_shown = !is_for_a_member || tells_of_no_member(quality);
+        if is_shown || count > 0 {
+            days.entry(day).or_default().0.push((quality, is_shown.then_some(count)));
+        }
     }
-    for (day, note) in &coverage.notes {
+    for (day, note) in coverage.notes.iter().filter(|_| !is_for_a_member) {
         days.entry(*day).or_default().1.push(note.as_str());
     }
     // Quality belongs to no venue, so on a day without orders it borrows one.

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::error::shown;
 use super::header::Known;
 use super::table::{Layout, Table};
 use super::{Fault, InputError, names};
@@ -66,12 +67,7 @@ fn read(path: &Path) -> Result<MarketMakers, Fault> {
         let is_given = |column| !matches!(table.text(column), b"" | b"-" | b"NULL");
         let day = |column| is_given(column).then(|| table.day(column)).transpose();
         let mpid = table.parse(MPID, names::mpid)?;
-        let symbol = table.parse(SYMBOL, |text| match names::symbol(text)? {
-            symbol if symbol == Symbol::BLANK || text == b"*" => {
-                Err("a registration is in one security, so list each symbol".into())
-            }
-            symbol => Ok(symbol),
-        })?;
+        let symbol = table.parse(SYMBOL, symbol)?;
         let venue = is_given(VENUE).then(|| table.parse(VENUE, names::venue)).transpose()?;
         let (from, to) = (day(FROM)?, day(TO)?);
         if let Some((from, to)) = from.zip(to).filter(|(from, to)| from > to) {
@@ -83,4 +79,12 @@ fn read(path: &Path) -> Result<MarketMakers, Fault> {
         Fault::new("the file lists no market maker").warn(path);
     }
     Ok(market_makers)
+}
+
+/// A wildcard or a spreadsheet's `#N/A` would match no order, and so raise a bill in silence.
+fn symbol(text: &[u8]) -> Result<Symbol, String> {
+    match text.first() {
+        Some(first) if first.is_ascii_alphanumeric() || *first == b'\\' => names::symbol(text),
+        _ => Err(format!("{} is not a symbol; list each security on its own row", shown(text))),
+    }
 }

@@ -74,11 +74,11 @@ pub(super) fn unescape(mut text: &[u8]) -> String {
 }
 
 /// Appends a space-padded wire field as text that reads back exactly, is never empty, needs no
-/// quotes in CSV and cannot start a formula.
-pub(crate) fn spell(field: &[u8], text: &mut String) {
+/// quotes in CSV and cannot start a formula. `marks` may stand as they are after the first byte.
+fn spell(field: &[u8], marks: &[u8], text: &mut String) {
     let used = field.iter().rposition(|&byte| byte != b' ').map_or(1, |last| last + 1);
     for (index, &byte) in field[..used].iter().enumerate() {
-        let is_suffix_mark = index > 0 && b" !#$%&*+-./=@^_~".contains(&byte);
+        let is_suffix_mark = index > 0 && marks.contains(&byte);
         if byte.is_ascii_uppercase() || byte.is_ascii_digit() || is_suffix_mark {
             text.push(byte.into());
         } else {
@@ -87,10 +87,14 @@ pub(crate) fn spell(field: &[u8], text: &mut String) {
     }
 }
 
+pub(crate) fn spell_symbol(symbol: Symbol, text: &mut String) {
+    spell(&symbol.to_bytes(), b" !#$%&*+-./=@^_~", text);
+}
+
 pub(crate) fn spell_firm(firm: Firm) -> String {
     let mut text = String::new();
     match firm {
-        Firm::Mpid(mpid) => spell(&mpid.to_bytes(), &mut text),
+        Firm::Mpid(mpid) => spell(&mpid.to_bytes(), b"", &mut text),
         Firm::Unknown | Firm::Anonymous => text = firm.to_string(),
     }
     text
@@ -119,10 +123,15 @@ mod tests {
             bytes in prop::array::uniform4(prop_oneof![any::<u8>(), Just(b' '), Just(b'\\')]),
         ) {
             let original = Firm::Mpid(Mpid::from_bytes(bytes));
-            let text = spell_firm(original);
+            let mut text = spell_firm(original);
             prop_assert!(text.starts_with(|c: char| c.is_ascii_alphanumeric() || c == '\\'));
             prop_assert!(!text.contains([',', ';', '"', '\'', '\t', '\n']));
             prop_assert_eq!(firm(text.trim().as_bytes()), Ok(original));
+
+            text.clear();
+            let original = Symbol::new(bytes).unwrap();
+            spell_symbol(original, &mut text);
+            prop_assert_eq!(symbol(text.trim().as_bytes()), Ok(original));
         }
     }
 }

@@ -122,21 +122,28 @@ impl<'a> Table<'a> {
             Err(Fault::at(line, cause))
         } else if self.reader.position().line() > max_lines + 1 {
             Err(Fault::new(format!("longer than the limit of {max_lines} lines")))
-        } else if found && self.has_swallowed_rows() {
-            let line = self.row.position().map_or(1, csv::Position::line);
+        } else if found && let Some(line) = self.open_quote() {
             Err(Fault::at(line, "a quote is left open, so the rows after it would be lost"))
         } else {
             Ok(found)
         }
     }
 
-    /// Whether a cell that runs over several lines has a line that looks like a row.
-    fn has_swallowed_rows(&self) -> bool {
-        let first_line = self.row.position().map_or(1, csv::Position::line);
-        let is_row =
-            |line: &[u8]| line.split(|&b| b == self.header.separator).count() >= self.min_width;
-        self.reader.position().line() > first_line + 1
-            && self.row.iter().any(|cell| cell.split(|&b| b == b'\n').skip(1).any(is_row))
+    /// The line of a quote whose cell runs on over lines that look like rows.
+    fn open_quote(&self) -> Option<u64> {
+        if self.line() == self.row.position()?.line() {
+            return None;
+        }
+        self.row.iter().find_map(|cell| {
+            let later_lines = cell.split(|&byte| byte == b'\n').skip(1);
+            // Only a quote that is never closed takes in the file's last line end.
+            let is_closed = !cell.ends_with(b"\n");
+            let width = if is_closed { self.header.width } else { self.min_width };
+            let is_row = |line: &[u8]| line.split(|&b| b == self.header.separator).count() >= width;
+            let first_line =
+                self.line() + u64::from(!is_closed) - later_lines.clone().count() as u64;
+            later_lines.into_iter().any(is_row).then_some(first_line)
+        })
     }
 
     /// A spreadsheet's `#N/A` or `#####` at the start of a row is no comment.

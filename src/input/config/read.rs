@@ -13,7 +13,7 @@ use crate::fee::unknown;
 use crate::input::error::shown;
 use crate::input::header::squeeze;
 use crate::input::{Fault, InputError, names, text};
-use crate::model::{Config, Feed, FeedProtocol, Mpid, Port, PortProtocol, Repricing, Venue};
+use crate::model::{Config, Feed, FeedProtocol, Firm, Mpid, Port, PortProtocol, Repricing, Venue};
 
 const MAX_TAP_CHARS: usize = 64;
 /// Messages wait in memory for this long, and the prices that they carry wait with them.
@@ -216,13 +216,14 @@ fn venue(value: Value<'_>) -> Result<Venue, String> {
     names::venue(string(value)?.as_bytes())
 }
 
+/// Takes no mark that `write_config` would have escaped.
 fn mpid(value: Value<'_>) -> Result<Mpid, String> {
-    match string(value)? {
-        text if text.contains("\\x") || text.bytes().all(|byte| byte.is_ascii_alphanumeric()) => {
-            names::mpid(text.as_bytes())
-        }
-        text => Err(format!("{} is not an MPID, which is made of letters and digits", shown(text))),
-    }
+    let text = string(value)?;
+    let mpid = names::mpid(text.as_bytes())?;
+    let is_sound = names::spell_firm(Firm::Mpid(mpid)).eq_ignore_ascii_case(text);
+    is_sound.then_some(mpid).ok_or_else(|| {
+        format!("{} is not an MPID, which is made of letters and digits", shown(text))
+    })
 }
 
 fn tap(value: Value<'_>) -> Result<String, String> {

@@ -142,23 +142,24 @@ pub(super) fn read_bases(cell: &[u8]) -> Result<Vec<Basis>, String> {
     cell.split_whitespace().map(|word| word.parse().map_err(|error| format!("{error}"))).collect()
 }
 
-/// `tcp_bytes_lost=120 orphan_fills=2`.
-pub(crate) fn write_quality(counters: impl Iterator<Item = (Quality, i64)>) -> String {
-    counters.map(|(quality, count)| format!("{quality}={count}")).collect::<Vec<_>>().join(" ")
+/// `tcp_bytes_lost=120 orphan_fills`, where a name alone has its count withheld.
+pub(crate) fn write_quality(counters: impl Iterator<Item = (Quality, Option<i64>)>) -> String {
+    let word = |(quality, count): (Quality, _)| match count {
+        Some(count) => format!("{quality}={count}"),
+        None => quality.to_string(),
+    };
+    counters.map(word).collect::<Vec<_>>().join(" ")
 }
 
-pub(super) fn read_quality(cell: &[u8]) -> Result<Vec<(Quality, i64)>, String> {
-    let counter = |word: &str| {
-        let parts = word.split_once('=');
-        let counter = parts.and_then(|(name, count)| name.parse().ok().zip(count.parse().ok()));
-        counter.ok_or_else(|| {
-            format!(
-                "{} is not NAME=COUNT with a quality counter that this version knows",
-                shown(word)
-            )
-        })
+pub(super) fn read_quality(cell: &[u8]) -> Result<Vec<(Quality, Option<i64>)>, String> {
+    let counter = |word: &str| match word.split_once('=') {
+        Some((name, count)) => Some((name.parse().ok()?, Some(count.parse().ok()?))),
+        None => Some((word.parse().ok()?, None)),
     };
-    String::from_utf8_lossy(cell).split_whitespace().map(counter).collect()
+    let unknown =
+        |word| format!("{} is not a quality counter that this version knows", shown(word));
+    let cell = String::from_utf8_lossy(cell);
+    cell.split_whitespace().map(|word| counter(word).ok_or_else(|| unknown(word))).collect()
 }
 
 /// On one line, with `\xNN` for whatever would split it, start a formula or not read back.
@@ -169,7 +170,7 @@ pub(crate) fn write_notes(notes: &[&str]) -> String {
         cell.push_str(if index == 0 { "" } else { NOTE_SEPARATOR });
         for (at, c) in note.char_indices() {
             let is_inside = at > 0 && at + 1 < note.len();
-            let is_mark = c.is_ascii_punctuation() && !"|\\\"".contains(c);
+            let is_mark = c.is_ascii_punctuation() && !";|\\\"".contains(c);
             if c.is_alphanumeric() || (is_mark && at > 0) || (c == ' ' && is_inside) {
                 cell.push(c);
             } else {

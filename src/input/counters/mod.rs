@@ -22,6 +22,8 @@ const MAX_SYMBOLS: usize = 2_000_000;
 const MAX_REGISTRATIONS: usize = 50_000_000;
 const MAX_NOTE_BYTES: usize = 64 << 20;
 
+const WITHHELD: &str = "The file withholds some of this day's quality counts; each is taken as 1.";
+
 /// A counters file's content, in the shape in which a ledger gives its own.
 #[derive(Default)]
 pub(crate) struct Counters {
@@ -40,6 +42,7 @@ fn read(path: &Path) -> Result<Counters, Fault> {
     let mut reader = Reader { present: present.collect(), ..Reader::default() };
     while table.advance()? {
         match reader.key(&table) {
+            Ok(_) if is_subtotal(&table) => reader.totals.note(&table),
             Ok(key) => reader.add(&table, key)?,
             Err(_) if is_total(&table) => reader.totals.note(&table),
             Err(fault) => return Err(fault),
@@ -71,6 +74,12 @@ fn is_total(table: &Table<'_>) -> bool {
     };
     let key = [Field::Date, Field::Venue, Field::Mpid].map(|field| table.text(field.index()));
     key.into_iter().any(is_label) || (key == [b""; 3] && table.cells().any(is_label))
+}
+
+/// A total over symbols has a sound key. In an export, though, any symbol is one from the wire.
+fn is_subtotal(table: &Table<'_>) -> bool {
+    let is_label = |label: &&[u8]| table.text(Field::Symbol.index()).eq_ignore_ascii_case(label);
+    !table.has(Field::Basis.index()) && [&b"total"[..], b"totals", b"subtotal"].iter().any(is_label)
 }
 
 /// The rows that are odd in one way.
@@ -217,9 +226,14 @@ impl Reader {
         let coverage = &mut self.counters.coverage;
         let bases = table.parse(Field::Basis.index(), columns::read_bases)?;
         coverage.bases.extend(bases.into_iter().map(|basis| (day, venue, basis)));
-        for (quality, count) in table.parse(Field::Quality.index(), columns::read_quality)? {
+        let counters = table.parse(Field::Quality.index(), columns::read_quality)?;
+        for &(quality, count) in &counters {
             let total = coverage.quality.entry((day, quality)).or_default();
-            *total = total.saturating_add(count);
+            *total = total.saturating_add(count.unwrap_or(1));
+        }
+        if counters.iter().any(|(_, count)| count.is_none()) {
+            self.note_bytes += WITHHELD.len();
+            coverage.notes.push((day, WITHHELD.into()));
         }
         let notes = table.text(Field::Notes.index());
         self.note_bytes += notes.len();
