@@ -156,3 +156,32 @@ fn tcpdump_reads_a_recording() {
         "{output:?}"
     );
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+#[ignore = "needs root, to mount a small file system"]
+fn a_full_disk_leaves_whole_files_that_state_the_loss() {
+    use std::io::Read;
+    use std::process::{Command, Stdio};
+    let folder = TempDir::new().unwrap();
+    let mut mounter = Command::new("unshare");
+    mounter.args([
+        "--mount",
+        "sh",
+        "-c",
+        "mount -t tmpfs -o size=1536k none \"$0\" && echo && cat",
+    ]);
+    mounter.arg(folder.path()).stdin(Stdio::piped()).stdout(Stdio::piped());
+    let mut mounter = mounter.spawn().unwrap();
+    mounter.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+    let small = PathBuf::from(format!("/proc/{}/root{}", mounter.id(), folder.path().display()));
+
+    let mut recorder = start(&small, u64::MAX);
+    for nanos in 0..3072 {
+        recorder.record(&at(nanos, &[0; 992]));
+    }
+    assert_eq!(finish(recorder), 2048);
+    let read = replay(&small);
+    assert_eq!((read.frames.len(), read.oddities), (1024, vec![(Quality::CaptureDrops, 2048)]));
+    mounter.wait().unwrap();
+}

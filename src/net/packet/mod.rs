@@ -28,12 +28,15 @@ pub(crate) struct Dissector {
 }
 
 impl Dissector {
-    #[inline]
+    #[inline(always)]
     pub fn dissect<'a>(&'a mut self, frame: &Frame<'a>) -> Result<Packet<'a>, Skip> {
-        match plain(frame) {
-            Some(packet) => Ok(packet),
-            None => self.dissect_any(frame),
+        if let Some(packet) = plain(frame) {
+            return Ok(packet);
         }
+        // Going through copies keeps the frame and the packet of the plain path in registers.
+        let Packet { source, destination, transport, payload, missing } =
+            self.dissect_any(&{ *frame })?;
+        Ok(Packet { source, destination, transport, payload, missing })
     }
 
     /// The fragments given up since the last call.

@@ -14,7 +14,8 @@ fn zstd(bytes: &[u8]) -> Vec<u8> {
     [words(Order::Little, [0x184d_2a50, 4, 0]), zstd::encode_all(bytes, 1).unwrap()].concat()
 }
 
-const COMPRESSORS: [fn(&[u8]) -> Vec<u8>; 2] = [gzip, zstd];
+type Compressor = fn(&[u8]) -> Vec<u8>;
+const COMPRESSORS: [Compressor; 2] = [gzip, zstd];
 
 fn hundred_frames() -> Vec<u8> {
     pcap(&(1..=100).map(|time| (time, "a frame")).collect::<Vec<_>>())
