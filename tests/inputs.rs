@@ -214,6 +214,26 @@ fn a_schedule_is_decoded_like_any_other_file() {
 }
 
 #[test]
+fn a_configuration_is_decoded_like_any_other_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let run =
+        |args: &str| cargo_bin_cmd!("ordertap").current_dir(&folder).args(args.split(' ')).assert();
+    run("simulate --scenario day --orders 100 --out .").success();
+    let replay = |config: &[u8]| {
+        fs::write(folder.path().join("saved"), config).unwrap();
+        run("replay --format json --config saved capture.pcap")
+    };
+    for saved in as_windows_saves("venue\u{a0}= 'psx'\n") {
+        assert_eq!(statements(replay(&saved))[0]["venue"], "psx");
+    }
+    assert!(stderr(&replay(b"").success()).contains("warning: saved: the file is empty"));
+    let message = "error: saved, line 2: unknown setting `vneue`; did you mean `venue`?\n";
+    replay(b"\r\nvneue = 'psx'").code(1).stderr(message);
+    let refusal = run("replay --config capture.pcap capture.pcap").code(1);
+    assert!(stderr(&refusal).contains("this is a capture"));
+}
+
+#[test]
 fn what_is_not_text_or_is_too_large_is_refused() {
     let long = "x".repeat(5 << 20);
     assert_refused("--schedule", &format!("# {long}"), ": larger than the limit of 4 MiB");

@@ -30,7 +30,11 @@ type Value<'a> = &'a Spanned<DeValue<'a>>;
 type Flaw = (usize, String);
 
 pub(crate) fn read_config(path: &Path) -> Result<Config, InputError> {
-    text::read_settings(path).and_then(|text| parse(&text)).map_err(|fault| fault.in_file(path))
+    let text = text::read_settings(path).map_err(|fault| fault.in_file(path))?;
+    if text.trim().is_empty() {
+        Fault::new("the file is empty, so every setting has its default").warn(path);
+    }
+    parse(&text).map_err(|fault| fault.in_file(path))
 }
 
 pub(super) fn parse(text: &str) -> Result<Config, Fault> {
@@ -241,11 +245,13 @@ fn tap(value: Value<'_>) -> Result<String, String> {
 }
 
 fn gap_hold(value: Value<'_>) -> Result<Duration, String> {
-    let integer = value.get_ref().as_integer();
-    let ms = integer.and_then(|n| u64::from_str_radix(n.as_str(), n.radix()).ok());
-    ms.filter(|&ms| ms <= MAX_GAP_HOLD_MS).map(Duration::from_millis).ok_or_else(|| {
-        format!("write a whole number of milliseconds from 0 to {MAX_GAP_HOLD_MS}, without quotes")
-    })
+    let ms = match value.get_ref() {
+        DeValue::Integer(ms) => u64::from_str_radix(ms.as_str(), ms.radix()).ok(),
+        other => other.as_str().and_then(|ms| ms.trim().parse().ok()),
+    };
+    ms.filter(|&ms| ms <= MAX_GAP_HOLD_MS)
+        .map(Duration::from_millis)
+        .ok_or_else(|| format!("write a whole number of milliseconds from 0 to {MAX_GAP_HOLD_MS}"))
 }
 
 fn address(value: Value<'_>) -> Result<SocketAddr, String> {

@@ -81,6 +81,7 @@ fn values_may_be_spelt_loosely() {
         .replace("\"psx\"", "\" Nasdaq PSX \"")
         .replace("ouch-4.2", "OUCH 4.2")
         .replace("ABCD", "abcd")
+        .replace("= 200", "= '200'")
         .replace("192.0.2.10:", "[::ffff:192.0.2.10]:")
         .replace("::10]", "::10%3]")
         .replace("[[market_data]]", "[market_data]");
