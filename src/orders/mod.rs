@@ -124,6 +124,10 @@ impl Orders {
         })
     }
 
+    pub fn held(&self) -> usize {
+        self.store.held()
+    }
+
     /// Ends the day's count of unanswered orders.
     pub fn end_day(&mut self, oddities: &mut Oddities) {
         oddities.add(Quality::UnansweredOrders, self.store.unanswered() as u64);

@@ -95,6 +95,10 @@ pub(super) struct Store {
 }
 
 impl Store {
+    pub fn held(&self) -> usize {
+        self.today.len() + self.yesterday.len()
+    }
+
     pub fn unanswered(&self) -> usize {
         self.unanswered
     }

@@ -7,6 +7,7 @@
 mod backlog;
 mod collector;
 mod engine;
+mod health;
 mod run;
 mod traffic;
 

@@ -11,6 +11,6 @@ mod output;
 mod queue;
 
 pub(crate) use entry::{Account, Connections};
-pub(crate) use feeds::{FeedInfo, Feeds, Undecided};
+pub(crate) use feeds::{FeedHealth, FeedInfo, Feeds, Undecided};
 pub(crate) use oddities::Oddities;
 pub(crate) use output::{Carrier, Output, Route, Sight, Watcher, note};

@@ -40,7 +40,27 @@ struct Gap {
     fills: BTreeMap<u64, Vec<Timed>>,
 }
 
+/// How a channel has done since the start.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct FeedHealth {
+    /// Read once each. In CQS version 0 they are blocks.
+    pub messages: u64,
+    pub last_message: Timestamp,
+    /// Runs of messages that no line delivered.
+    pub gaps: u64,
+    pub lost: u64,
+    pub last_gap: Timestamp,
+}
+
+impl FeedHealth {
+    fn lose(&mut self, messages: u64, now: Timestamp) {
+        (self.gaps, self.last_gap) = (self.gaps + 1, now);
+        self.lost = self.lost.saturating_add(messages);
+    }
+}
+
 pub(super) struct Channel {
+    pub health: FeedHealth,
     pub info: FeedInfo,
     /// The current session, and the number of its next message.
     pub position: Option<(Session, u64)>,
@@ -50,7 +70,6 @@ pub(super) struct Channel {
     previous: Option<(Session, u64)>,
     gaps: VecDeque<Gap>,
     hold: Duration,
-    last_message: Timestamp,
     /// The SIP's time and the number of the last CQS reset.
     reset: Option<(u64, u64)>,
     unchecked: u8,
@@ -68,7 +87,7 @@ impl Channel {
             previous: None,
             gaps: VecDeque::new(),
             hold,
-            last_message: Timestamp(0),
+            health: FeedHealth::default(),
             reset: None,
             mistaken: None,
         }
@@ -103,7 +122,8 @@ impl Channel {
             }
             number += 1;
         }
-        self.last_message = out.now;
+        self.health.messages += number.saturating_sub(next);
+        self.health.last_message = out.now;
         self.position = Some((datagram.session, number.max(next)));
         if number < datagram.end {
             self.skip_to(datagram.end, false, out);
@@ -172,7 +192,7 @@ impl Channel {
     /// number expected, or `None` if the datagram belongs to the past.
     fn locate(&mut self, datagram: &Datagram<'_>, out: &mut Output) -> Option<u64> {
         let Datagram { session, first, stamp, .. } = *datagram;
-        let quiet = out.now.since(self.last_message) > LONG_SILENCE;
+        let quiet = out.now.since(self.health.last_message) > LONG_SILENCE;
         if datagram.kind == Kind::Retransmission
             || (!quiet && self.reset.is_some_and(|(at, _)| stamp < at))
         {
@@ -185,13 +205,13 @@ impl Channel {
                 }
                 // Whether the reset's own number is used again is not published, so either is taken.
                 self.position = start_of_day.then_some((session, first));
-                self.last_message = out.now;
+                self.health.last_message = out.now;
             }
             return None;
         }
         let watched = match self.position {
             Some((current, next)) if current == session => {
-                let overnight = || first == 1 && self.last_message.day() != out.now.day();
+                let overnight = || first == 1 && self.health.last_message.day() != out.now.day();
                 if self.info.protocol == FeedProtocol::Cqs
                     && CQS_WRAP.contains(&next)
                     && first < 1_000_000
@@ -222,6 +242,7 @@ impl Channel {
                     let late = datagram.end.saturating_sub(*next);
                     *next += late;
                     if late > 0 {
+                        self.health.lose(late, out.now);
                         note!(
                             out,
                             Quality::FeedMessagesLost,
@@ -245,7 +266,7 @@ impl Channel {
             self.upset(Upset::NewSession, out);
         }
         self.previous = self.position.replace((session, first.min(1)));
-        self.last_message = out.now;
+        self.health.last_message = out.now;
         if first > 1 {
             self.skip_to(first, !watched, out);
         }
@@ -318,10 +339,12 @@ impl Channel {
         let doubt =
             Timed { time: out.now, event: Event::Upset { feed: feed.id, upset: Upset::Gap } };
         let mut events = Vec::new();
+        self.health.messages += fills.len() as u64;
         for (number, filled) in fills.into_iter().chain([(numbers.end, Vec::new())]) {
             let lost = number - next;
             if lost > 0 && !(initial && next == numbers.start) {
                 let last = number - 1;
+                self.health.lose(lost, out.now);
                 note!(
                     out,
                     Quality::FeedMessagesLost,

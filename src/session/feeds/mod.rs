@@ -11,6 +11,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use channel::Channel;
+pub(crate) use channel::FeedHealth;
 use datagram::{Datagram, Kind, Session};
 use foldhash::HashMap;
 use pairing::{History, Likeness, Sample};
@@ -112,6 +113,10 @@ impl Feeds {
     #[inline]
     pub fn infos(&self) -> &[FeedInfo] {
         &self.infos
+    }
+
+    pub fn health(&self) -> impl Iterator<Item = (FeedInfo, FeedHealth)> {
+        self.channels.iter().map(|channel| (channel.info, channel.health))
     }
 
     /// The channels that have delivered anything.
