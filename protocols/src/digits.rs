@@ -19,14 +19,33 @@ fn parse_word(digits: &[u8]) -> Option<u64> {
     let mut word = [b'0'; 8];
     word[8 - digits.len()..].copy_from_slice(digits);
     let values = u64::from_le_bytes(word) ^ ZEROS;
-    // Adding 0x76 sets a byte's top bit exactly when the byte is above 9.
-    if (values | values.wrapping_add(0x7676_7676_7676_7676)) & 0x8080_8080_8080_8080 != 0 {
+    if above_nine(values) != 0 {
         return None;
     }
     // Each step joins neighbours, the earlier one being the more significant.
     let pairs = (values.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
     let quads = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
     Some(quads.wrapping_mul(10_000 << 32 | 1) >> 32)
+}
+
+/// Sets the top bit of the first byte above 9, and of none before it.
+#[inline(always)]
+fn above_nine(values: u64) -> u64 {
+    (values | values.wrapping_add(0x7676_7676_7676_7676)) & 0x8080_8080_8080_8080
+}
+
+/// How many digits open `word`, which holds eight bytes of text in little-endian order.
+#[inline(always)]
+pub(crate) fn count_leading(word: u64) -> usize {
+    above_nine(word ^ ZEROS).trailing_zeros() as usize / 8
+}
+
+/// The number in the first `places` bytes of `word`, which are at most four digits.
+#[inline(always)]
+pub(crate) fn parse_leading_four(word: u64, places: usize) -> u32 {
+    let values = ((word ^ ZEROS) << (32 - 8 * places)) as u32;
+    let pairs = (values.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff;
+    pairs.wrapping_mul(100 << 16 | 1) >> 16
 }
 
 #[cold]
@@ -38,13 +57,14 @@ fn parse_padded(field: &[u8]) -> Option<u64> {
 /// Reads one or more digits. `None` for any other byte, or a number beyond `u64`.
 #[inline]
 pub(crate) fn parse(digits: &[u8]) -> Option<u64> {
-    if digits.is_empty() {
-        return None;
+    let digit =
+        |byte: u8| Some(u64::from(byte).wrapping_sub(b'0'.into())).filter(|&digit| digit <= 9);
+    match digits.len() {
+        0 => None,
+        // Nineteen digits cannot overflow.
+        1..=19 => digits.iter().try_fold(0, |number, &byte| Some(number * 10 + digit(byte)?)),
+        _ => digits.iter().try_fold(0u64, |n, &byte| n.checked_mul(10)?.checked_add(digit(byte)?)),
     }
-    digits.iter().try_fold(0u64, |number, &byte| {
-        let digit = byte.wrapping_sub(b'0');
-        if digit > 9 { None } else { number.checked_mul(10)?.checked_add(digit.into()) }
-    })
 }
 
 /// Fills `field` with `number`, zeros first.

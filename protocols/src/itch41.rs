@@ -4,7 +4,7 @@
 //! Types and accessors are named as in [`itch50`](crate::itch50).
 
 use crate::codec::{Alpha, Code, Decimals, Int, OneOf};
-use crate::layout::messages;
+use crate::dispatch::messages;
 use crate::{Mpid, Price, Symbol};
 
 messages! {

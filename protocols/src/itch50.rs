@@ -3,7 +3,7 @@
 //! ITCH 5.2 puts a session byte ahead of the type. It is recognised and reported as unsupported.
 
 use crate::codec::{Alpha, Code, Decimals, Int, Nanos, OneOf};
-use crate::layout::messages;
+use crate::dispatch::messages;
 use crate::{DecodeError, Mpid, Price, Symbol};
 
 messages! {

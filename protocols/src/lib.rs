@@ -26,6 +26,7 @@
 
 mod codec;
 mod digits;
+mod dispatch;
 mod error;
 mod layout;
 mod types;

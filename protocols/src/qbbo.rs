@@ -3,7 +3,7 @@
 //! The letters are ITCH's, but there is no stock locate, so the offsets are not.
 
 use crate::codec::{Alpha, Code, Decimals, Int, Nanos, OneOf};
-use crate::layout::messages;
+use crate::dispatch::messages;
 use crate::{Price, Symbol};
 
 messages! {

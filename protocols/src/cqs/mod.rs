@@ -16,7 +16,7 @@ pub use block::{Block, BlockEncoder, BlockFields, Messages};
 use appendage::Appendages;
 
 use crate::codec::{Alpha, Code, Decimals, Int};
-use crate::layout::messages;
+use crate::dispatch::messages;
 use crate::sip::Spelling::Cqs;
 use crate::sip::{Quote, SecondsNanos, Ticker};
 use crate::{DecodeError, Mpid, Price};

@@ -110,7 +110,7 @@ impl<'a> Message<'a> {
     /// The fields of the body, from tag 35 up to the CheckSum.
     #[inline]
     pub fn tags(self) -> Tags<'a> {
-        Tags::new(self.bytes, self.body_at..self.bytes.len() - CHECKSUM_FIELD_LEN)
+        Tags::starting_at(self.bytes, self.body_at)
     }
 
     /// The first value of `tag`. For more than one tag, a pass over [`Message::tags`] is faster.

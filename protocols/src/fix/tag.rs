@@ -102,8 +102,7 @@ tags! {
 }
 
 /// For a data field, whose value may hold the delimiter, the tag that gives its length.
-#[inline(always)]
-pub(super) fn length_tag_of(tag: u32) -> Option<u32> {
+pub(super) const fn length_tag_of(tag: u32) -> Option<u32> {
     match tag {
         89 => Some(93),
         91 | RAW_DATA | 213 | 446 | 619 | 622 | 1185 | 1402 | 1404 => Some(tag - 1),

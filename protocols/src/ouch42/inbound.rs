@@ -1,7 +1,7 @@
 //! OUCH 4.2 messages from the client to the exchange.
 
 use crate::codec::{Alpha, Code, Decimals, Int, OneOf};
-use crate::layout::messages;
+use crate::dispatch::messages;
 use crate::{DecodeError, Mpid, Price, Symbol, Token};
 
 messages! {

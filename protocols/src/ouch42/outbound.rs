@@ -1,7 +1,8 @@
 //! OUCH 4.2 messages from the exchange to the client.
 
 use crate::codec::{Alpha, Code, Decimals, Int, Nanos, Nested, OneOf};
-use crate::layout::{messages, record};
+use crate::dispatch::messages;
+use crate::layout::record;
 use crate::{DecodeError, Mpid, Price, Symbol, Token};
 
 record! {

@@ -2,7 +2,7 @@
 
 use super::appendage::{Optional, Required, with_appendage};
 use crate::codec::{Alpha, Code, Decimals, Int, OneOf};
-use crate::layout::messages;
+use crate::dispatch::messages;
 use crate::{Mpid, Price, Symbol, Token};
 
 messages! {

@@ -2,7 +2,8 @@
 
 use super::appendage::{Optional, Required, with_appendage};
 use crate::codec::{Alpha, Code, Decimals, Int, Nanos, Nested, OneOf};
-use crate::layout::{messages, record};
+use crate::dispatch::messages;
+use crate::layout::record;
 use crate::{Mpid, Price, Symbol, Token};
 
 record! {

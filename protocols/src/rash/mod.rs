@@ -9,7 +9,8 @@ mod order;
 pub use order::{Accepted, Order, OrderFields, Version};
 
 use crate::codec::{Alpha, Code, Digits, Millis, OneOf};
-use crate::layout::{decoded_by_variant, layout};
+use crate::dispatch::decoded_by_variant;
+use crate::layout::layout;
 use crate::{DecodeError, Price, Token};
 
 /// Outbound messages open with the timestamp, and the type follows it.

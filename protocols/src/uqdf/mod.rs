@@ -13,7 +13,7 @@ pub use appendage::{LongNbbo, LongNbboFields, ShortNbbo, ShortNbboFields};
 use appendage::Appendages;
 
 use crate::codec::{Alpha, Code, Decimals, Int, OneOf};
-use crate::layout::messages;
+use crate::dispatch::messages;
 use crate::sip::Spelling::Nasdaq;
 use crate::sip::{Quote, Ticker, UnixNanos};
 use crate::{DecodeError, Mpid, Price};
