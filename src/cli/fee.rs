@@ -48,7 +48,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         (_, Some(path)) => reduce_file(path, &mut reducer)?,
         (None, None) => unreachable!("clap requires one of them"),
     };
-    let code = printer.print_reduced(&reducer)?;
+    let code = printer.print(&reducer, None)?;
     if let Some(month) = args.month.filter(|month| !months.contains(month) && !months.is_empty()) {
         let months: Vec<_> = months.iter().map(Month::to_string).collect();
         let _ = writeln!(

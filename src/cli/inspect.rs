@@ -1,10 +1,99 @@
-//! `ordertap inspect`.
+//! `ordertap inspect`: what captures hold, a configuration for them, or their messages.
 
+use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
+use std::sync::{Arc, Mutex, PoisonError};
 
+use super::traffic::{TrafficArgs, with_progress};
+use crate::capture::Captures;
+use crate::input::{self, names};
+use crate::inspect::{MessageFilter, MessagePrinter, PortFilter, Survey};
+use crate::model::{Config, Mpid, Symbol};
+use crate::pipeline::Run;
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    #[value(alias = "text")]
+    Table,
+    /// With --messages, JSON Lines
+    #[value(alias = "jsonl")]
+    Json,
+}
+
+/// List the ports and feeds in captures, or print their messages
 #[derive(clap::Args)]
-pub(super) struct Args {}
+#[command(after_help = "Examples:
+  ordertap inspect captures/
+  ordertap inspect --print-config captures/ > tap.toml
+  ordertap inspect --messages --symbol AAPL --format json capture.pcap")]
+pub(super) struct Args {
+    #[command(flatten)]
+    traffic: TrafficArgs,
+    /// Print a configuration that lists every port and feed found
+    #[arg(long, conflicts_with_all = ["messages", "format"])]
+    print_config: bool,
+    /// Print each decoded message
+    #[arg(long)]
+    messages: bool,
+    /// Only messages to or from this port number or ADDRESS:PORT
+    #[arg(long, requires = "messages")]
+    port: Option<PortFilter>,
+    /// Only messages about this symbol, or about an order in it
+    #[arg(long, requires = "messages", value_parser = |text: &str| names::symbol(text.as_bytes()))]
+    symbol: Option<Symbol>,
+    /// Only messages that name this firm, or an order that did
+    #[arg(long, requires = "messages", value_parser = |text: &str| names::mpid(text.as_bytes()))]
+    mpid: Option<Mpid>,
+    /// How to print
+    #[arg(long, value_enum, ignore_case = true, default_value = "table")]
+    format: Format,
+}
 
-pub(super) fn run(_: Args) -> anyhow::Result<ExitCode> {
-    anyhow::bail!("`inspect` is not built yet")
+pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let (given, captures) = args.traffic.open()?;
+    let config = Config { count_unlisted: true, ..given.clone() };
+    if args.messages {
+        return print_messages(&args, &config, captures);
+    }
+    let mut run = Run::start(&config, captures.names());
+    let shared = Arc::new(Mutex::new(Survey::default()));
+    let survey = Arc::clone(&shared);
+    run.pipeline.watch(Box::new(move |time, _, route, sight| {
+        survey.lock().unwrap_or_else(PoisonError::into_inner).see(time, route, sight);
+    }));
+    with_progress(captures, |captures| captures.read(&mut run.pipeline))?;
+    let (tally, pipeline) = run.finish();
+    let survey = shared.lock().unwrap_or_else(PoisonError::into_inner);
+    let out = &mut BufWriter::new(io::stdout().lock());
+    match args.format {
+        _ if args.print_config => {
+            out.write_all(input::write_config(&survey.complete(&given)).as_bytes())?
+        }
+        Format::Table => survey.write_table(out, pipeline.traffic(), &tally.coverage)?,
+        Format::Json => survey.write_json(out, pipeline.traffic(), &tally.coverage)?,
+    }
+    out.flush()?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn print_messages(args: &Args, config: &Config, captures: Captures) -> anyhow::Result<ExitCode> {
+    let filter = MessageFilter { port: args.port, symbol: args.symbol, mpid: args.mpid };
+    let mut printer =
+        MessagePrinter::new(filter, args.format == Format::Json, captures.names().into());
+    let mut run = Run::start(config, captures.names());
+    let shared = Arc::new(Mutex::new(BufWriter::new(io::stdout())));
+    let out = Arc::clone(&shared);
+    run.pipeline.watch(Box::new(move |time, origin, route, sight| {
+        let mut out = out.lock().unwrap_or_else(PoisonError::into_inner);
+        // A read cannot be stopped from inside, and this command stores nothing.
+        if let Err(error) = printer.print(&mut *out, (time, origin), route, sight) {
+            std::process::exit(super::report_failure(&error.into()).into());
+        }
+    }));
+    let read = captures.read(&mut run.pipeline);
+    let (tally, _) = run.finish();
+    shared.lock().unwrap_or_else(PoisonError::into_inner).flush()?;
+    read?;
+    super::warn_if_incomplete(&tally.coverage);
+    Ok(ExitCode::SUCCESS)
 }

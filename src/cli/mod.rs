@@ -20,6 +20,9 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+use crate::ledger::hide_passwords;
+use crate::model::Coverage;
+
 /// A passive tap that computes the Excess Order Fee from order entry and market data
 #[derive(Parser)]
 #[command(name = "ordertap", version)]
@@ -48,7 +51,11 @@ pub fn main() -> ExitCode {
     // A file size limit then fails the write, which is reported, where it would kill the process.
     #[cfg(unix)]
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
-    let outcome = match Command::parse() {
+    let command = match Command::try_parse() {
+        Ok(command) => command,
+        Err(error) => return refuse(&error),
+    };
+    let outcome = match command {
         Command::Replay(args) => replay::run(args),
         Command::Fee(args) => fee::run(args),
         Command::Live(args) => live::run(args),
@@ -62,17 +69,42 @@ pub fn main() -> ExitCode {
         Command::Completions(args) => completions::run(args),
         Command::Man(args) => man::run(args),
     };
-    outcome.unwrap_or_else(|error| {
-        if is_broken_pipe(&error) {
-            return ExitCode::SUCCESS;
-        }
-        // With standard error closed, the exit code is all that is left to tell.
-        let _ = writeln!(io::stderr(), "error: {error:#}");
-        ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
-    })
+    outcome.unwrap_or_else(|error| report_failure(&error).into())
 }
 
-/// Whether the reader of standard output has seen enough, as `head` does.
-fn is_broken_pipe(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<io::Error>().is_some_and(|e| e.kind() == io::ErrorKind::BrokenPipe)
+/// Prints help, or what is wrong with the arguments. Clap repeats those, passwords and all.
+fn refuse(error: &clap::Error) -> ExitCode {
+    let text = error.to_string();
+    match hide_passwords(&text) {
+        hidden if error.use_stderr() && hidden != text => tell(hidden.trim_end()),
+        _ => drop(error.print()),
+    }
+    ExitCode::from(if error.use_stderr() { 2 } else { 0 })
+}
+
+/// Says what went wrong, and returns the exit code for it.
+fn report_failure(error: &anyhow::Error) -> u8 {
+    // The reader of standard output has seen enough, as `head` does.
+    if error.downcast_ref::<io::Error>().is_some_and(|e| e.kind() == io::ErrorKind::BrokenPipe) {
+        return 0;
+    }
+    tell(hide_passwords(&format!("error: {error:#}")));
+    if error.is::<Usage>() { 2 } else { 1 }
+}
+
+/// Writes a line to standard error. With that closed, the exit code is all that is left to tell.
+fn tell(message: impl std::fmt::Display) {
+    let _ = writeln!(io::stderr(), "{message}");
+}
+
+/// For output that has no place of its own to say what the capture lacked.
+fn warn_if_incomplete(coverage: &Coverage) {
+    for (quality, count) in
+        coverage.totals().filter(|&(quality, count)| quality.is_loss() && count > 0)
+    {
+        tell(format_args!(
+            "warning: the capture is incomplete: {count} {} ({quality})",
+            quality.meaning()
+        ));
+    }
 }

@@ -1,10 +1,10 @@
 //! `ordertap replay`: captures in, a statement out, and counters into the ledger if one is named.
 
-use std::io::{self, Write};
 use std::process::ExitCode;
 
 use super::statement::StatementArgs;
 use super::traffic::{TrafficArgs, with_progress};
+use crate::bench::Answers;
 use crate::ledger::{Ledger, Location, Replay};
 use crate::pipeline::Run;
 
@@ -22,6 +22,9 @@ pub(super) struct Args {
     /// Store them in place of any stored run that they overlap
     #[arg(long, requires = "ledger")]
     replace: bool,
+    /// Also give each port's time from order to acknowledgement
+    #[arg(long, conflicts_with = "mpid")]
+    latency: bool,
     #[command(flatten)]
     statement: StatementArgs,
 }
@@ -31,18 +34,26 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     let (config, captures) = args.traffic.open()?;
     args.ledger.as_ref().map(Ledger::check).transpose()?;
     let sources = captures.names();
+    let mut answers = args.latency.then(Answers::default);
     let mut run = Run::start(&config, sources.clone());
-    with_progress(captures, |captures| captures.read(&mut run.pipeline))?;
-    let (tally, pipeline) = run.finish();
+    with_progress(captures, |captures| match &mut answers {
+        Some(answers) => captures.read(&mut answers.sink(&mut run.pipeline)),
+        None => captures.read(&mut run.pipeline),
+    })?;
+    let (tally, mut pipeline) = run.finish();
+    let latency = answers.map(|mut answers| {
+        answers.take_from(&mut pipeline);
+        answers.by_port()
+    });
     let packets = pipeline.traffic().frames + pipeline.traffic().records;
     drop(pipeline);
     if let Some(location) = &args.ledger {
         let replay = Replay { tap: config.tap, sources, packets };
         let stored = Ledger::open(location)?.store(&replay, &tally, args.replace)?;
-        let _ = writeln!(io::stderr(), "{stored}");
+        super::tell(&stored);
         for warning in stored.warnings() {
-            let _ = writeln!(io::stderr(), "warning: {warning}");
+            super::tell(format_args!("warning: {warning}"));
         }
     }
-    printer.print(&tally)
+    printer.print(&printer.reducer(None).with(&tally), latency.as_deref())
 }

@@ -6,8 +6,8 @@ use std::process::ExitCode;
 
 use crate::fee::{MarketMakers, Options, Reducer, Schedules};
 use crate::input;
-use crate::model::{Firm, Month, Tally};
-use crate::report::{self, By};
+use crate::model::{Firm, Month};
+use crate::report::{self, By, PortLatency};
 
 /// The exit code of `--strict` for an incomplete statement.
 const INCOMPLETE: u8 = 3;
@@ -73,8 +73,8 @@ impl StatementArgs {
 
 /// Prices counters, and prints their statement to standard output.
 pub(super) struct Printer {
-    pub schedules: Schedules,
-    pub market_makers: MarketMakers,
+    schedules: Schedules,
+    market_makers: MarketMakers,
     format: Format,
     member: Option<Firm>,
     by: Option<By>,
@@ -82,13 +82,6 @@ pub(super) struct Printer {
 }
 
 impl Printer {
-    pub fn print(&self, tally: &Tally) -> anyhow::Result<ExitCode> {
-        let mut reducer = self.reducer(None);
-        reducer.cover(&tally.coverage);
-        tally.sheets.iter().for_each(|sheet| reducer.add(sheet));
-        self.print_reduced(&reducer)
-    }
-
     /// An empty reducer that keeps what this printer will show.
     pub fn reducer(&self, month: Option<Month>) -> Reducer {
         let by_symbol = self.by == Some(By::Symbol) || self.format == Format::Html;
@@ -96,12 +89,18 @@ impl Printer {
         Reducer::new(self.schedules.clone(), self.market_makers.clone(), options)
     }
 
-    pub fn print_reduced(&self, reducer: &Reducer) -> anyhow::Result<ExitCode> {
+    pub fn print(
+        &self,
+        reducer: &Reducer,
+        latency: Option<&[PortLatency]>,
+    ) -> anyhow::Result<ExitCode> {
         let statement = reducer.statement();
         let out = &mut BufWriter::new(io::stdout().lock());
         let written = match self.format {
-            Format::Table => report::write_table(out, &statement, self.by),
-            Format::Json => report::write_json(out, &statement, self.by),
+            Format::Table => report::write_table(out, &statement, self.by).and_then(|()| {
+                latency.map_or(Ok(()), |ports| report::write_port_latencies(out, ports))
+            }),
+            Format::Json => report::write_json_with_latency(out, &statement, self.by, latency),
             Format::Csv => report::write_csv(out, &statement, self.by),
             Format::Html => report::write_html(out, &statement, self.by, None),
         };
@@ -111,6 +110,9 @@ impl Printer {
                 return Err(anyhow::Error::new(error).context("cannot write the statement"));
             }
             _ => {}
+        }
+        if let (Some(ports), Format::Csv | Format::Html) = (latency, self.format) {
+            let _ = report::write_port_latencies(&mut io::stderr(), ports);
         }
         if self.format == Format::Csv && statement.periods.is_empty() {
             // With no row, CSV has nowhere to say why, or what was lost.

@@ -50,6 +50,10 @@ pub(super) struct TrafficArgs {
 }
 
 impl TrafficArgs {
+    pub fn is_empty(&self) -> bool {
+        self.captures.is_empty()
+    }
+
     pub fn open(&self) -> anyhow::Result<(Config, Captures)> {
         let mut config = self.config.load()?;
         let captures = self.captures()?;

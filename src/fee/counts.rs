@@ -10,7 +10,7 @@ use crate::model::{Column, Tier};
 
 /// Why a schedule leaves out an order that has a tier or is unpriced.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Exclusion {
+pub(crate) enum Exclusion {
     MarketMaker,
     OutsideHours,
 }

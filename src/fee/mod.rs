@@ -12,7 +12,7 @@ mod schedule_file;
 mod statement;
 
 pub(crate) use charge::{Charge, NoFee, Totals};
-pub(crate) use counts::{Orders, Reconciliation};
+pub(crate) use counts::{Exclusion, Orders, Reconciliation};
 pub(crate) use forecast::Forecast;
 pub(crate) use market_makers::MarketMakers;
 pub(crate) use reducer::{Options, Reducer, tells_of_no_member};

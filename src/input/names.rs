@@ -8,7 +8,7 @@ use std::fmt::Write;
 use super::error::shown;
 use crate::model::{Firm, Mpid, Symbol, Venue};
 
-pub(super) fn mpid(text: &[u8]) -> Result<Mpid, String> {
+pub(crate) fn mpid(text: &[u8]) -> Result<Mpid, String> {
     field(text).filter(|_| !text.is_empty()).map(Mpid::from_bytes).ok_or_else(|| {
         format!("{} is not an MPID, which has up to 4 ASCII characters", shown(text))
     })

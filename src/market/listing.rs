@@ -48,6 +48,13 @@ impl Listing {
         self.first.iter().chain(others.filter(|_| self.basis != Basis::Sip))
     }
 
+    /// The feed that gives the NBBO, unless several do.
+    #[inline]
+    pub fn only_feed(&self) -> Option<FeedId> {
+        let alone = self.basis == Basis::Sip || self.others.is_none();
+        self.first.filter(|_| alone).map(|first| first.feed)
+    }
+
     /// Where a quote from that feed goes.
     #[inline]
     pub fn source(&mut self, feed: FeedId, sip: bool) -> &mut Source {

@@ -63,6 +63,8 @@ impl Bbo {
 pub(crate) struct Nbbo {
     pub prices: Bbo,
     pub basis: Basis,
+    /// The feed that gave the prices. `None` if they are the best of several.
+    pub feed: Option<FeedId>,
     /// A feed that it rests on has missed messages.
     pub uncertain: bool,
 }
@@ -71,6 +73,7 @@ impl Nbbo {
     pub const NONE: Self = Self {
         prices: Bbo { bid: Price::ZERO, ask: Price::ZERO },
         basis: Basis::NoQuotes,
+        feed: None,
         uncertain: false,
     };
 }
@@ -173,7 +176,7 @@ impl Market {
     pub fn nbbo(&self, symbol: SymbolId) -> Nbbo {
         let listing = &self.listings[symbol.index()];
         let uncertain = self.any_gap && self.is_in_doubt(listing);
-        Nbbo { prices: listing.best, basis: listing.basis, uncertain }
+        Nbbo { prices: listing.best, basis: listing.basis, feed: listing.only_feed(), uncertain }
     }
 
     fn is_in_doubt(&self, listing: &Listing) -> bool {
@@ -252,7 +255,8 @@ impl Market {
         let uncertain = feed.gapped;
         let outcome = feed.books.apply(reference, change, listed, |seen| match seen {
             Seen::Added { references, order, before } => {
-                let before = Nbbo { prices: before, basis: Basis::FeedOrders, uncertain };
+                let before =
+                    Nbbo { prices: before, basis: Basis::FeedOrders, feed: Some(id), uncertain };
                 watcher.added(references, order, before, &self.symbols, oddities);
             }
             Seen::Executed { order, shares } => watcher.executed(reference, order, shares),

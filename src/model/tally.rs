@@ -199,6 +199,14 @@ pub(crate) struct Coverage {
 }
 
 impl Coverage {
+    /// Each quality counter, over all days.
+    pub fn totals(&self) -> impl Iterator<Item = (Quality, i64)> {
+        Quality::ALL.into_iter().map(|quality| {
+            let days = self.quality.iter().filter(|((_, kind), _)| *kind == quality);
+            (quality, days.fold(0, |total: i64, (_, &count)| total.saturating_add(count)))
+        })
+    }
+
     pub fn merge(&mut self, other: Self) {
         self.span = self.span.into_iter().chain(other.span).reduce(Span::join);
         self.ports.extend(other.ports);

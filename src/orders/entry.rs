@@ -269,7 +269,14 @@ impl Orders {
         };
         self.counters.count(&standing, 1);
         let row = self.trail.as_mut().map_or(RowId::NONE, |trail| {
-            let counted = Counted { time: sent.time, side, price, nbbo: sent.nbbo, standing };
+            let counted = Counted {
+                time: sent.time,
+                protocol: Some(account.protocol),
+                side,
+                price,
+                nbbo: sent.nbbo,
+                standing,
+            };
             let names = (self.counters.key(standing.sheet), cx.market.symbols());
             trail.accepted(key, acceptance.replaces, found.is_some(), counted, names)
         });

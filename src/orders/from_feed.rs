@@ -52,7 +52,7 @@ impl BookWatcher for FeedOrders<'_> {
         if let Some(trail) = trail {
             let (time, side, price) = (self.time, order.side, order.price());
             let id = |reference| Id::Book(self.feed, reference);
-            let counted = Counted { time, side, price, nbbo, standing };
+            let counted = Counted { time, protocol: None, side, price, nbbo, standing };
             let names = (counters.key(standing.sheet), symbols);
             trail.added(id(reference), replaced.map(id), counted, names);
         }

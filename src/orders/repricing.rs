@@ -109,8 +109,19 @@ impl Orders {
         (open.standing, open.fills) = (standing, Fills::None);
         if let Some(trail) = &mut self.trail {
             let names = (self.counters.key(standing.sheet), cx.market.symbols());
-            open.row =
-                trail.repriced(key, open.row, Counted { time, side, price, nbbo, standing }, names);
+            open.row = trail.repriced(
+                key,
+                open.row,
+                Counted {
+                    time,
+                    protocol: Some(cx.accounts[key.account().index()].protocol),
+                    side,
+                    price,
+                    nbbo,
+                    standing,
+                },
+                names,
+            );
         }
     }
 }

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use super::counters::Standing;
 use crate::capture::Origin;
 use crate::market::Nbbo;
-use crate::model::{Column, Price, SheetKey, Symbol, Timestamp};
+use crate::model::{Column, PortProtocol, Price, SheetKey, Symbol, Timestamp};
 use crate::session::event::{FeedId, Fill, Liquidity, OrderId, OrderKey, Side};
 
 /// Rows kept, about 4 GiB.
@@ -33,6 +33,8 @@ pub(crate) enum Id {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Counted {
     pub time: Timestamp,
+    /// `None` for an order on a feed.
+    pub protocol: Option<PortProtocol>,
     pub side: Side,
     /// Zero if it has none.
     pub price: Price,

@@ -87,6 +87,11 @@ impl Pipeline {
         Self { dissector: Dissector::default(), stages }
     }
 
+    /// Renames the sources, for the frames that follow.
+    pub fn name_sources(&mut self, sources: Arc<[String]>) {
+        self.stages.out.sources = sources;
+    }
+
     /// Shows every message to `watcher`.
     pub fn watch(&mut self, watcher: Watcher) {
         self.stages.out.watcher = Some(watcher);

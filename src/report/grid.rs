@@ -7,7 +7,7 @@ const GAP: usize = 2;
 const LABEL_WIDTH: usize = 14;
 
 /// Rows of a name, some figures and perhaps a comment. The first row is the heading.
-pub(super) struct Grid(Vec<(Vec<String>, String)>);
+pub(crate) struct Grid(Vec<(Vec<String>, String)>);
 
 impl Grid {
     pub fn new(headings: &[&str], comment: &str) -> Self {
@@ -41,7 +41,7 @@ impl Grid {
 }
 
 /// Writes `text` beside `label`, broken between words.
-pub(super) fn paragraph(out: &mut impl Write, label: &str, text: &str) -> io::Result<()> {
+pub(crate) fn paragraph(out: &mut impl Write, label: &str, text: &str) -> io::Result<()> {
     write!(out, "{label:<0$}", LABEL_WIDTH - 1)?;
     let mut column = LABEL_WIDTH - 1;
     for word in text.split(' ') {

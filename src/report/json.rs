@@ -7,7 +7,7 @@ use std::io::{self, Write};
 
 use serde::{Serialize, Serializer};
 
-use super::{By, words};
+use super::{By, PortLatency, words};
 use crate::fee::{self, Charge, Period, Statement};
 use crate::model::{Basis, Quality};
 
@@ -15,6 +15,15 @@ pub(crate) fn write_json(
     out: &mut impl Write,
     statement: &Statement,
     by: Option<By>,
+) -> io::Result<()> {
+    write_json_with_latency(out, statement, by, None)
+}
+
+pub(crate) fn write_json_with_latency(
+    out: &mut impl Write,
+    statement: &Statement,
+    by: Option<By>,
+    latency: Option<&[PortLatency]>,
 ) -> io::Result<()> {
     let count = |quality| {
         statement.oddities.iter().find(|o| o.quality == quality).map_or(Some(0), |o| o.count)
@@ -24,11 +33,12 @@ pub(crate) fn write_json(
         complete: statement.is_complete(),
         quality: Object(Quality::ALL.map(|quality| (quality.name(), count(quality)))),
         notes: words::notes(statement),
+        latency,
     };
     write_pretty(out, &document)
 }
 
-pub(super) fn write_pretty(out: &mut impl Write, value: &impl Serialize) -> io::Result<()> {
+pub(crate) fn write_pretty(out: &mut impl Write, value: &impl Serialize) -> io::Result<()> {
     serde_json::to_writer_pretty(&mut *out, value)?;
     writeln!(out)
 }
@@ -52,6 +62,8 @@ struct Document<'a> {
     complete: bool,
     quality: Object<Option<u64>, { Quality::ALL.len() }>,
     notes: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    latency: Option<&'a [PortLatency]>,
 }
 
 #[derive(Serialize)]

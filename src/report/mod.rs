@@ -7,6 +7,7 @@ mod csv_text;
 mod grid;
 mod html;
 mod json;
+mod latency;
 mod numbers;
 mod schedules;
 mod table;
@@ -14,10 +15,16 @@ mod words;
 
 pub(crate) use self::csv::write_csv;
 pub(crate) use csv_text::csv_text;
+pub(crate) use grid::{Grid, paragraph};
 pub(crate) use html::{HealthRow, LatencyRow, LivePanel, write_html};
-pub(crate) use json::write_json;
+pub(crate) use json::{write_json, write_json_with_latency, write_pretty};
+pub(crate) use latency::{
+    Latencies, Percentiles, PortLatency, write_percentiles, write_port_latencies,
+};
+pub(crate) use numbers::grouped;
 pub(crate) use schedules::{write_schedules_csv, write_schedules_json, write_schedules_table};
 pub(crate) use table::write_table;
+pub(crate) use words::INDICATOR_CAVEAT;
 
 /// How to break each firm's month down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]

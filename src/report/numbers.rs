@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 /// A number that is not negative, with commas between its thousands.
-pub(super) fn grouped(number: impl Display) -> String {
+pub(crate) fn grouped(number: impl Display) -> String {
     let mut text = number.to_string();
     let mut at = text.find('.').unwrap_or(text.len());
     while at > 3 {

@@ -12,7 +12,7 @@ const MAX_LISTED: usize = 8;
 /// With more firms than this, only those that face a fee are shown in detail.
 pub(super) const FEW_FIRMS: usize = 10;
 
-pub(super) const INDICATOR_CAVEAT: &str =
+pub(crate) const INDICATOR_CAVEAT: &str =
     "That the indicator's bands are those of the fee is our inference.";
 
 /// Something that a reader should know about the figures.

@@ -59,6 +59,17 @@ impl Input {
             let metadata = file.metadata()?;
             (Box::new(file), metadata.is_file().then_some(metadata.len()))
         };
+        Self::probe_stream(raw, len, path, date, progress)
+    }
+
+    /// With no `len`, the stream is kept and `path` only names it.
+    pub fn probe_stream(
+        raw: Stream,
+        len: Option<u64>,
+        path: &Path,
+        date: Option<Day>,
+        progress: &Arc<AtomicU64>,
+    ) -> Result<Self, Cause> {
         // A file's bytes count when they are read for good.
         let progress = if len.is_some() { Arc::default() } else { Arc::clone(progress) };
         let (stream, is_compressed) = decompress(raw, progress)?;

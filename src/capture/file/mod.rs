@@ -55,6 +55,19 @@ impl Captures {
         Ok(Self { inputs: (0..).zip(inputs).collect(), names, left_out, progress })
     }
 
+    /// One capture that is held in memory.
+    pub fn from_memory(name: &str, bytes: Vec<u8>) -> Result<Self, CaptureError> {
+        let (stream, progress) = (Box::new(std::io::Cursor::new(bytes)), Arc::default());
+        let input = Input::probe_stream(stream, None, name.as_ref(), None, &progress)
+            .map_err(|cause| cause.of(name))?;
+        Ok(Self {
+            inputs: vec![(0, input)],
+            names: [name.into()].into(),
+            left_out: Vec::new(),
+            progress,
+        })
+    }
+
     /// Every input's name, at the index that is its `Origin::source`.
     pub fn names(&self) -> Vec<String> {
         self.names.to_vec()

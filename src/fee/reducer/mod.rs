@@ -12,7 +12,7 @@ use super::statement::{Account, Seen};
 use super::{BilledHours, Entry, MarketMakers, Oddity, Period, Schedule, Schedules, Statement};
 use crate::model::{
     Cell, Column, Coverage, Day, Firm, Hours, Month, Mpid, Quality, Registration, Sheet, SheetKey,
-    Symbol, Venue,
+    Symbol, Tally, Venue,
 };
 
 /// How many of the latest days with orders stay open to a late registration.
@@ -64,6 +64,28 @@ impl Reducer {
             seen: BTreeMap::new(),
             quality: BTreeMap::new(),
             notes: Vec::new(),
+        }
+    }
+
+    /// Takes in a whole tally.
+    pub fn with(mut self, tally: &Tally) -> Self {
+        self.cover(&tally.coverage);
+        tally.sheets.iter().for_each(|sheet| self.add(sheet));
+        self
+    }
+
+    /// Why the schedule leaves out a displayed order of a sheet that was added, if it does.
+    pub fn exclusion(
+        &self,
+        SheetKey { day, venue, firm, hours }: SheetKey,
+        symbol: Symbol,
+    ) -> Option<Exclusion> {
+        let is_registered = |mpid| {
+            self.registered.get(&(day, venue, mpid)).is_some_and(|all| all.contains(&symbol))
+        };
+        match firm {
+            Firm::Mpid(mpid) if is_registered(mpid) => Some(Exclusion::MarketMaker),
+            _ => hours_exclusion(self.schedules.of(venue), hours),
         }
     }
 

@@ -231,7 +231,10 @@ impl<'a> Fields<'a> {
             b"8" => {}
             // A refused cancel has an id that no order has, so this withdraws only a replace.
             b"9" => {
-                return Ok(self.id(Field::ClOrdId, ids, out).ok().map(|id| (id, Outcome::Rejected)));
+                return Ok(self
+                    .id(Field::ClOrdId, ids, out)
+                    .ok()
+                    .map(|id| (id, Outcome::Rejected)));
             }
             _ => return Ok(self.pass_over(out)),
         }

@@ -16,6 +16,16 @@ pub(super) fn user_ref(index: u8, number: u32) -> OrderId {
     OrderId([a, b, c, d, index, 0, 0, 0, 0, 0, 0, 0, 0, 0])
 }
 
+/// The ids that OUCH or RASH would spell as `text`.
+pub(crate) fn spelled_as(text: &str) -> impl Iterator<Item = OrderId> + use<> {
+    let (index, number) = text.split_once('/').unwrap_or(("0", text));
+    let numbered =
+        index.parse().ok().zip(number.parse().ok()).map(|(index, number)| user_ref(index, number));
+    let token = (text.len() <= 14)
+        .then(|| OrderId(std::array::from_fn(|at| *text.as_bytes().get(at).unwrap_or(&b' '))));
+    numbered.into_iter().chain(token)
+}
+
 #[derive(Default)]
 pub(super) struct Ids {
     /// Random keys, so that nobody can make two ClOrdIDs collide.

@@ -21,6 +21,7 @@ use foldhash::HashMap;
 pub(crate) use accounts::Account;
 use accounts::Accounts;
 use dialogue::Dialogue;
+pub(crate) use ids::spelled_as;
 
 use super::event::OrderKey;
 use super::{Output, note};

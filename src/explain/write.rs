@@ -1,0 +1,184 @@
+//! Explained orders as a table, CSV or JSON Lines. Each is written as it comes.
+
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+
+use super::Line;
+use crate::report::{csv_text, grouped, paragraph};
+
+/// Lines that the table's column widths are taken from.
+const MEASURED: usize = 1000;
+
+pub(crate) fn write_json_lines<'a>(
+    out: &mut impl Write,
+    mut lines: impl Iterator<Item = Line<'a>>,
+) -> io::Result<()> {
+    lines.try_for_each(|line| {
+        serde_json::to_writer(&mut *out, &line)?;
+        writeln!(out)
+    })
+}
+
+fn fills(line: &Line<'_>) -> Vec<String> {
+    let fill = |fill: &super::line::FillLine<'_>| {
+        let broken = if fill.broken { " and broken" } else { "" };
+        format!(
+            "{} at {} {}{broken} in frame {}",
+            fill.shares, fill.price, fill.liquidity, fill.frame
+        )
+    };
+    line.fills.iter().map(fill).collect()
+}
+
+fn or_empty(value: &Option<impl ToString>) -> String {
+    value.as_ref().map_or(String::new(), ToString::to_string)
+}
+
+type Column = (&'static str, fn(&Line<'_>) -> String);
+
+const CSV: [Column; 30] = [
+    ("time", |line| line.time.clone()),
+    ("date", |line| line.date.clone()),
+    ("venue", |line| line.venue.into()),
+    ("mpid", |line| line.mpid.clone()),
+    ("symbol", |line| line.symbol.clone()),
+    ("port", |line| or_empty(&line.port)),
+    ("protocol", |line| line.protocol.into()),
+    ("id", |line| line.id.clone()),
+    ("side", |line| line.side.into()),
+    ("price", |line| or_empty(&line.price)),
+    ("bid", |line| or_empty(&line.bid)),
+    ("offer", |line| or_empty(&line.offer)),
+    ("nbbo_source", |line| line.nbbo_source.clone()),
+    ("uncertain", |line| line.uncertain.to_string()),
+    ("distance_percent", |line| or_empty(&line.distance_percent)),
+    ("counted_as", |line| line.counted_as.into()),
+    ("tier", |line| or_empty(&line.tier)),
+    ("weight", |line| line.weight.to_string()),
+    ("executed", |line| line.executed.to_string()),
+    ("hours", |line| line.hours.into()),
+    ("repriced", |line| or_empty(&line.repriced)),
+    ("repriced_from", |line| or_empty(&line.repriced_from)),
+    ("replaces", |line| or_empty(&line.replaces)),
+    ("later_ids", |line| line.later_ids.join("; ")),
+    ("bbo_weight_indicator", |line| or_empty(&line.bbo_weight_indicator)),
+    ("fills", |line| fills(line).join("; ")),
+    ("file", |line| line.file.into()),
+    ("frame", |line| line.frame.to_string()),
+    ("acknowledgement_file", |line| or_empty(&line.acknowledgement_file)),
+    ("acknowledgement_frame", |line| or_empty(&line.acknowledgement_frame)),
+];
+
+pub(crate) fn write_csv<'a>(
+    out: &mut impl Write,
+    lines: impl Iterator<Item = Line<'a>>,
+) -> io::Result<()> {
+    // The writer's own conversion would hide a closed pipe.
+    let plain = |error: csv::Error| match error.into_kind() {
+        csv::ErrorKind::Io(error) => error,
+        other => io::Error::other(format!("{other:?}")),
+    };
+    let mut writer = csv::Writer::from_writer(out);
+    writer.write_record(CSV.map(|(name, _)| name)).map_err(plain)?;
+    for line in lines {
+        writer
+            .write_record(CSV.map(|(_, cell)| csv_text(&cell(&line)).into_owned()))
+            .map_err(plain)?;
+    }
+    writer.flush()
+}
+
+fn or_dash(value: &Option<String>) -> String {
+    value.clone().unwrap_or_else(|| "-".into())
+}
+
+/// Each column, and whether it is a figure.
+const TABLE: [(Column, bool); 13] = [
+    (("Time", |line| line.time[line.date.len()..].trim_start().into()), false),
+    (("Frame", |line| line.frame.to_string()), true),
+    (("MPID", |line| line.mpid.clone()), false),
+    (("Symbol", |line| line.symbol.clone()), false),
+    (("Port", |line| or_dash(&line.port.map(|port| port.to_string()))), false),
+    (("Id", |line| line.id.clone()), false),
+    (("Side", |line| line.side.into()), false),
+    (("Price", |line| or_dash(&line.price)), true),
+    (("Bid", |line| or_dash(&line.bid)), true),
+    (("Offer", |line| or_dash(&line.offer)), true),
+    (("Source", |line| line.nbbo_source.clone()), false),
+    (("Away %", |line| or_dash(&line.distance_percent)), true),
+    (("Counted as", |line| words(line.counted_as)), false),
+];
+
+fn words(name: &str) -> String {
+    name.replace('_', " ").replace("tier", "tier ")
+}
+
+fn story(line: &Line<'_>) -> String {
+    let from = line.repriced_from.as_ref().map_or(String::new(), |price| format!(" from {price}"));
+    let repriced = line.repriced.map(|how| match how {
+        "on_entry" => "repriced on entry".into(),
+        _ => format!("repriced{from} ({how})"),
+    });
+    let theirs =
+        line.bbo_weight_indicator.filter(|&theirs| line.tier.is_some_and(|ours| ours != theirs));
+    let parts = [
+        line.uncertain.then(|| "uncertain".into()),
+        theirs.map(|tier| format!("the exchange says tier {tier}")),
+        line.replaces.as_ref().map(|id| format!("replaces {id}")),
+        repriced,
+        (!line.later_ids.is_empty()).then(|| format!("later {}", line.later_ids.join(", "))),
+        line.executed.then(|| "executed".into()),
+        (!line.fills.is_empty()).then(|| format!("filled {}", fills(line).join(", "))),
+    ];
+    parts.into_iter().flatten().collect::<Vec<_>>().join("; ")
+}
+
+/// A heading names the day, the venue and the file whenever one changes, and totals close the list.
+pub(crate) fn write_table<'a>(
+    out: &mut impl Write,
+    mut lines: impl Iterator<Item = Line<'a>>,
+) -> io::Result<()> {
+    let first: Vec<_> = lines.by_ref().take(MEASURED).collect();
+    if first.is_empty() {
+        return writeln!(out, "No order matches.");
+    }
+    let widths = TABLE.map(|((name, cell), _)| {
+        first.iter().map(|line| cell(line).len()).fold(name.len(), usize::max)
+    });
+    let row = |cells: [String; TABLE.len()], story: &str| {
+        let cells = cells.iter().zip(widths).zip(TABLE).map(|((cell, width), (_, is_figure))| {
+            match is_figure {
+                true => format!("{cell:>width$}  "),
+                false => format!("{cell:<width$}  "),
+            }
+        });
+        (cells.collect::<String>() + story).trim_end().to_owned()
+    };
+    let (mut section, mut counts, mut weight, mut executed) =
+        (None, BTreeMap::<_, u64>::new(), 0u128, 0u64);
+    for line in first.into_iter().chain(lines) {
+        let own = Some((line.date.clone(), line.file));
+        if section != own {
+            let gap = if section.is_some() { "\n" } else { "" };
+            writeln!(out, "{gap}{} in {}", line.date, line.file.escape_debug())?;
+            writeln!(out, "{}", row(TABLE.map(|((name, _), _)| name.into()), ""))?;
+            section = own;
+        }
+        writeln!(out, "{}", row(TABLE.map(|((_, cell), _)| cell(&line)), &story(&line)))?;
+        *counts.entry((line.tier.is_none(), line.counted_as)).or_default() += 1;
+        weight += u128::from(line.weight);
+        executed += u64::from(line.executed);
+    }
+    let parts: Vec<_> = counts
+        .iter()
+        .map(|((_, name), count)| format!("{} {}", grouped(count), words(name)))
+        .collect();
+    writeln!(out)?;
+    paragraph(
+        out,
+        "Orders",
+        &format!("{}: {}", grouped(counts.values().sum::<u64>()), parts.join(", ")),
+    )?;
+    paragraph(out, "Weighted", &grouped(weight))?;
+    paragraph(out, "Executed", &grouped(executed))
+}
