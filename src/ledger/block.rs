@@ -70,34 +70,41 @@ pub(super) fn checksum(day: Day, label: Label, packed: &[u8]) -> u32 {
     hasher.finalize()
 }
 
-/// Leaves one cell for each symbol and column that does not add up to zero, in order.
-pub(super) fn add_up(cells: &mut Vec<Cell>) {
-    // The stable sort merges stretches that are already in order, as unpacked blocks are.
-    cells.sort_by_key(|cell| (u64::from_be_bytes(cell.symbol.to_bytes()), cell.column.index()));
-    cells.dedup_by(|next, kept| {
-        let same = (next.symbol, next.column) == (kept.symbol, kept.column);
-        if same {
-            kept.count = kept.count.saturating_add(next.count);
-        }
-        same
-    });
-    cells.retain(|cell| cell.count != 0);
-}
-
+/// Adds cells up, and leaves out those that come to zero.
 pub(super) fn pack(mut cells: Vec<Cell>) -> Vec<u8> {
-    add_up(&mut cells);
-    let mut packed = Vec::with_capacity(cells.len() * 4);
+    // The stable sort merges stretches that are already in order, as unpacked blocks are.
+    cells.sort_by_key(|cell| u64::from_be_bytes(cell.symbol.to_bytes()));
+    let mut packed = Vec::new();
+    let mut counts = [0i64; Column::COUNT];
     for row in cells.chunk_by(|a, b| a.symbol == b.symbol) {
+        let mut columns = 0;
+        for cell in row {
+            let index = cell.column.index();
+            counts[index] = counts[index].saturating_add(cell.count);
+            columns = (columns & !(1 << index)) | (u64::from(counts[index] != 0) << index);
+        }
+        if columns == 0 {
+            continue;
+        }
         let symbol = row[0].symbol.to_bytes();
         let length = symbol.iter().rposition(|&byte| byte != b' ').map_or(0, |last| last + 1);
         packed.push(length as u8);
         packed.extend_from_slice(&symbol[..length]);
-        put_varint(&mut packed, row.iter().map(|cell| 1 << cell.column.index()).sum());
-        for cell in row {
-            put_varint(&mut packed, ((cell.count << 1) ^ (cell.count >> 63)).cast_unsigned());
+        put_varint(&mut packed, columns);
+        while columns != 0 {
+            let count = std::mem::take(&mut counts[columns.trailing_zeros() as usize]);
+            put_varint(&mut packed, ((count << 1) ^ (count >> 63)).cast_unsigned());
+            columns &= columns - 1;
         }
     }
     packed
+}
+
+/// One cell for each symbol and column that does not come to zero, in order.
+pub(super) fn add_up(cells: Vec<Cell>) -> Vec<Cell> {
+    let mut sums = Vec::new();
+    unpack(&pack(cells), &mut sums).expect("it was just packed");
+    sums
 }
 
 /// Appends a block's cells to `cells`. `None` if the bytes are not a block.

@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::ffi::OsString;
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::time::Duration;
 
@@ -37,6 +37,14 @@ pub(super) enum Intent {
 }
 
 impl Location {
+    /// The path of a SQLite ledger.
+    pub fn file(&self) -> Option<&Path> {
+        match &self.0 {
+            Place::File(path) => Some(path),
+            Place::Server(_) | Place::Invalid(_) => None,
+        }
+    }
+
     /// `patience` bounds each wait for another writer.
     pub(super) fn connect(
         &self,

@@ -1,5 +1,7 @@
 //! Reading counters back for a bill: from one snapshot, checked, and a sheet at a time.
 
+use std::collections::BTreeMap;
+
 use super::block::{self, Content};
 use super::catalog::{self, Address, Range};
 use super::doubts::Snapshot;
@@ -13,6 +15,7 @@ use crate::model::{Coverage, Firm, Month, Registration, Sheet, SheetKey};
 /// its cells added up over all runs and sorted. It ends after an error.
 pub(crate) struct Reading<'a> {
     pub coverage: Coverage,
+    last_batches: BTreeMap<i64, i64>,
     tx: Transaction<'a>,
     location: &'a Location,
     sheets: std::vec::IntoIter<(SheetKey, Vec<Address>)>,
@@ -52,7 +55,19 @@ impl<'a> Reading<'a> {
                 }
             }
         }
-        Ok(Self { coverage, tx, location, sheets: sheets.into_iter() })
+        let live = catalog.runs.values().filter_map(|run| Some((run.id, run.live()?.batches)));
+        Ok(Self {
+            coverage,
+            last_batches: live.collect(),
+            tx,
+            location,
+            sheets: sheets.into_iter(),
+        })
+    }
+
+    /// The last batch of a live run that this reading includes, or 0 if the month lacks that run.
+    pub fn last_batch(&self, run: i64) -> i64 {
+        self.last_batches.get(&run).copied().unwrap_or(0)
     }
 }
 
@@ -84,7 +99,7 @@ impl Iterator for Reading<'_> {
                 }
             };
             if blocks.len() > 1 {
-                block::add_up(&mut cells);
+                cells = block::add_up(cells);
             }
             if !cells.is_empty() {
                 return Some(Ok(Sheet { key, cells }));

@@ -52,6 +52,8 @@ pub(crate) struct Journal {
 pub(crate) struct Status {
     /// The run's id, once the ledger has been reached.
     pub run: Option<i64>,
+    /// The number of the batch that the latest commit went into.
+    pub batch: i64,
     /// Where the oldest increment that the ledger lacks begins. `None` when it has them all.
     pub behind_since: Option<Timestamp>,
     pub spooled_batches: usize,
@@ -120,6 +122,7 @@ impl Journal {
             ledger_error.chain(self.spool_error.iter().map(Fault::to_string)).collect();
         Status {
             run: self.link.run,
+            batch: self.batches,
             behind_since: self.spool.oldest().or(waiting),
             spooled_batches: self.spool.batches(),
             spooled_bytes: self.spool.bytes(),

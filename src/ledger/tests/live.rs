@@ -22,7 +22,8 @@ fn increments_add_up_and_are_merged(store: &Store) {
         tally.coverage.quality.insert((june(5), Quality::UnansweredOrders), 1);
         tap.commit(tally, at(&now));
     }
-    assert_eq!(tap.status(), Status { run: Some(1), ..Status::default() });
+    assert_eq!(tap.status(), Status { run: Some(1), batch: 301, ..Status::default() });
+    assert_eq!(store.open().read(None).unwrap().last_batch(1), 301);
     assert_eq!((store.totals(), store.losses()), (vec![(5, 300)], vec![]));
     // Two labels, each with batches 2 to 256, two merges of 16, and 13 single batches.
     assert_eq!((store.states(), blocks()), (vec![State::Running], 2 * 16));

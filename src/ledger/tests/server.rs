@@ -25,6 +25,18 @@ fn a_role_that_can_only_select_can_read() {
 
 #[test]
 #[ignore = "needs PostgreSQL"]
+fn a_ledger_can_have_a_schema_in_a_shared_database() {
+    let mut store = Store::postgres();
+    store.tamper("CREATE TABLE runs (lap BIGINT); CREATE SCHEMA fees");
+    let url = store.cluster.as_ref().unwrap().url();
+    store.location = format!("{url}?options=-csearch_path%3Dfees").parse().unwrap();
+    Ledger::check(&store.location).unwrap();
+    store.store("a", &traffic("05 09:30", "05 16:00", &[1], &[(5, 7)]));
+    assert_eq!(store.totals(), [(5, 7)]);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
 fn a_wrong_login_stops_a_tap_and_a_stopped_server_does_not() {
     let mut store = Store::postgres();
     let url = store.cluster.as_ref().unwrap().url();
