@@ -38,10 +38,6 @@ pub(super) struct Period {
 }
 
 impl Period {
-    pub fn instant(at: Timestamp) -> Self {
-        Self { first: at.0, last: at.0 }
-    }
-
     pub fn of_day(day: Day) -> Self {
         Self { first: day.start().0, last: day.next().start().0.saturating_sub(1) }
     }

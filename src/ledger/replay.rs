@@ -36,7 +36,8 @@ pub(crate) enum Stored {
         /// Sentences that say what those covered and the new run does not.
         warnings: Vec<String>,
     },
-    AlreadyStored(i64),
+    /// The same captures were already stored, as this run.
+    Unchanged(i64),
     /// There were no packets and no counters.
     Nothing,
 }
@@ -45,7 +46,7 @@ impl Stored {
     pub fn warnings(&self) -> &[String] {
         match self {
             Self::Replaced { warnings, .. } => warnings,
-            Self::New(_) | Self::AlreadyStored(_) | Self::Nothing => &[],
+            Self::New(_) | Self::Unchanged(_) | Self::Nothing => &[],
         }
     }
 }
@@ -58,7 +59,7 @@ impl fmt::Display for Stored {
                 let removed = removed.iter().map(|(run, day)| format!("{day} of run {run}"));
                 write!(f, "stored as run {id}, in place of {}", some_of(removed, ", "))
             }
-            Self::AlreadyStored(id) => write!(f, "already stored as run {id}; nothing changed"),
+            Self::Unchanged(id) => write!(f, "already stored as run {id}; nothing changed"),
             Self::Nothing => f.write_str("nothing to store"),
         }
     }
@@ -93,7 +94,7 @@ pub(super) fn store(
     if let Some(twin) = twin
         && (!replace || is_sound_copy(&mut *tx, &catalog, twin, &days)?)
     {
-        return Ok(Stored::AlreadyStored(twin.id));
+        return Ok(Stored::Unchanged(twin.id));
     }
 
     let mut clashes = clashes(&catalog, &run.tap, &days);

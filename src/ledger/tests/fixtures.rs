@@ -59,7 +59,7 @@ fn version_1_reads_as_it_was_written(store: &Store) {
 
 fn version_1_can_be_written_to(store: &Store) {
     restore_version_1(store);
-    assert_eq!(store.store("east", &monday()), Stored::AlreadyStored(1));
+    assert_eq!(store.store("east", &monday()), Stored::Unchanged(1));
     let spool = store.dir.path().join("host/tap-east");
     fs::create_dir_all(&spool).unwrap();
     let batch = include_bytes!("../../../tests/fixtures/ledger-v1.batch");

@@ -68,7 +68,7 @@ fn the_same_captures_change_nothing(store: &Store) {
     let renamed = Replay { tap: "a".into(), sources: vec!["other.gz".into()], packets: 10 };
     for replace in [false, true] {
         let stored = store.open().store(&renamed, &reordered, replace).unwrap();
-        assert_eq!(stored, Stored::AlreadyStored(1));
+        assert_eq!(stored, Stored::Unchanged(1));
     }
     assert_eq!(store.store("a", &Tally::default()), Stored::Nothing);
     assert_eq!(store.read(), before);
@@ -76,7 +76,7 @@ fn the_same_captures_change_nothing(store: &Store) {
     let other_counts = traffic("05 09:30", "06 16:00", &[1], &[(5, 8), (6, 7)]);
     assert_fails(store.try_store("a", &other_counts, false), &["overlaps run 1"]);
     tally.coverage.registrations.insert(registration(5, "AAPL"));
-    assert_eq!(store.store("a", &tally), Stored::AlreadyStored(1));
+    assert_eq!(store.store("a", &tally), Stored::Unchanged(1));
     assert_says(store.replace("a", &tally), &["stored as run 2, in place of 2012-06-05 of run 1"]);
     assert_eq!(store.read().coverage.registrations.len(), 1);
 }
