@@ -1,5 +1,6 @@
 //! One exchange's displayed orders, kept only as far as the best prices need them.
 
+use super::ladder::Ladder;
 use super::{Bbo, SymbolId};
 use crate::model::{Mpid, Price};
 use crate::session::event::{BookChange, Side};
@@ -33,53 +34,6 @@ impl Resting {
     }
 }
 
-#[derive(Clone, Copy)]
-struct Level {
-    rank: u32,
-    orders: u32,
-}
-
-/// The prices on one side, with the best last, where most changes are.
-#[derive(Default)]
-struct Ladder(Vec<Level>);
-
-impl Ladder {
-    /// How many levels are no better than `rank`.
-    #[inline]
-    fn position(&self, rank: u32) -> usize {
-        const NEAR: usize = 8;
-        let far = self.0.len().saturating_sub(NEAR);
-        match self.0.get(far) {
-            Some(level) if level.rank > rank => self.0[..far].partition_point(|l| l.rank <= rank),
-            _ => far + self.0[far..].iter().filter(|level| level.rank <= rank).count(),
-        }
-    }
-
-    /// Returns whether the best price changed.
-    #[inline]
-    fn add(&mut self, rank: u32) -> bool {
-        let at = self.position(rank);
-        if at > 0 && self.0[at - 1].rank == rank {
-            self.0[at - 1].orders += 1;
-            return false;
-        }
-        self.0.insert(at, Level { rank, orders: 1 });
-        at + 1 == self.0.len()
-    }
-
-    /// Returns whether the best price changed.
-    #[inline]
-    fn remove(&mut self, rank: u32) -> bool {
-        let at = self.position(rank) - 1;
-        self.0[at].orders -= 1;
-        if self.0[at].orders > 0 {
-            return false;
-        }
-        self.0.remove(at);
-        at == self.0.len()
-    }
-}
-
 #[derive(Default)]
 struct Book([Ladder; 2]);
 
@@ -88,8 +42,8 @@ impl Book {
     fn top(&self) -> Bbo {
         let [bids, asks] = &self.0;
         Bbo {
-            bid: Price::from_units(bids.0.last().map_or(0, |level| level.rank).into()),
-            ask: Price::from_units(asks.0.last().map_or(0, |level| !level.rank).into()),
+            bid: Price::from_units(bids.best().unwrap_or(0).into()),
+            ask: Price::from_units(asks.best().map_or(0, |rank| !rank).into()),
         }
     }
 }

@@ -4,6 +4,7 @@
 //! prices across the exchange feeds stand in. Each answer says whether a gap has put it in doubt.
 
 mod book;
+mod ladder;
 mod listing;
 #[cfg(test)]
 mod tests;
@@ -128,6 +129,18 @@ struct Feed {
     books: Books,
 }
 
+impl Feed {
+    #[cold]
+    fn list(&mut self, symbol: SymbolId) {
+        // Two SIP lines that take turns at a symbol list it again each time.
+        if self.priced.len() == 2 * MAX_SYMBOLS {
+            self.priced.sort_unstable_by_key(|symbol| symbol.0);
+            self.priced.dedup();
+        }
+        self.priced.push(symbol);
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Market {
     ids: HashMap<Symbol, SymbolId>,
@@ -209,7 +222,7 @@ impl Market {
             source.gaps = feed.gaps;
         }
         if !std::mem::replace(&mut source.priced, true) {
-            feed.priced.push(symbol);
+            feed.list(symbol);
         }
         listing.refresh().map(|before| Moved { symbol, before })
     }

@@ -58,6 +58,7 @@ qualities! {
     RepeatedMessages = "repeated_messages", false, "order entry messages that were resent, replayed or mirrored, and counted once";
     UnverifiableReplays = "unverifiable_replays", true, "replayed orders left out because they are too old to check for repeats";
     DropCopyReports = "drop_copy_reports", false, "reports on drop-copy sessions, which are not counted";
+    OrdersTakenForCopies = "orders_taken_for_copies", true, "FIX orders left out as drop copies, on a session that later sent orders";
     FeedMessagesLost = "feed_messages_lost", true, "feed messages that no line delivered";
     FeedMessagesRepeated = "feed_messages_repeated", false, "feed messages that came twice, as on A and B lines, and were read once";
     FeedGapsFilled = "feed_gaps_filled", false, "feed gaps that were filled in time";

@@ -20,6 +20,8 @@ pub(super) struct Evidence {
     pub echoes: bool,
     /// It is a FIX drop copy, until it sends an order.
     pub drop_copy: bool,
+    /// Acknowledgements left out as a drop copy's, although no other account had their orders.
+    pub withheld: u64,
     pub mirrors: Vec<AccountId>,
     unmatched: u8,
 }
@@ -51,6 +53,11 @@ impl Kinship {
         let silent = move |other: &AccountId| accounts[other.index()].last_message <= account.login;
         let predecessors = account.predecessors.iter().copied().filter(silent);
         self.0[id.index()].mirrors.iter().copied().chain(predecessors)
+    }
+
+    /// Whether `other` is that account or one of its relatives.
+    pub fn is_kin(&self, id: AccountId, other: AccountId, accounts: &[Account]) -> bool {
+        other == id || self.relatives(id, accounts).any(|relative| relative == other)
     }
 
     /// The accounts in which to look for an order that `id` acknowledges but never sent.

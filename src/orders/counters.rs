@@ -12,7 +12,7 @@ use crate::model::{
 use crate::session::Oddities;
 
 /// MPIDs in one day. A few hundred trade on Nasdaq.
-const MAX_MPIDS: usize = 1 << 14;
+pub(super) const MAX_MPIDS: usize = 1 << 14;
 
 /// A sheet's number, in order of first use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

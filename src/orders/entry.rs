@@ -18,7 +18,7 @@ use crate::table::Handle;
 const ACROSS_MIDNIGHT: Duration = Duration::from_secs(60);
 
 impl Order {
-    fn symbol(&self) -> Option<SymbolId> {
+    pub(super) fn symbol(&self) -> Option<SymbolId> {
         match self.state {
             State::Sent(sent) => Some(sent.symbol),
             State::Open(open) => Some(open.standing.symbol),
@@ -43,7 +43,14 @@ impl Orders {
     pub fn entry(&mut self, entry: &Entry, cx: &mut Context<'_>) {
         self.kinship.cover(cx.accounts);
         let evidence = self.kinship.of(entry.key.account());
+        if evidence.withheld > 0 {
+            let address = cx.accounts[entry.key.account().index()].address;
+            let note = format_args!("a FIX session to {address} was not a drop copy after all");
+            let withheld = std::mem::take(&mut evidence.withheld);
+            cx.oddities.note(Quality::OrdersTakenForCopies, withheld, note);
+        }
         (evidence.enters, evidence.drop_copy) = (true, false);
+        self.first_entry = self.first_entry.min(cx.time);
         let replaces = entry
             .replaces
             .and_then(|id| self.find(OrderKey::new(entry.key.account(), id), cx.accounts));
@@ -151,19 +158,24 @@ impl Orders {
         let state = own.map(|own| self.store.today[own].state);
         let entered = own.filter(|_| matches!(state, Some(State::Sent(_))));
         let copy = self.repeats.recent(key, account.venue, reference);
+        let misdated = entered.is_some() && self.is_misdated(report, account);
+        let is_kin = |other| self.kinship.is_kin(key.account(), other, cx.accounts);
+        let copy = copy.filter(|copy| !misdated || (reference != 0 && is_kin(copy.account())));
         let repeated = copy.is_some()
             || matches!(state, Some(State::Open(open)) if open.reference.is_none_or(|low| low == reference as u16))
-            || (reference != 0 && self.repeats.contains(self.scope(report, account), reference));
+            || (reference != 0
+                && !misdated
+                && self.repeats.contains(self.scope(report, account), reference));
         let found = entered.or_else(|| self.find_sender(key, acceptance, repeated, cx));
         let sender = found.map(|found| self.store.today.key(found).account());
-        let other = sender.or(copy.map(|copy| copy.account())).filter(|&id| id != key.account());
-        let resumes = |id| self.kinship.relatives(key.account(), cx.accounts).any(|kin| kin == id);
-        let twin = other.filter(|&other| !resumes(other));
+        let other = sender.or(copy.map(|copy| copy.account()));
+        let twin = other.filter(|&other| !self.kinship.is_kin(key.account(), other, cx.accounts));
 
         let evidence = self.kinship.of(key.account());
         let unasked = account.hears_client && report.arrival == Arrival::Fresh && found.is_none();
         if fix && !evidence.enters && (twin.is_some() || unasked) {
-            evidence.drop_copy = true;
+            (evidence.drop_copy, evidence.withheld) =
+                (true, u64::from(twin.is_none() && !repeated));
             let note = format_args!(
                 "a FIX session to {} reports orders that it never sent, so it is taken for a drop copy",
                 account.address
@@ -186,6 +198,21 @@ impl Orders {
             return None;
         }
         Some(found)
+    }
+
+    /// Whether what looks like a replay is too old to repeat any order that was counted. If it
+    /// answers an inbound order, then the exchange's clock is stopped or behind the capture's.
+    #[inline]
+    fn is_misdated(&self, report: &Report, account: &Account) -> bool {
+        let resolution = || match account.protocol {
+            PortProtocol::Fix => Duration::from_secs(1),
+            PortProtocol::Rash => Duration::from_millis(1),
+            _ => Duration::from_nanos(1),
+        };
+        report.arrival == Arrival::Replay
+            && report.stamp.plus(resolution()) <= self.first_entry
+            && report.stamp >= self.midnight
+            && Some(report.stamp) > self.last_stand_in
     }
 
     /// The inbound order of an acknowledgement, from yesterday or on another account.
@@ -299,6 +326,7 @@ impl Orders {
             resized: false,
             signal: None,
             reports: false,
+            misdated: found.is_some() && self.is_misdated(report, account),
         };
         let order = Order { terms, carried: false, state: State::Open(open), ..order };
         let handle = match found.or_else(|| self.store.today.find(&key)) {
@@ -343,6 +371,7 @@ impl Orders {
         cx: &mut Context<'_>,
     ) -> Option<(Order, Sent)> {
         cx.oddities.count(Quality::OrdersWithoutEntry);
+        self.last_stand_in = self.last_stand_in.max(Some(report.stamp));
         let symbol = cx.market.symbol_id(acceptance.symbol, cx.oddities)?;
         let (time, nbbo) = match report.arrival {
             Arrival::Replay => (report.stamp, Nbbo::NONE),

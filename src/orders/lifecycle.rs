@@ -5,7 +5,7 @@ use super::store::{Fills, Open, State};
 use super::trades::CreditId;
 use super::{Context, Orders};
 use crate::model::{Column, PortProtocol, Quality, Symbol};
-use crate::session::event::{Acceptance, Fill, Liquidity, OrderKey, Report, Size, Terms};
+use crate::session::event::{Acceptance, Fill, Liquidity, OrderId, OrderKey, Report, Size, Terms};
 use crate::table::Handle;
 
 impl Orders {
@@ -43,7 +43,7 @@ impl Orders {
         doubtful: bool,
         cx: &mut Context<'_>,
     ) {
-        let Some(handle) = self.find(report.key, cx.accounts) else { return };
+        let Some(handle) = self.find_accepted(report.key, cx) else { return };
         let Some(open) = self.open_mut(handle) else { return };
         // Leaving an order open by mistake costs only memory, so doubt decides against the message.
         if doubtful && size != Size::Open(0) && (report.stamp, true) <= (open.stamp, open.resized) {
@@ -58,15 +58,29 @@ impl Orders {
         self.set_shares(handle, shares);
     }
 
+    #[inline]
+    pub(super) fn canceled(&mut self, key: OrderKey, alias: OrderId, cx: &mut Context<'_>) {
+        for key in [key, OrderKey::new(key.account(), alias)] {
+            if let Some(handle) = self.find_accepted(key, cx)
+                && self.open_mut(handle).is_some_and(|open| open.shares > 0)
+            {
+                return self.set_shares(handle, 0);
+            }
+        }
+    }
+
     pub(super) fn filled(&mut self, report: &Report, fill: &Fill, cx: &mut Context<'_>) {
         let (key, yesterday) = (report.key, report.stamp < self.midnight);
-        let relatives = self.kinship.relatives(key.account(), cx.accounts);
+        let found = self.find_accepted(key, cx);
+        // A fill is kept under its order's account, whichever account reports it.
+        let key = found.map_or(key, |found| self.store.today.key(found));
+        let is_open = found.is_some_and(|found| self.open_mut(found).is_some());
+        let relatives = self.kinship.relatives(key.account(), cx.accounts).filter(|_| !is_open);
         let mut accounts = std::iter::once(key.account()).chain(relatives);
         if accounts.any(|id| self.trades.contains(key.on(id), fill.trade, yesterday)) {
             return cx.oddities.count(Quality::RepeatedMessages);
         }
         drop(accounts);
-        let found = self.find(key, cx.accounts);
         let account = &cx.accounts[key.account().index()];
         if let (Some(handle), PortProtocol::Fix) = (found, account.protocol) {
             self.accept_by_fill(report, handle, cx);

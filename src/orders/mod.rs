@@ -13,6 +13,8 @@ mod repricing;
 mod rules;
 mod store;
 #[cfg(test)]
+pub(crate) mod summary;
+#[cfg(test)]
 mod tests;
 mod trades;
 pub(crate) mod trail;
@@ -58,6 +60,10 @@ pub(crate) struct Orders {
     /// How many days have begun, and when the last did.
     day: u32,
     midnight: Timestamp,
+    /// The capture time of the day's first inbound order.
+    first_entry: Timestamp,
+    /// The latest stamp on an acknowledgement that was counted without its inbound order.
+    last_stand_in: Option<Timestamp>,
 }
 
 impl Orders {
@@ -89,6 +95,8 @@ impl Orders {
         self.kinship.cover(cx.accounts);
         let evidence = self.kinship.of(report.key.account());
         if evidence.drop_copy {
+            let is_order = matches!(outcome, Outcome::Accepted(_));
+            evidence.withheld += u64::from(is_order && evidence.withheld > 0);
             return cx.oddities.count(Quality::DropCopyReports);
         }
         let doubtful = report.arrival != Arrival::Fresh || !evidence.mirrors.is_empty();
@@ -96,6 +104,7 @@ impl Orders {
             Outcome::Accepted(acceptance) => self.accepted(report, acceptance, doubtful, cx),
             Outcome::Rejected => self.rejected(report.key, cx),
             Outcome::Resized(size) => self.resized(report, *size, doubtful, cx),
+            Outcome::Canceled { alias } => self.canceled(report.key, *alias, cx),
             Outcome::Filled(fill) => self.filled(report, fill, cx),
             Outcome::Broken { trade } => self.broken(report.key, *trade, cx),
             Outcome::Repriced { price, signal } => {
@@ -109,6 +118,32 @@ impl Orders {
     fn find(&mut self, key: OrderKey, accounts: &[Account]) -> Option<Handle> {
         let open = |state: &State| matches!(state, State::Open(_));
         self.store.today.find(&key).or_else(|| self.find_elsewhere(key, accounts, open))
+    }
+
+    /// As `find`, for a report that only an accepted order can have.
+    #[inline]
+    fn find_accepted(&mut self, key: OrderKey, cx: &mut Context<'_>) -> Option<Handle> {
+        let found = self.find(key, cx.accounts)?;
+        match self.store.today[found].state {
+            State::Sent(_) => self.original(found, cx).or(Some(found)),
+            _ => Some(found),
+        }
+    }
+
+    /// The order on a relative that an unanswered one is a resend of. The resend is forgotten.
+    #[cold]
+    fn original(&mut self, resent: Handle, cx: &mut Context<'_>) -> Option<Handle> {
+        let (orders, key) = (&self.store.today, self.store.today.key(resent));
+        let essence =
+            |at: Handle| (orders[at].symbol(), orders[at].terms.side, orders[at].terms.price);
+        let is_it = |&at: &Handle| {
+            matches!(orders[at].state, State::Open(_)) && essence(at) == essence(resent)
+        };
+        let relatives = self.kinship.relatives(key.account(), cx.accounts);
+        let original = relatives.filter_map(|other| orders.find(&key.on(other))).find(is_it)?;
+        self.store.remove(resent);
+        cx.oddities.count(Quality::RepeatedMessages);
+        Some(original)
     }
 
     #[cold]
@@ -135,7 +170,7 @@ impl Orders {
 
     /// Starts the day at `midnight`. With `continuous`, trading ran through it.
     pub fn start_day(&mut self, midnight: Timestamp, continuous: bool) {
-        self.midnight = midnight;
+        (self.midnight, self.first_entry) = (midnight, Timestamp::MAX);
         self.counters.start_day();
         // A day with no orders must not age Friday's, whose fills may come on Monday.
         if self.store.today.len() == 0 {

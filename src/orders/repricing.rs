@@ -18,7 +18,7 @@ impl Orders {
         doubtful: bool,
         cx: &mut Context<'_>,
     ) {
-        let found = self.find(report.key, cx.accounts);
+        let found = self.find_accepted(report.key, cx);
         let Some((handle, order)) = found.map(|handle| (handle, self.store.today[handle])) else {
             let quality =
                 if doubtful { Quality::RepeatedMessages } else { Quality::OrphanRepricings };
@@ -27,7 +27,9 @@ impl Orders {
         let (Some(open), Some(side)) = (self.open_mut(handle), order.terms.side) else {
             return cx.oddities.count(Quality::OrphanRepricings);
         };
-        if doubtful && (report.stamp, true) <= (open.stamp, open.signal.is_some()) {
+        let is_live =
+            open.misdated && report.arrival == Arrival::Replay && report.stamp >= open.stamp;
+        if doubtful && !is_live && (report.stamp, true) <= (open.stamp, open.signal.is_some()) {
             return cx.oddities.count(Quality::RepeatedMessages);
         }
         open.restamp(report.stamp);
@@ -40,7 +42,7 @@ impl Orders {
             return;
         }
         let (time, nbbo) = match report.arrival {
-            Arrival::Replay => (report.stamp, Nbbo::NONE),
+            Arrival::Replay if !is_live => (report.stamp, Nbbo::NONE),
             _ => (cx.time, cx.market.nbbo(open.standing.symbol)),
         };
         let was_modelled = open.standing.birth == Birth::Modelled;

@@ -13,7 +13,7 @@ use crate::table::{Handle, Table};
 const MAX_ORDERS: usize = 1 << 25;
 
 /// A healthy exchange leaves only the last few milliseconds of orders unanswered.
-const MAX_UNANSWERED: usize = 1 << 21;
+pub(super) const MAX_UNANSWERED: usize = if cfg!(test) { 1 << 16 } else { 1 << 21 };
 
 /// Orders that stay known after they close, for a fill that crossed a cancel.
 const JUST_CLOSED: usize = 256;
@@ -53,6 +53,8 @@ pub(super) struct Open {
     pub signal: Option<Signal>,
     /// The exchange has reported a repricing of it.
     pub reports: bool,
+    /// Its acknowledgement was stamped before it was sent, so its stamps cannot show a replay.
+    pub misdated: bool,
 }
 
 impl Open {

@@ -252,6 +252,11 @@ pub(crate) enum Outcome {
     Accepted(Acceptance),
     Rejected,
     Resized(Size),
+    /// A FIX cancel that has two ids. `alias` is the request's own; or, where nobody asked for the
+    /// cancel, the order's newest.
+    Canceled {
+        alias: OrderId,
+    },
     Filled(Fill),
     Broken {
         trade: u64,

@@ -134,7 +134,8 @@ impl Stream {
     pub fn close(&mut self, seq: u32) {
         if self.started && self.admits(seq) {
             let end = *self.end.insert(self.position(seq));
-            self.sent = end;
+            // Bytes that wait beyond a stray FIN must still be delivered.
+            self.sent = end.max(self.held.last_key_value().map_or(0, |(&at, _)| at + 1));
         }
     }
 
@@ -154,7 +155,8 @@ impl Stream {
     pub fn acknowledge(&mut self, ack: u32) {
         match self.distance(ack) {
             0 => self.peer_fits = self.started,
-            ahead @ 1.. if self.peer_fits && ahead < MAX_HELD as i64 => {
+            // Zero is what a packet generator leaves in the field.
+            ahead @ 1.. if self.peer_fits && ack != 0 && ahead < MAX_HELD as i64 => {
                 self.acknowledged = self.acknowledged.max(self.position(ack));
                 // One byte more may be a FIN that was not captured.
                 if ahead > 1 {
@@ -310,7 +312,8 @@ impl Stream {
             return;
         };
         while self.next < known && self.has_hole() {
-            let acknowledged = self.acknowledged > self.next;
+            // With nothing behind the hole, haste would only risk bytes that are merely late.
+            let acknowledged = self.acknowledged > self.next && !self.held.is_empty();
             if now.since(since) < if acknowledged { PATIENCE_ACKNOWLEDGED } else { PATIENCE } {
                 break;
             }

@@ -43,6 +43,30 @@ pub(crate) struct Account {
 }
 
 impl Account {
+    /// `port` is what the configuration says of the address.
+    pub fn new(
+        address: SocketAddr,
+        (protocol, venue): (PortProtocol, Venue),
+        port: Option<&Port>,
+        now: Timestamp,
+    ) -> Self {
+        Self {
+            address,
+            protocol,
+            venue,
+            mpid: port.and_then(|port| port.mpid),
+            repricing: port.map(|port| port.repricing),
+            predecessors: Vec::new(),
+            login: now,
+            last_message: now,
+            hears_client: false,
+            numbers: Numbers::default(),
+            latest: Timestamp(0),
+            session: None,
+            connections: 0,
+        }
+    }
+
     pub(super) fn restart_numbers(&mut self, out: &mut Output) {
         let lost = self.numbers.restart();
         self.report_lost(lost, out);
@@ -228,21 +252,7 @@ impl Accounts {
             return None;
         }
         let (id, port) = (AccountId(self.list.len() as u16), self.ports.get(&server));
-        self.list.push(Account {
-            address: server.into(),
-            protocol,
-            venue,
-            mpid: port.and_then(|port| port.mpid),
-            repricing: port.map(|port| port.repricing),
-            predecessors: Vec::new(),
-            login: out.now,
-            last_message: out.now,
-            hears_client: false,
-            numbers: Numbers::default(),
-            latest: Timestamp(0),
-            session: None,
-            connections: 0,
-        });
+        self.list.push(Account::new(server.into(), (protocol, venue), port, out.now));
         self.by_identity.entry((server, identity.clone())).or_default().push(id);
         self.by_address.entry(server).or_default().push((identity.clone(), id));
         if let Identity::Named(name) = identity {

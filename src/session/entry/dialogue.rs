@@ -64,6 +64,10 @@ pub(super) struct Dialogue {
     pub foreign: bool,
     /// Whether every inbound byte since the capture joined was read.
     pub intact: bool,
+    /// Whether any packet was captured from each end, even an empty one.
+    pub seen: [bool; 2],
+    /// Reports that went by before the protocol was known, by the protocols that can read them.
+    pub unread: [u64; PortProtocol::ALL.len()],
     readers: [Reader; 2],
     /// Oddities that matter only if this turns out to be order entry.
     deferred: Vec<(Quality, u64)>,
@@ -81,6 +85,8 @@ impl Dialogue {
             framed: false,
             foreign: false,
             intact: true,
+            seen: [false; 2],
+            unread: [0; _],
             readers: Default::default(),
             deferred: Vec::new(),
         }
@@ -167,6 +173,14 @@ impl Dialogue {
         (self.role, self.foreign) = (Role::Counted { protocol, server }, false);
         for (quality, count) in self.deferred.drain(..) {
             out.oddities.add(quality, count);
+        }
+        if let count @ 1.. = self.unread[protocol as usize] {
+            note!(
+                out,
+                Quality::MalformedMessages,
+                count,
+                "{address} sent {count} odd messages before it was known for {protocol}; list it in the configuration to have them read"
+            );
         }
     }
 
@@ -386,8 +400,8 @@ impl Dialogue {
         let [one, other] = self.ends;
         if let Some(id) = self.account {
             accounts.release(id);
-            if self.login.has_orders && !(self.has_heard(0) && self.has_heard(1)) {
-                let (from, to) = if self.has_heard(0) { (one, other) } else { (other, one) };
+            if self.login.has_orders && self.seen != [true; 2] {
+                let (from, to) = if self.seen[0] { (one, other) } else { (other, one) };
                 let note =
                     format_args!("only what {from} sent to {to} was captured, and nothing back");
                 out.oddities.note(Quality::OneWayConnections, 1, note);
@@ -398,10 +412,13 @@ impl Dialogue {
             );
             out.oddities.note(Quality::ForeignSessions, 1, note);
         }
-        // What was cut from a session that never showed its protocol may have been orders.
-        let cut = self.deferred.iter().find(|(quality, _)| *quality == Quality::TruncatedFrames);
-        if let (Some(&(quality, count)), true) = (cut, self.framed && accounts.counts_unlisted()) {
-            out.oddities.add(quality, count);
+        // What is missing from a session that never showed its protocol may have been orders.
+        for &(quality, count) in &self.deferred {
+            let is_missing = quality == Quality::TruncatedFrames
+                || (quality == Quality::TcpBytesLost && !self.foreign);
+            if is_missing && self.framed && accounts.counts_unlisted() {
+                out.oddities.add(quality, count);
+            }
         }
     }
 }

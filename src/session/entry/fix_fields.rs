@@ -272,7 +272,10 @@ impl<'a> Fields<'a> {
                 if !self.get(Field::OrigClOrdId).is_empty() {
                     about = Field::OrigClOrdId;
                 }
-                Outcome::Resized(Size::Open(0))
+                match (about, self.id(Field::ClOrdId, ids, out)) {
+                    (Field::OrigClOrdId, Ok(alias)) => Outcome::Canceled { alias },
+                    _ => Outcome::Resized(Size::Open(0)),
+                }
             }
             (_, Some(b'8')) => Outcome::Rejected,
             (_, Some(b'D')) if self.get(Field::RestatementReason) == b"3" => {

@@ -195,6 +195,7 @@ impl Connections {
             let Connection { streams, dialogue, .. } = connection;
             connection.last_packet = out.now;
             connection.closed |= tcp.rst() || tcp.fin();
+            dialogue.seen[from] = true;
             if tcp.rst() || dialogue.is_ignored() {
                 return;
             }
@@ -319,7 +320,8 @@ impl Connections {
                 connection.waiting
             })
         });
-        if now >= self.next_sweep {
+        // The clock may have been set back.
+        if now >= self.next_sweep || self.next_sweep.since(now) > 2 * SWEEP_EVERY {
             self.next_sweep = now.plus(SWEEP_EVERY);
             self.retire_where(out, |open| {
                 let patient = open.dialogue.is_understood() && !open.closed;

@@ -10,7 +10,7 @@ use crate::session::output::erased;
 /// No order entry packet is longer, so a search need keep no more.
 pub(super) const LONGEST_PACKET: usize = 512;
 
-const SOUP_PROTOCOLS: [PortProtocol; 3] =
+pub(super) const SOUP_PROTOCOLS: [PortProtocol; 3] =
     [PortProtocol::Ouch42, PortProtocol::Ouch50, PortProtocol::Rash];
 
 /// How one direction is framed.
@@ -141,17 +141,18 @@ pub(super) fn seek(bytes: &[u8], expected: Option<(PortProtocol, bool)>) -> Foun
     if let Some(wire) = soups().filter(|_| !bytes.is_empty()).find(whole) {
         return Found { offset: 0, wire: Some(wire) };
     }
-    let mut keep = bytes.len().saturating_sub(LONGEST_PACKET);
+    let keep = bytes.len().saturating_sub(LONGEST_PACKET);
     let mut end = bytes.len();
     if protocol.is_none_or(|protocol| protocol == PortProtocol::Fix) {
         for offset in memmem::find_iter(bytes, b"8=FIX") {
             match judge(Wire::Fix, &bytes[offset..], protocol) {
-                Belief::Certain => {
+                Belief::Wrong => {}
+                Belief::Open if offset >= keep => {}
+                // A long message is waited for, so that no byte of it is searched again and again.
+                _ => {
                     end = offset;
                     break;
                 }
-                Belief::Open => keep = keep.min(offset),
-                _ => {}
             }
         }
     }

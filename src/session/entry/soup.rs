@@ -7,7 +7,7 @@ use super::accounts::{Accounts, Login};
 use super::dialogue::{Dialogue, Role, Unframed};
 use super::{ouch42, ouch50, rash, seek};
 use crate::model::{PortProtocol, Quality};
-use crate::session::event::{AccountId, Entry, Event, OrderId, OrderKey, Outcome, Report};
+use crate::session::event::{AccountId, Arrival, Entry, Event, OrderId, OrderKey, Outcome, Report};
 use crate::session::{Carrier, Output, Sight, note};
 
 /// A shorter message can be the same in another exchange's dialect, so it identifies nothing.
@@ -145,6 +145,11 @@ impl Dialogue {
                 guess.filter(|_| data.len() >= SHORTEST_EVIDENCE || as_before.is_some())
             {
                 self.identify((protocol, server), accounts, out);
+            } else if outbound && data.len() >= SHORTEST_EVIDENCE {
+                for protocol in seek::SOUP_PROTOCOLS {
+                    let readable = seek::decode((protocol, true), data, |decoded| decoded.is_ok());
+                    self.unread[protocol as usize] += u64::from(readable);
+                }
             }
         }
         if let Role::Counted { protocol, .. } = self.role {
@@ -212,23 +217,31 @@ impl Dialogue {
         };
         let stamp =
             told.as_ref().map_or(account.latest, |&(time_of_day, _)| out.stamp(time_of_day));
+        let mut renumbered = false;
         if let (Some(number), true) = (self.login.number, sequenced) {
             self.login.number = number.checked_add(1);
             if !account.numbers.see(number) {
-                // A copy cannot be newer than all that came before it, so this is a new session.
-                if stamp <= account.latest {
+                // A copy cannot be newer than all that came before it, so that is a new session.
+                // With the same stamp it could be either, and its content must decide.
+                renumbered = stamp == account.latest && matches!(told, Ok((_, Some(_))));
+                if stamp > account.latest {
+                    account.restart_numbers(out);
+                    account.numbers.resume_at(number);
+                    account.numbers.see(number);
+                } else if !renumbered {
                     return out.oddities.count(Quality::RepeatedMessages);
                 }
-                account.restart_numbers(out);
-                account.numbers.resume_at(number);
-                account.numbers.see(number);
             }
         }
         account.latest = account.latest.max(stamp);
         match told {
             Ok((_, Some((order, outcome)))) => {
                 let resolution = if protocol == PortProtocol::Rash { 1_000_000 } else { 1 };
-                let arrival = self.login.arrival(stamp, resolution);
+                let arrival = if renumbered {
+                    Arrival::Doubtful
+                } else {
+                    self.login.arrival(stamp, resolution)
+                };
                 self.login.has_orders = true;
                 out.push(Event::Report(
                     Report { key: OrderKey::new(id, order), stamp, arrival },

@@ -193,9 +193,13 @@ impl Channel {
     fn locate(&mut self, datagram: &Datagram<'_>, out: &mut Output) -> Option<u64> {
         let Datagram { session, first, stamp, .. } = *datagram;
         let quiet = out.now.since(self.health.last_message) > LONG_SILENCE;
-        if datagram.kind == Kind::Retransmission
-            || (!quiet && self.reset.is_some_and(|(at, _)| stamp < at))
-        {
+        if datagram.kind == Kind::Retransmission {
+            return None;
+        }
+        if !quiet && self.reset.is_some_and(|(at, _)| stamp < at) {
+            if datagram.kind == Kind::Data && self.outlasts_previous(datagram, out) {
+                self.upset(Upset::Gap, out);
+            }
             return None;
         }
         if let Kind::Reset { start_of_day } = datagram.kind {
@@ -203,6 +207,7 @@ impl Channel {
                 if start_of_day {
                     self.upset(Upset::NewSession, out);
                 }
+                self.previous = self.position.or(self.previous);
                 // Whether the reset's own number is used again is not published, so either is taken.
                 self.position = start_of_day.then_some((session, first));
                 self.health.last_message = out.now;
@@ -235,26 +240,11 @@ impl Channel {
                 }
                 false
             }
-            Some(_) => {
-                if let Some((_, next)) =
-                    self.previous.as_mut().filter(|(old, _)| *old == session && !quiet)
-                {
-                    let late = datagram.end.saturating_sub(*next);
-                    *next += late;
-                    if late > 0 {
-                        self.health.lose(late, out.now);
-                        note!(
-                            out,
-                            Quality::FeedMessagesLost,
-                            late,
-                            "{} went on with a session that had ended",
-                            self.info
-                        );
-                    }
-                    return None;
-                }
-                !quiet
+            Some(_) if !quiet && self.previous.is_some_and(|(old, _)| old == session) => {
+                self.outlasts_previous(datagram, out);
+                return None;
             }
+            Some(_) => !quiet,
             None if self.reset.is_some() => {
                 self.position =
                     Some((session, self.reset.map_or(first, |(_, next)| next.min(first))));
@@ -271,6 +261,19 @@ impl Channel {
             self.skip_to(first, !watched, out);
         }
         Some(first)
+    }
+
+    /// Reports what a lagging line shows of the session or numbering before, too late to apply.
+    /// Returns whether there was any.
+    fn outlasts_previous(&mut self, datagram: &Datagram<'_>, out: &mut Output) -> bool {
+        let Some((_, next)) = self.previous.as_mut().filter(|(_, next)| *next < datagram.end)
+        else {
+            return false;
+        };
+        let (late, feed) = (datagram.end - std::mem::replace(next, datagram.end), &self.info);
+        self.health.lose(late, out.now);
+        note!(out, Quality::FeedMessagesLost, late, "{feed} went on with a session that had ended");
+        true
     }
 
     fn upset(&self, upset: Upset, out: &mut Output) {

@@ -334,7 +334,10 @@ impl Feeds {
                 channel.history.as_ref().unwrap_or(&nothing),
                 channel.position.map_or(0, |at| at.1),
             );
-            (own.likeness(past, &coming), std::cmp::Reverse(id.0))
+            // What is sent again on request goes to one host, and can be of any age.
+            let is_answer = !address.ip().is_multicast()
+                && channel.info.address.is_some_and(|line| line.ip().is_multicast());
+            (own.likeness(past, &coming, is_answer), std::cmp::Reverse(id.0))
         };
         let best = self.candidates(protocol, first.session).map(likeness).max();
         let heard = match line {

@@ -73,7 +73,13 @@ impl Sample {
     }
 
     /// Compares a new line with a channel: with what it delivered, up to `next`, and will deliver.
-    pub fn likeness(&self, (history, next): (&History, u64), coming: &Self) -> Likeness {
+    /// With `any_age`, old numbers do not speak against it.
+    pub fn likeness(
+        &self,
+        (history, next): (&History, u64),
+        coming: &Self,
+        any_age: bool,
+    ) -> Likeness {
         let (mut same, mut different) = (0, 0);
         for (&number, &(print, telling)) in &self.0 {
             match coming.0.get(&number).map(|&(print, _)| print).or_else(|| history.get(number)) {
@@ -83,8 +89,8 @@ impl Sample {
             }
         }
         let last = coming.0.keys().max().map_or(next, |&last| last.max(next));
-        let is_near =
-            |number: &u64| (next.saturating_sub(NEAR)..last.saturating_add(NEAR)).contains(number);
+        let oldest = if any_age { 0 } else { next.saturating_sub(NEAR) };
+        let is_near = |number: &u64| (oldest..last.saturating_add(NEAR)).contains(number);
         match (same, different) {
             _ if same > different => Likeness::Same,
             (0, 0) if self.0.is_empty() || self.0.keys().any(is_near) => Likeness::Compatible,

@@ -1,0 +1,130 @@
+//! Price to Comply: on entry, as OUCH reports it, and as the tap models it for RASH and FIX.
+
+use super::check;
+
+#[test]
+#[rustfmt::skip]
+fn repricing_on_entry_makes_one_order() {
+    check(&[
+        ("locking", "buy A 10.50; fill A", "tier0 repriced executed"),
+        ("in a crossed market", "quote 10.00 9.90; buy A 10.50", "tier2 repriced"),
+        ("display Z", "buy A 9.90 sent; ack A adjusted", "tier2 repriced"),
+        ("accepted at a worse price", "sell A 10.10 sent; ack A price=10.21", "tier2 repriced"),
+        ("with no bid", "quote 0 10.10; buy A 10.50", "unpriced repriced"),
+        ("OUCH is never modelled", "buy A 10.50; quote 10.00 10.20", "tier0 repriced"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn reported_repricings() {
+    check(&[
+        ("each is an order",
+         "buy A 10.50; priority A 10.50; priority A 10.50", "tier0*3 repriced*3"),
+        ("against the NBBO of its moment",
+         "buy A 9.90; quote 10.20 10.30; priority A 9.90", "tier2 tier3 repriced"),
+        ("a locking price shows one tick inside",
+         "buy A 9.90; quote 10.00 9.90; priority A 10.50", "tier2*2 repriced"),
+        ("with no price, at its limit", "buy A 9.90; restated A 0", "tier2*2 repriced"),
+        ("both messages with one stamp",
+         "buy A 10.50; priority A 10.50 stamp=10:01; restated A 10.09 stamp=10:01",
+         "tier0*2 repriced*2"),
+        ("in either order",
+         "buy A 10.50; restated A 10.09 stamp=10:01; priority A 10.50 stamp=10:01",
+         "tier0*2 repriced*2"),
+        ("both with different stamps",
+         "buy A 10.50; priority A 10.50; restated A 10.09", "tier0*3 repriced*3"),
+        ("one kind twice with one stamp",
+         "buy A 10.50; priority A 10.50 stamp=10:01; priority A 10.50 stamp=10:01",
+         "tier0*3 repriced*3"),
+        ("each can execute",
+         "buy A 10.50; fill A; priority A 10.50; fill A; fill A", "tier0*2 repriced*2 executed*2"),
+        ("each has its own first fill",
+         "buy A 10.50; fill A; priority A 10.50; fill A took; priority A 10.50",
+         "tier0 repriced executed marketable"),
+        ("a break finds the earlier one",
+         "buy A 10.50; fill A; priority A 10.50; fill A; fill A; break A",
+         "tier0*2 repriced*2 executed"),
+        ("not for a hidden order", "buy A 10.50 hidden; priority A 10.50", "not_displayed"),
+        ("on a single port",
+         "port single; buy A 10.50; priority A 10.50",
+         "tier0*2 repriced*2 repricings_on_single_port"),
+        ("during a gap",
+         "buy A 9.90 theirs=2; gap; priority A 9.80",
+         "tier2 ours2_theirs2 tier3 uncertain3 repriced"),
+        ("first seen in a replay",
+         "buy A 9.90; time 10:05; login; priority A 9.90 replayed stamp=10:01",
+         "tier2 unpriced repriced"),
+        ("of an order never seen", "priority A 10.50", "orphan_repricings"),
+        ("of an order never accepted",
+         "buy A 9.90 sent; priority A 9.90", "orphan_repricings unanswered_orders"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn modelled_repricings() {
+    check(&[
+        ("the offer rises",
+         "port rash; buy A 10.50; quote 10.00 10.20; quote 10.00 10.30",
+         "tier0*3 repriced*3 modelled*2"),
+        ("the bid falls", "port fix; sell A 9.50; quote 9.90 10.10", "tier0*2 repriced*2 modelled"),
+        ("only its own side moves", "port rash; buy A 10.50; quote 10.05 10.10", "tier0 repriced"),
+        ("it never moves back",
+         "port rash; buy A 10.50; quote 10.00 10.05; quote 10.00 10.10", "tier0 repriced"),
+        ("it stops at its limit",
+         "port rash; buy A 10.15; quote 10.00 10.20; quote 10.00 10.30; cancel A",
+         "tier0*2 repriced*2 modelled"),
+        ("an empty side allows the limit",
+         "port rash; buy A 10.50; quote 10.00 0; quote 10.00 11", "tier0*2 repriced*2 modelled"),
+        ("measured at that moment",
+         "port rash; buy A 10.15; quote 10.50 10.60", "tier0 tier3 repriced*2 modelled"),
+        ("not before the acknowledgement",
+         "port rash; buy A 10.50 sent; quote 10.00 10.20; ack A; quote 10.01 10.20",
+         "tier0 repriced"),
+        ("toward the price that was sent",
+         "port rash; buy A 10.50 sent; ack A price=10.09 adjusted; quote 10.00 10.20",
+         "tier0*2 repriced*2 modelled"),
+        ("every waiting order",
+         "port rash; buy A 10.50; buy B 10.11; buy C 9.90; quote 10.00 10.20",
+         "tier0*4 tier2 repriced*4 modelled*2"),
+        ("under a dollar",
+         "port rash; quote 0.99 0.9999; buy A 2; quote 0.99 1.00; quote 0.99 1.01",
+         "tier0*3 repriced*3 modelled*2"),
+        ("each can execute",
+         "port rash; buy A 10.50; fill A; quote 10.00 10.20; fill A",
+         "tier0*2 repriced*2 modelled executed*2"),
+        ("a first fill that takes ends it",
+         "port rash; buy A 10.50; quote 10.00 10.20; fill A took; quote 10.00 10.30",
+         "tier0 repriced marketable"),
+        ("partly cancelled",
+         "port rash; buy A 10.50; cancel A shares=99; quote 10.00 10.20",
+         "tier0*2 repriced*2 modelled"),
+        ("cancelled",
+         "port rash; buy A 10.50; cancel A shares=100; quote 10.00 10.20", "tier0 repriced"),
+        ("filled",
+         "port rash; buy A 10.50; fill A shares=100; quote 10.00 10.20", "tier0 repriced executed"),
+        ("replaced",
+         "port fix; buy A 10.50; replace B 9.90 of=A; quote 10.00 10.20", "tier0 repriced tier2"),
+        ("reduced",
+         "port fix; buy A 10.50; replace B 10.50 of=A shares=50; quote 10.00 10.20",
+         "tier0*2 repriced*2 modelled"),
+        ("cancelled on request",
+         "port fix; buy A 10.50; buy B 10.50; cancel A alias=B; quote 10.00 10.20",
+         "tier0*3 repriced*3 modelled"),
+        ("cancelled unasked, after a replace",
+         "port fix; buy A 9.90; replace B 10.50 of=A; cancel A alias=B; quote 10.00 10.20",
+         "tier2 tier0 repriced"),
+        ("only display Y",
+         "port rash; buy A 10.50 shown sent; ack A adjusted; quote 10.00 10.20", "tier0 repriced"),
+        ("as accepted too",
+         "port rash; buy A 10.50 sent; ack A shown; quote 10.00 10.20", "tier0 repriced"),
+        ("not a peg", "port rash; buy A 10.50 market_peg; quote 10.00 10.20", "tier0 repriced"),
+        ("a FIX port that reports takes over",
+         "port fix; buy A 10.50; quote 10.00 10.20; restated A 10.19; quote 10.00 10.30;
+          restated A 10.29",
+         "tier0*3 repriced*3 modelled"),
+        ("even before any was modelled",
+         "port fix; buy A 10.50; restated A 10.09; quote 10.00 10.30", "tier0*2 repriced*2"),
+    ]);
+}
