@@ -85,3 +85,41 @@ impl Outcome {
         Ok(Self { config, intended: intended.into_tally(), frames, files })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+    use crate::model::{Column, Firm, Hours, Tier};
+
+    #[test]
+    fn a_day_fills_every_column_in_both_hours() {
+        let options = Options { orders: 5000, ..Options::new(Scenario::Day) };
+        let Tally { sheets, coverage } =
+            run(&options, Output::Stream(&mut io::sink())).unwrap().intended;
+        assert!(!coverage.registrations.is_empty());
+        assert!(sheets.iter().any(|sheet| sheet.key.firm == Firm::Unknown));
+        for hours in Hours::ALL {
+            let cells = sheets
+                .iter()
+                .filter(|sheet| sheet.key.hours == hours)
+                .flat_map(|sheet| &sheet.cells);
+            let filled: BTreeSet<Column> = cells.map(|cell| cell.column).collect();
+            let disagrees = |column: &Column| matches!(column, Column::Indicated { ours, theirs } if ours != theirs);
+            let missing = (0..Column::COUNT)
+                .filter_map(Column::from_index)
+                .filter(|column| !filled.contains(column) && !disagrees(column));
+            assert_eq!(missing.collect::<Vec<_>>(), Tier::ALL.map(Column::Uncertain), "{hours}");
+            assert!(filled.iter().any(disagrees));
+        }
+    }
+
+    #[test]
+    fn a_write_error_ends_every_scenario_at_once() {
+        for scenario in Scenario::ALL {
+            let outcome = run(&Options::new(scenario), Output::Stream(&mut &mut [0; 100][..]));
+            assert_eq!(outcome.err().map(|error| error.kind()), Some(io::ErrorKind::WriteZero));
+        }
+    }
+}

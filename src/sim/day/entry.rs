@@ -94,7 +94,8 @@ impl Trading<'_> {
         let Some(plan) = planner.replacement(&mut order) else { return Ok(()) };
         let indicator = planner.indicator(plan.fate);
         // At the same price and a lower size, FIX would take it for the same order.
-        let may_shrink = order.price != before.price && terms.open > 100;
+        let repriced = order.price != before.price && order.pricing != Pricing::Market;
+        let may_shrink = repriced && terms.open > 100;
         order.shares = match self.rng.u8(..3) {
             0 if may_shrink => order.shares - 100,
             1 if may_shrink => order.shares,

@@ -109,8 +109,9 @@ impl Trading<'_> {
         let Tracked { port, listing, order, verdict, .. } = self.orders[index];
         let (dialect, venue) = (self.ports[port].dialect, self.ports[port].venue);
         let Verdict { has_filled, standing_fills, .. } = self.verdicts[verdict];
-        // After a break it is open whether the next fill is a first one.
         let flags = match self.rng.u8(..10) {
+            _ if self.keeps_ceiling && !dialect.is_ouch() && order.display == b'Y' => ADDED,
+            // After a break it is open whether the next fill is a first one.
             _ if has_filled && standing_fills == 0 => ADDED,
             0 | 1 => REMOVED,
             2 | 3 if dialect.routes() => ROUTED,
@@ -177,7 +178,7 @@ impl Trading<'_> {
         let Tracked { port, listing, order, verdict, .. } = self.orders[index];
         let single = self.ports[port].repricing == Repricing::Single;
         let counts = self.verdicts[verdict].is_counted() && order.pricing == Pricing::Limit;
-        if single && !(counts && self.rng.chance(30)) {
+        if (!counts && (single || self.keeps_ceiling)) || (single && self.rng.chance(70)) {
             return;
         }
         let view = self.market.nbbo(listing).seen_by(order.buys());

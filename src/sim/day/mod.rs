@@ -60,6 +60,10 @@ struct Trading<'a> {
     ports: Vec<Port>,
     market: Market,
     intended: Intended,
+    /// Set when traffic is to be lost. It leaves out the events from which a tap that missed one
+    /// message could rightly make more orders, so that any order beyond the intended ones, modelled
+    /// repricings apart, was counted twice.
+    keeps_ceiling: bool,
     day: Day,
     hours: Hours,
     /// The listing that is busy just now.
@@ -111,6 +115,7 @@ pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> 
         ports,
         market: Market::new(feeds),
         intended: Intended::default(),
+        keeps_ceiling: Accident::LOSSY.into_iter().any(|lossy| options.accidents.has(lossy)),
         day: options.date,
         hours: Hours::Extended,
         focus: 0,
@@ -231,8 +236,11 @@ impl Trading<'_> {
             orders -= burst.min(orders);
             for _ in 0..self.rng.u64(..=3 * burst) {
                 let spare = span.end.since(self.network.now().plus(MARGIN));
-                let even = u64::try_from(spare.as_micros()).unwrap_or(0) / (2 * orders + 3 * burst);
-                self.network.wait(Duration::from_micros(self.rng.u64(..=2 * even).max(10)))?;
+                let even =
+                    u64::try_from(spare.as_micros()).unwrap_or(0) / (2 * orders + 3 * burst + 6);
+                // Trading comes in flurries.
+                let longest = self.rng.pick(&[even.min(5000), even.min(5000), 6 * even]);
+                self.network.wait(Duration::from_micros(self.rng.u64(..=longest).max(10)))?;
                 self.step()?;
             }
         }

@@ -164,10 +164,6 @@ impl Planner<'_> {
     fn locking(&mut self, order: &mut Order) -> Option<Plan> {
         let (opposite, inside) = (self.view.opposite?, self.view.inside()?);
         order.price = self.locking_price()?;
-        // Whether FIX Lite reprices again after entry is not known.
-        if self.dialect == Dialect::FixLite && order.display == b'Y' {
-            return None;
-        }
         let mut plan = Plan::as_sent(order, self.view.fate(inside));
         plan.repriced_to = Some(inside);
         if !self.dialect.is_fix() {

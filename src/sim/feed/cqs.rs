@@ -91,3 +91,29 @@ pub(super) fn quote(
     }
     merge(Side::Unchanged, shown.unwrap_or_default(), wanted)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn every_indicator_is_used() {
+        let (mut rng, mut used) = (Rng::with_seed(1), BTreeSet::new());
+        for _ in 0..2000 {
+            let [bid, offer] = [10_000, 10_100].map(|price| rng.bool().then_some(price));
+            let (stock, mut out) = (Stock::new(0, "ZYX"), Vec::new());
+            quote(
+                Timestamp(0),
+                &mut rng,
+                stock,
+                Some(Quote::default()),
+                Quote { bid, offer },
+                &mut out,
+            );
+            used.insert(out[if out[3] == b'Q' { 40 } else { 86 }]);
+        }
+        assert!(used.into_iter().eq(*b" ABCDEFGHIJKLMNOPQRSTUVW"));
+    }
+}

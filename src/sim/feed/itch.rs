@@ -42,9 +42,12 @@ pub(in crate::sim) enum Itch {
     },
 }
 
-/// The two versions name their messages and fields alike, and differ in `$header`.
+/// The two versions name their messages and fields alike, and differ in `$header` and `$directory`.
 macro_rules! encode {
-    ($version:ident, $message:expr, $stock:expr, $out:expr, { $($header:tt)* }) => {{
+    (
+        $version:ident, $message:expr, $stock:expr, $out:expr,
+        { $($header:tt)* }, { $($directory:tt)* }
+    ) => {{
         let stock = $stock.symbol;
         match $message {
             Itch::SystemEvent(event_code) => {
@@ -53,6 +56,7 @@ macro_rules! encode {
             Itch::Directory => $version::StockDirectoryFields {
                 stock,
                 round_lot_size: 100,
+                $($directory)*
                 $($header)*,
                 ..Default::default()
             }
@@ -111,11 +115,15 @@ macro_rules! encode {
 impl Itch {
     /// `timestamp` counts from midnight.
     pub fn encode_5_0(self, stock: Stock, timestamp: u64, out: &mut Vec<u8>) {
-        encode!(itch50, self, stock, out, { stock_locate: stock.locate, tracking_number: 0, timestamp });
+        encode!(
+            itch50, self, stock, out,
+            { stock_locate: stock.locate, tracking_number: 0, timestamp },
+            { issue_subtype: *b"Z ", }
+        );
     }
 
     /// `timestamp` counts from the last Seconds message.
     pub(super) fn encode_4_1(self, stock: Stock, timestamp: u32, out: &mut Vec<u8>) {
-        encode!(itch41, self, stock, out, { timestamp });
+        encode!(itch41, self, stock, out, { timestamp }, {});
     }
 }

@@ -11,7 +11,7 @@ mod noise;
 mod tcp;
 mod wire;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
@@ -64,6 +64,8 @@ pub(super) struct Network<'a> {
     /// What messages' times of day count from.
     midnight: Timestamp,
     connections: Vec<Connection>,
+    /// The ends between which sequence numbers have wrapped.
+    wrapped: BTreeSet<(SocketAddr, SocketAddr)>,
     channels: Vec<Channel>,
     holder: Option<Holder>,
     held_bytes: Vec<u8>,
@@ -83,6 +85,7 @@ impl<'a> Network<'a> {
             wire: Wire::new(output, Rng::with_seed(!seed), accidents),
             midnight: Timestamp::default(),
             connections: Vec::new(),
+            wrapped: BTreeSet::new(),
             channels: Vec::new(),
             holder: None,
             held_bytes: Vec::new(),
@@ -188,7 +191,9 @@ impl<'a> Network<'a> {
     ) -> ConnectionId {
         self.flush();
         let path = self.wire.path(from, to);
-        self.connections.push(Connection::open(&mut self.wire, path, unseen));
+        // TCP keeps a connection's numbers away from those of an earlier one on the same ports.
+        let wraps = self.has(Accident::SequenceWrap) && self.wrapped.insert((from, to));
+        self.connections.push(Connection::open(&mut self.wire, path, unseen, wraps));
         ConnectionId(self.connections.len() - 1)
     }
 

@@ -55,7 +55,7 @@ impl Network<'_> {
     fn converse(&mut self, client_port: u16, server_port: u16, turns: &[Vec<u8>]) {
         let client = self.address(Subnet::Members, 200, client_port);
         let path = self.wire.path(client, self.address(Subnet::Exchange, 200, server_port));
-        let mut connection = Connection::open(&mut self.wire, path, None);
+        let mut connection = Connection::open(&mut self.wire, path, None, false);
         for (turn, direction) in turns.iter().zip([Inbound, Outbound].into_iter().cycle()) {
             connection.transmit(&mut self.wire, direction, turn);
         }

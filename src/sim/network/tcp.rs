@@ -5,9 +5,10 @@
 
 use std::mem;
 use std::ops::Range;
+use std::time::Duration;
 
 use super::wire::{LARGEST_PAYLOAD, Path, SNAPPED_PAYLOAD, Segment, Wire};
-use crate::model::Quality;
+use crate::model::{Quality, Timestamp};
 use crate::sim::Accident;
 
 const FIN: u8 = 0x01;
@@ -20,6 +21,7 @@ const SYN_OPTIONS: [u8; 8] = [2, 4, 0x05, 0xb4, 1, 1, 4, 2];
 
 const LARGEST_OFFLOADED_PAYLOAD: usize = 60_000;
 const REMEMBERED_BYTES: usize = 600;
+const LONGEST_RETRANSMISSION: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::sim) enum Direction {
@@ -41,6 +43,7 @@ struct Stream {
     next: u32,
     /// The last bytes that were captured, for sending again.
     recent: Vec<u8>,
+    last_sent: Timestamp,
     /// Whether the capture holds some of it, so that a tap knows where it stands.
     joined: bool,
     /// Whether the capture starts inside the next message.
@@ -54,11 +57,23 @@ pub(super) struct Connection {
 }
 
 impl Connection {
-    pub fn open(wire: &mut Wire<'_>, inbound: Path, unseen: Option<Direction>) -> Self {
+    /// If it `wraps`, its sequence numbers do so within the first few messages.
+    pub fn open(
+        wire: &mut Wire<'_>,
+        inbound: Path,
+        unseen: Option<Direction>,
+        wraps: bool,
+    ) -> Self {
         let streams = [inbound, inbound.back()].map(|path| {
-            let wraps = wire.accidents.has(Accident::SequenceWrap);
             let next = if wraps { wire.rng.u32(u32::MAX - 400..) } else { wire.rng.u32(..) };
-            Stream { path, next, recent: Vec::new(), joined: false, joins_mid_message: false }
+            Stream {
+                path,
+                next,
+                recent: Vec::new(),
+                last_sent: wire.now,
+                joined: false,
+                joins_mid_message: false,
+            }
         });
         let mut connection = Self { streams, unseen };
         connection.signal(wire, Inbound, SYN);
@@ -110,6 +125,9 @@ impl Connection {
         let stream = &mut self.streams[direction as usize];
         let (start, joined) = (stream.next, mem::replace(&mut stream.joined, true));
         stream.next = start.wrapping_add(bytes.len() as u32);
+        if wire.now.since(mem::replace(&mut stream.last_sent, wire.now)) > LONGEST_RETRANSMISSION {
+            stream.recent.clear();
+        }
 
         if joined && wire.happens(Accident::KeepAlive, 10) {
             let garbage = &[0xaa][..wire.rng.usize(..=1)];

@@ -135,8 +135,8 @@ impl Session for FixSession {
     }
 
     fn log_in(&mut self, socket: &mut Socket<'_, '_>, received: u64) {
-        // Only BodyLength shows that this is not the end of the message.
-        const DATA: &[u8] = b"sim\x0110=000\x01ulated";
+        // A data field may hold the delimiter.
+        const DATA: &[u8] = b"made\x0158=up";
         let is_behind = received < self.reported();
         let logon = message("A", |body| {
             body.number(ENCRYPT_METHOD, 0).number(HEART_BT_INT, 30);
