@@ -168,7 +168,7 @@ impl Orders {
                 && self.repeats.contains(self.scope(report, account), reference));
         let found = entered.or_else(|| self.find_sender(key, acceptance, repeated, cx));
         let sender = found.map(|found| self.store.today.key(found).account());
-        let other = sender.or(copy.map(|copy| copy.account()));
+        let other = sender.filter(|&id| id != key.account()).or(copy.map(|copy| copy.account()));
         let twin = other.filter(|&other| !self.kinship.is_kin(key.account(), other, cx.accounts));
 
         let evidence = self.kinship.of(key.account());
@@ -181,6 +181,10 @@ impl Orders {
                 account.address
             );
             cx.oddities.note(Quality::DropCopyReports, 1, note);
+            // Neither session was seen to send the order, so the other may be the copy.
+            if let Some(twin) = twin.filter(|_| copy.is_some_and(|copy| copy.unmatched)) {
+                self.kinship.link(key.account(), twin);
+            }
             return None;
         }
         evidence.echoes |= repeated;

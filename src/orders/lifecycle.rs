@@ -55,6 +55,10 @@ impl Orders {
             Size::Less(shares) => open.shares.saturating_sub(shares),
             Size::Open(shares) => shares,
         };
+        // A later FIX replace is a reduction only if it is below what is left.
+        let removed = open.shares.saturating_sub(shares);
+        let size = &mut self.store.today[handle].terms.shares;
+        *size = size.saturating_sub(removed);
         self.set_shares(handle, shares);
     }
 

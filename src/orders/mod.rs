@@ -155,7 +155,10 @@ impl Orders {
     ) -> Option<Handle> {
         let keys = || self.kinship.relatives(key.account(), accounts).map(|other| key.on(other));
         keys().find_map(|key| self.store.today.find(&key)).or_else(|| {
-            std::iter::once(key).chain(keys()).find_map(|key| self.store.revive(key, &revivable))
+            // After a loss, the id may be that of an order of today's which was never seen.
+            let is_whole = accounts[key.account().index()].last_loss < Some(self.midnight);
+            let mut keys = std::iter::once(key).chain(keys()).filter(|_| is_whole);
+            keys.find_map(|key| self.store.revive(key, &revivable))
         })
     }
 

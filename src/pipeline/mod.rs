@@ -9,6 +9,8 @@ mod collector;
 mod engine;
 mod health;
 mod run;
+#[cfg(test)]
+mod tests;
 mod traffic;
 
 use std::sync::Arc;

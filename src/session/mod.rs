@@ -10,7 +10,7 @@ mod oddities;
 mod output;
 mod queue;
 
-pub(crate) use feeds::{FeedHealth, FeedInfo, Feeds, Undecided};
 pub(crate) use entry::{Account, Connections, spelled_as};
+pub(crate) use feeds::{FeedHealth, FeedInfo, Feeds, Undecided};
 pub(crate) use oddities::Oddities;
 pub(crate) use output::{Carrier, Output, Route, Sight, Watcher, note};

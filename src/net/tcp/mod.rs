@@ -65,6 +65,8 @@ pub(crate) struct Stream {
     acknowledged: u64,
     /// The peer's acknowledgements have been seen to fit this stream.
     peer_fits: bool,
+    /// The peer's first and latest acknowledgement, until the stream starts.
+    unheard: Option<(u32, u32)>,
     /// Where the FIN is, which takes a sequence number but is no byte.
     end: Option<u64>,
     held: BTreeMap<u64, Held>,
@@ -163,8 +165,14 @@ impl Stream {
                     self.reach(self.acknowledged);
                 }
             }
+            _ if !self.started => self.unheard.get_or_insert((ack, ack)).1 = ack,
             _ => {}
         }
+    }
+
+    /// Whether the peer has acknowledged bytes, and not one packet of the stream was captured.
+    pub fn is_unheard(&self) -> bool {
+        !self.started && self.unheard.is_some_and(|(first, latest)| latest.wrapping_sub(first) > 1)
     }
 
     fn reach(&mut self, position: u64) {

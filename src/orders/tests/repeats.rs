@@ -114,6 +114,10 @@ fn drop_copies() {
         ("first",
          "port fix; buy A 9.90 sent; port fix2; ack A; fill A; port fix; echo",
          "tier2 executed drop_copy_reports*2"),
+        ("first, with an order from before the capture",
+         "port fix2; buy A 9.90 unseen; port fix; ack A; buy B 9.80; port fix2; ack B; port fix;
+          fill A",
+         "tier2 tier3 executed orders_without_entry drop_copy_reports repeated_messages"),
         ("of an OUCH port",
          "buy A 9.90; fill A; port fix; echo", "tier2 executed drop_copy_reports*2"),
         ("of a port that the tap cannot see",

@@ -33,6 +33,8 @@ pub(crate) struct Account {
     /// When its latest connection began, by capture time.
     pub login: Timestamp,
     pub last_message: Timestamp,
+    /// When bytes from the exchange were last found missing.
+    pub last_loss: Option<Timestamp>,
     /// Everything that the client sends is being captured.
     pub hears_client: bool,
     pub(super) numbers: Numbers,
@@ -59,6 +61,7 @@ impl Account {
             predecessors: Vec::new(),
             login: now,
             last_message: now,
+            last_loss: None,
             hears_client: false,
             numbers: Numbers::default(),
             latest: Timestamp(0),

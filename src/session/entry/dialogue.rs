@@ -194,8 +194,10 @@ impl Dialogue {
     ) {
         self.account =
             accounts.bind([self.ends[1 - server], self.ends[server]], kind, &mut self.login, out);
-        if self.account.is_none() {
-            self.role = Role::Ignored;
+        match self.account {
+            None => self.role = Role::Ignored,
+            Some(id) if !self.intact => accounts.list[id.index()].last_loss = Some(out.now),
+            Some(_) => {}
         }
     }
 
@@ -229,6 +231,9 @@ impl Dialogue {
         let Role::Counted { protocol, server } = self.role else {
             return self.count(Quality::TcpBytesLost, count, out);
         };
+        if let Some(id) = self.account.filter(|_| from == server) {
+            accounts.list[id.index()].last_loss = Some(out.now);
+        }
         let (sender, receiver) = (self.ends[from], self.ends[1 - from]);
         note!(
             out,
@@ -376,8 +381,9 @@ impl Dialogue {
         belief != seek::Belief::Wrong
     }
 
-    /// Accounts for what the connection leaves behind.
-    pub fn finish(&mut self, accounts: &mut Accounts, out: &mut Output) {
+    /// Accounts for what the connection leaves behind. `unheard` says that one end's
+    /// acknowledgements show bytes from the other, of which none was captured.
+    pub fn finish(&mut self, unheard: bool, accounts: &mut Accounts, out: &mut Output) {
         for from in 0..2 {
             let reader = &mut self.readers[from];
             let buffer = std::mem::take(&mut reader.buffer);
@@ -398,14 +404,14 @@ impl Dialogue {
             self.skip(from, rest, out);
         }
         let [one, other] = self.ends;
+        let matters = self.login.has_orders || (self.is_counted() && unheard);
+        if matters && self.seen != [true; 2] {
+            let (from, to) = if self.seen[0] { (one, other) } else { (other, one) };
+            let note = format_args!("only what {from} sent to {to} was captured, and nothing back");
+            out.oddities.note(Quality::OneWayConnections, 1, note);
+        }
         if let Some(id) = self.account {
             accounts.release(id);
-            if self.login.has_orders && self.seen != [true; 2] {
-                let (from, to) = if self.seen[0] { (one, other) } else { (other, one) };
-                let note =
-                    format_args!("only what {from} sent to {to} was captured, and nothing back");
-                out.oddities.note(Quality::OneWayConnections, 1, note);
-            }
         } else if self.foreign {
             let note = format_args!(
                 "the session between {one} and {other} is not Nasdaq order entry; if it is, list it in the configuration"

@@ -286,7 +286,8 @@ impl Connections {
     fn retire(&mut self, slot: u32, out: &mut Output) {
         self.with(slot, out, Connection::flush);
         let Some(mut connection) = self.slots[slot as usize].take() else { return };
-        connection.dialogue.finish(&mut self.accounts, out);
+        let unheard = connection.streams.iter().any(Stream::is_unheard);
+        connection.dialogue.finish(unheard, &mut self.accounts, out);
         let [one, other] = connection.dialogue.ends;
         self.by_ends.remove(&(one, other));
         self.by_ends.remove(&(other, one));

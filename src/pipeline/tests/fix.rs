@@ -1,0 +1,150 @@
+//! Order entry over FIX.
+
+use super::messages::{fix, mold, qbbo};
+use super::wire::*;
+use crate::model::{Config, PortProtocol, Venue};
+
+/// A buy at 9.90, which is in tier 2.
+const ORDER: &str = "55=ZVZZT 54=1 38=100 40=2 44=9.90 109=ABCD";
+
+/// Writes a script of messages parted by `;`, in which `ORDER` stands for that constant. A report,
+/// or a message marked `<`, is the exchange's. `quote BID` moves the NBBO.
+fn talk(wire: &mut Wire, link: &mut Link, exchange: &str, script: &str) {
+    for step in script.replace("ORDER", ORDER).split(';').map(str::trim) {
+        if let Some(bid) = step.strip_prefix("quote ") {
+            wire.udp(group(0), &mold("QUOTED", 2, &[qbbo("ZVZZT", bid.parse().unwrap())]));
+        } else if step.starts_with(['8', '9', '<']) {
+            let step = step.trim_start_matches('<');
+            wire.send(link, OUT, &fix(&format!("{step} 49={exchange} 56=FIRM")));
+        } else {
+            wire.send(link, IN, &fix(&format!("{step} 49=FIRM 56={exchange}")));
+        }
+    }
+}
+
+fn session(exchange: &str, script: &str) -> Wire {
+    let mut wire = Wire::quoted();
+    let link = &mut wire.connect(15_000);
+    talk(&mut wire, link, exchange, &format!("A 34=1; <A 34=1; {script}"));
+    wire
+}
+
+#[test]
+#[rustfmt::skip]
+fn what_follows_an_accepted_order() {
+    for (script, expected) in [
+        ("8 11=A 150=1 17=1 32=10 9882=A", "tier2 executed"),
+        ("8 11=A 39=2 17=1 32=100", "tier2 executed"), // FIX 4.0
+        ("8 11=A 150=1 17=1 32=10 9882=R", "marketable"),
+        ("8 11=A 150=1 17=1 32=10 375=ARCA", "marketable"),
+        ("8 11=A 150=1 17=1 32=10; 8 11=A 150=1 20=1 17=2 19=1", "tier2"),
+        ("8 11=A 150=1 17=X1 32=10; 8 11=A 150=1 17=X2 19=X1", "tier2"), // FIX Lite
+        ("8 11=A 150=1 20=3 17=0 32=10; 8 11=A 150=6; 8 11=A 150=D 378=5 151=50 39=0", "tier2"),
+        ("8 11=A 150=D 378=3 44=9.80", "tier2 tier3 repriced"),
+        ("D 11=A ORDER 43=Y; 8 11=A 37=1 150=0 ORDER 43=Y", "tier2 repeated_messages*2"),
+        ("G 11=B 41=A ORDER 38=50; 8 11=B 41=A 37=1 150=5 ORDER 38=50", "tier2"),
+        ("G 11=B 41=A ORDER 38=50 111=10; 8 11=B 41=A 37=1 150=5 ORDER 38=50", "tier2*2"),
+        ("G 11=B 41=A ORDER 44=9.80; 8 11=B 41=A 37=1 150=5 ORDER 44=9.80", "tier2 tier3"),
+        ("8 11=A 150=D 151=40; G 11=B 41=A ORDER 38=50; 8 11=B 41=A 150=5", "tier2*2"),
+        ("8 11=A 150=D 151=40; G 11=B 41=A ORDER 38=39; 8 11=B 41=A 150=5", "tier2"),
+        ("G 11=B 41=A ORDER 44=9.80; 9 11=B 41=A", "tier2"),
+        ("D 11=B ORDER; 8 11=B 150=A; 8 11=B 150=8", "tier2"),
+        ("D 11=B ORDER 59=3; 8 11=B 37=2 150=0", "tier2 not_displayed"),
+        ("D 11=B ORDER 59=7; 8 11=B 37=2 150=0", "tier2 not_displayed"),
+        ("D 11=B ORDER 40=1; 8 11=B 37=2 150=0", "tier2 marketable"),
+        ("D 11=B ORDER 40=P 44=0 18=R 211=-0.02; 8 11=B 37=2 150=0", "tier2 tier1"),
+        ("D 11=B ORDER 109=TOOLONG; 8 11=B 37=2 150=0", "tier2 (unknown):tier2 unknown_codes"),
+        ("8 11=A 150=?; ZZ; <ZZ", "tier2 unknown_codes unknown_messages*2"),
+        ("D 11=B ORDER 44=cheap; 8 150=4", "tier2 malformed_messages*2"),
+        ("<A 34=5", "tier2 session_messages_lost*2"),
+        ("<A 34=5; <4 34=3 36=5 123=Y", "tier2"),
+    ] {
+        let opening = "D 11=A ORDER; 8 34=2 11=A 37=1 150=0 ORDER";
+        session("INET", &format!("{opening}; {script}")).gives(expected);
+    }
+}
+
+#[test]
+fn a_cancel_ends_the_modelling_under_either_of_its_ids() {
+    let replaced = "D 11=A ORDER; 8 11=A 37=1 150=0; G 11=B 41=A ORDER 44=11; 8 11=B 41=A 150=5";
+    for (cancel, later) in [
+        ("0", "tier0 repriced modelled"),
+        ("F 11=C 41=B; 8 11=C 41=B 150=4", ""),
+        ("8 11=B 150=4", ""),
+        ("8 11=B 41=A 150=4", ""),
+    ] {
+        let wire = session("INET", &format!("{replaced}; {cancel}; quote 1005"));
+        wire.gives(&format!("tier2 tier0 repriced {later}"));
+    }
+}
+
+#[test]
+fn long_ids_that_differ_in_one_byte_are_different_orders() {
+    let order = |id: String| format!("D 11={id} ORDER; 8 11={id} 150=0");
+    let ids = (0..64).map(|at| format!("{}y{}", "x".repeat(at), "x".repeat(63 - at)));
+    session("INET", &ids.map(order).collect::<Vec<_>>().join(";")).gives("tier2*64");
+}
+
+#[test]
+fn the_comp_id_names_the_venue_unless_the_configuration_does() {
+    let script = "D 11=A ORDER; 8 11=A 37=1 150=0";
+    for (exchange, counts) in [("NQBX", "bx:tier2"), ("NQTX", "bx:tier2"), ("NQPX", "psx:tier2")] {
+        let wire = session(exchange, script);
+        wire.gives(counts);
+        wire.gives_with(&Config { venue: Some(Venue::Nasdaq), ..Config::default() }, "tier2");
+    }
+}
+
+#[test]
+fn another_exchanges_session_counts_only_if_it_is_listed() {
+    let wire = session("ARCA", "D 11=A ORDER; 8 11=A 37=1 150=0");
+    wire.gives("foreign_sessions");
+    wire.gives_with(&with_port(PortProtocol::Fix, 15_000), "tier2");
+    let lite = "D 11=A ORDER 9140=Y; 8 11=A 37=1 150=0 9883=2";
+    session("LITE", lite).gives("tier2 ours2_theirs2");
+    session("NSDQ", lite).gives("foreign_sessions");
+}
+
+#[test]
+fn a_drop_copy_is_not_counted_whichever_report_comes_first() {
+    for first in 0..2 {
+        let mut wire = Wire::quoted();
+        let mut links = [15_000, 15_001].map(|port| wire.connect(port));
+        links.iter_mut().for_each(|link| talk(&mut wire, link, "INET", "A 34=1; <A 34=1"));
+        talk(&mut wire, &mut links[0], "INET", "D 11=A ORDER");
+        for report in ["8 11=A 37=1 150=0 ORDER", "8 11=A 37=1 150=2 17=1 32=100"] {
+            [first, 1 - first]
+                .into_iter()
+                .for_each(|at| talk(&mut wire, &mut links[at], "INET", report));
+        }
+        wire.gives("tier2 executed drop_copy_reports*2");
+    }
+}
+
+#[test]
+fn a_report_that_waited_for_the_logon_is_timed_by_its_stamp() {
+    let wire = session("INET", "8 11=A 37=1 150=0 ORDER 43=Y 122=20120605-13:00:00");
+    wire.gives("extended:unpriced orders_without_entry");
+}
+
+#[test]
+fn a_long_message_can_come_a_byte_at_a_time() {
+    let mut wire = Wire::quoted();
+    let link = &mut wire.join(15_000);
+    let order = fix(&format!("D 49=FIRM 56=INET 11=A {ORDER} 58={}", "U".repeat(30_000)));
+    order.chunks(1).for_each(|byte| wire.send(link, IN, byte));
+    talk(&mut wire, link, "INET", "8 11=A 37=1 150=0");
+    wire.gives("tier2");
+}
+
+#[test]
+fn a_session_that_was_just_joined_is_no_drop_copy() {
+    for (millis, expected) in [(10, "tier2 orders_without_entry"), (5_000, "drop_copy_reports")] {
+        let mut wire = Wire::quoted();
+        let link = &mut wire.join(15_000);
+        talk(&mut wire, link, "INET", "0");
+        wire.wait(millis);
+        talk(&mut wire, link, "INET", "8 11=A 37=1 150=0 ORDER");
+        wire.gives(expected);
+    }
+}

@@ -1,0 +1,9 @@
+//! The whole pipeline on packets built by hand, for what the simulator never makes.
+
+mod allocations;
+mod arbitration;
+mod feeds;
+mod fix;
+mod messages;
+mod soup;
+mod wire;
