@@ -22,6 +22,8 @@ pub(super) struct Evidence {
     pub drop_copy: bool,
     /// Acknowledgements left out as a drop copy's, although no other account had their orders.
     pub withheld: u64,
+    /// Acknowledgements that it was not seen to ask for, while all that it sent was captured.
+    pub unasked: u32,
     pub mirrors: Vec<AccountId>,
     unmatched: u8,
 }

@@ -17,6 +17,9 @@ use crate::table::Handle;
 /// How long after midnight an order from before it may still be acknowledged.
 const ACROSS_MIDNIGHT: Duration = Duration::from_secs(60);
 
+/// So many acknowledgements on a session that was joined late may answer earlier orders.
+const IN_FLIGHT: u32 = 32;
+
 impl Order {
     pub(super) fn symbol(&self) -> Option<SymbolId> {
         match self.state {
@@ -173,6 +176,8 @@ impl Orders {
 
         let evidence = self.kinship.of(key.account());
         let unasked = account.hears_client && report.arrival == Arrival::Fresh && found.is_none();
+        evidence.unasked = evidence.unasked.saturating_add(unasked.into());
+        let unasked = unasked && (account.heard_from_start || evidence.unasked > IN_FLIGHT);
         if fix && !evidence.enters && (twin.is_some() || unasked) {
             (evidence.drop_copy, evidence.withheld) =
                 (true, u64::from(twin.is_none() && !repeated));

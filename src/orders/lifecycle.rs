@@ -164,12 +164,15 @@ impl Orders {
     }
 
     pub(super) fn broken(&mut self, key: OrderKey, trade: u64, cx: &mut Context<'_>) {
-        let relatives = self.kinship.relatives(key.account(), cx.accounts);
-        let found = std::iter::once(key.account()).chain(relatives).find_map(|account| {
-            let fill = self.trades.broken_by(key.on(account), trade)?;
-            let before = *fill;
-            fill.broken = true;
-            Some(before)
+        // Both sides of a trade have its number, so the order's own id is tried first everywhere.
+        let found = [false, true].into_iter().find_map(|any_id| {
+            let relatives = self.kinship.relatives(key.account(), cx.accounts);
+            std::iter::once(key.account()).chain(relatives).find_map(|account| {
+                let fill = self.trades.broken_by(key.on(account), trade, any_id)?;
+                let before = *fill;
+                fill.broken = true;
+                Some(before)
+            })
         });
         let Some(fill) = found else { return cx.oddities.count(Quality::OrphanBreaks) };
         if fill.broken {

@@ -81,9 +81,9 @@ impl Trades {
         days.iter_mut().any(|day| day.find(key, trade, false).is_some())
     }
 
-    /// The fill that a break names.
-    pub fn broken_by(&mut self, key: OrderKey, trade: u64) -> Option<&mut Trade> {
-        self.days.iter_mut().find_map(|day| day.find(key, trade, true))
+    /// The fill that a break names. With `any_id`, the order may have had another id then.
+    pub fn broken_by(&mut self, key: OrderKey, trade: u64, any_id: bool) -> Option<&mut Trade> {
+        self.days.iter_mut().find_map(|day| day.find(key, trade, any_id))
     }
 
     pub fn is_full(&self) -> bool {

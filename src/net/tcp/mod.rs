@@ -170,9 +170,11 @@ impl Stream {
         }
     }
 
-    /// Whether the peer has acknowledged bytes, and not one packet of the stream was captured.
-    pub fn is_unheard(&self) -> bool {
-        !self.started && self.unheard.is_some_and(|(first, latest)| latest.wrapping_sub(first) > 1)
+    /// Whether `peer` has acknowledged a SYN or bytes of this stream, none of which was captured.
+    pub fn is_unheard(&self, peer: &Self) -> bool {
+        let shows =
+            |(first, latest): (u32, u32)| peer.first.is_some() || latest.wrapping_sub(first) > 1;
+        !self.started && self.unheard.is_some_and(shows)
     }
 
     fn reach(&mut self, position: u64) {

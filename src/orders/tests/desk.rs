@@ -197,6 +197,7 @@ impl Desk {
             ["login"] => {
                 let account = &mut self.accounts[self.port.index()];
                 (account.login, account.hears_client) = (self.now, true);
+                account.heard_from_start = true;
             }
             ["resumes", name] => {
                 self.run("login");

@@ -57,6 +57,10 @@ fn a_login_that_continues_another() {
          "buy A 9.90; fill A shares=100; churn; port other; resumes ouch; replay",
          "tier2 executed repeated_messages*2"),
         ("a break", "buy A 9.90; fill A; port other; resumes ouch; break A", "tier2"),
+        ("a break of one side",
+         "buy A 9.90; port other; resumes ouch; sell B 10.10 firm=WXYZ; fill B n=1; fill A n=1;
+          break A",
+         "tier2 WXYZ:tier0 WXYZ:executed"),
         ("a resend that the replay answers",
          "buy A 9.90; port other; resumes ouch; resend A; replay; fill A",
          "tier2 executed repeated_messages"),

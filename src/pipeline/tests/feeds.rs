@@ -266,3 +266,17 @@ fn only_an_active_market_maker_is_registered() {
         registrations.iter().map(|it| format!("{} {} {} {}", it.day, it.venue, it.mpid, it.symbol));
     assert_eq!(Vec::from_iter(found), ["2012-06-05 nasdaq ABCD AAA"]);
 }
+
+#[test]
+fn a_line_with_only_control_messages_cannot_disturb_another_channel() {
+    for (number, pause) in [(3, 0), (20, 0), (1, 3_600_000)] {
+        let mut wire = Wire::new();
+        wire.udp(group(0), &block((0, b'O', 2, 1), &[cqs("ZVZZT", 500)]));
+        wire.wait(pause);
+        wire.udp(group(1), &block((0, b'O', number, 2), &[control(b'O')]));
+        wire.wait(200);
+        wire.udp(group(0), &block((0, b'O', 3, 3), &[cqs("ZVZZT", 1000)]));
+        wire.probe("ZVZZT", 990);
+        wire.gives("tier2");
+    }
+}

@@ -138,13 +138,11 @@ fn a_long_message_can_come_a_byte_at_a_time() {
 }
 
 #[test]
-fn a_session_that_was_just_joined_is_no_drop_copy() {
-    for (millis, expected) in [(10, "tier2 orders_without_entry"), (5_000, "drop_copy_reports")] {
-        let mut wire = Wire::quoted();
-        let link = &mut wire.join(15_000);
-        talk(&mut wire, link, "INET", "0");
-        wire.wait(millis);
-        talk(&mut wire, link, "INET", "8 11=A 37=1 150=0 ORDER");
-        wire.gives(expected);
-    }
+fn a_session_that_was_joined_late_may_answer_some_earlier_orders() {
+    let mut wire = Wire::quoted();
+    let link = &mut wire.join(15_000);
+    talk(&mut wire, link, "INET", "0");
+    (1..=40).for_each(|id| talk(&mut wire, link, "INET", &format!("8 11={id} 150=0 ORDER")));
+    wire.gives("tier2*32 orders_without_entry*32 drop_copy_reports*8");
+    session("INET", "8 11=A 150=0 ORDER").gives("drop_copy_reports");
 }

@@ -37,6 +37,8 @@ pub(crate) struct Account {
     pub last_loss: Option<Timestamp>,
     /// Everything that the client sends is being captured.
     pub hears_client: bool,
+    /// The capture has its FIX session's first message, so no order can be from before it.
+    pub heard_from_start: bool,
     pub(super) numbers: Numbers,
     /// The exchange's latest stamp.
     pub(super) latest: Timestamp,
@@ -63,6 +65,7 @@ impl Account {
             last_message: now,
             last_loss: None,
             hears_client: false,
+            heard_from_start: false,
             numbers: Numbers::default(),
             latest: Timestamp(0),
             session: None,

@@ -1,7 +1,5 @@
 //! A FIX session: who is the exchange, whether it is Nasdaq's, and its numbers and resends.
 
-use std::time::Duration;
-
 use ordertap_protocols::DecodeError;
 use ordertap_protocols::fix::{self, Message};
 
@@ -16,9 +14,6 @@ const FIX: PortProtocol = PortProtocol::Fix;
 
 /// The CompID of Nasdaq's older SUMO dialect, which names firms differently.
 const SUMO: &[u8] = b"NSDQ";
-
-/// For this long after a session is joined, a report may answer an order from before the capture.
-const ANSWERED_WITHIN: Duration = Duration::from_secs(5);
 
 fn venue_of(comp_id: &[u8]) -> Option<Venue> {
     match comp_id {
@@ -143,9 +138,7 @@ impl Dialogue {
         out: &mut Output,
     ) -> Result<(), DecodeError> {
         let account = &mut accounts.list[id.index()];
-        account.hears_client = self.intact
-            && self.has_heard(1 - server)
-            && (self.login.time.is_some() || out.now >= account.login.plus(ANSWERED_WITHIN));
+        account.hears_client = self.intact && self.has_heard(1 - server);
         let resent = fields.get(Field::PossDup) == b"Y" || fields.get(Field::PossResend) == b"Y";
         follow_numbers(account, fields, out);
         let Some((order, outcome)) = fields.report(&mut accounts.ids, out)? else { return Ok(()) };
@@ -182,6 +175,7 @@ fn follow_numbers(account: &mut Account, fields: &Fields<'_>, out: &mut Output) 
                 account.restart_numbers(out);
             }
             account.numbers.resume_at(number);
+            account.heard_from_start |= number == 1;
         }
         b"4" => {
             let next = fields.number(Field::NewSeqNo).unwrap_or(number);

@@ -286,7 +286,8 @@ impl Connections {
     fn retire(&mut self, slot: u32, out: &mut Output) {
         self.with(slot, out, Connection::flush);
         let Some(mut connection) = self.slots[slot as usize].take() else { return };
-        let unheard = connection.streams.iter().any(Stream::is_unheard);
+        let [first, second] = &connection.streams;
+        let unheard = first.is_unheard(second) || second.is_unheard(first);
         connection.dialogue.finish(unheard, &mut self.accounts, out);
         let [one, other] = connection.dialogue.ends;
         self.by_ends.remove(&(one, other));

@@ -93,6 +93,11 @@ impl Channel {
         }
     }
 
+    /// Whether it has been silent for so long that old numbers would mean a new start.
+    pub fn is_quiet(&self, now: Timestamp) -> bool {
+        now.since(self.health.last_message) > LONG_SILENCE
+    }
+
     /// Whether a datagram is of the current session.
     #[inline]
     pub fn follows(&self, datagram: &Datagram<'_>) -> bool {
@@ -192,7 +197,7 @@ impl Channel {
     /// number expected, or `None` if the datagram belongs to the past.
     fn locate(&mut self, datagram: &Datagram<'_>, out: &mut Output) -> Option<u64> {
         let Datagram { session, first, stamp, .. } = *datagram;
-        let quiet = out.now.since(self.health.last_message) > LONG_SILENCE;
+        let quiet = self.is_quiet(out.now);
         if datagram.kind == Kind::Retransmission {
             return None;
         }

@@ -121,6 +121,11 @@ impl<'a> Datagram<'a> {
         matches!(self.units, Units::Block(_))
     }
 
+    /// Whether any of its messages [`is_telling`].
+    pub fn is_telling(&self, protocol: FeedProtocol) -> bool {
+        self.messages().any(|(_, message)| is_telling(protocol, message))
+    }
+
     /// Every message, with its number.
     pub fn messages(&self) -> impl Iterator<Item = (u64, &'a [u8])> {
         let in_blocks = self.has_blocks();

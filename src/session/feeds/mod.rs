@@ -237,13 +237,21 @@ impl Feeds {
         let Some(protocol) = protocol else { return Ok(None) };
         let Ok(Some(datagram)) = Datagram::read(protocol, packet.payload) else { return Ok(None) };
         if let Some(Line::Perhaps { of, heard }) = line {
-            if datagram.messages().any(|(_, message)| datagram::is_telling(protocol, message)) {
+            if datagram.is_telling(protocol) {
                 return Err(Undecided);
             }
             let heard =
                 heard.filter(|&next| datagram.first <= next).map(|next| next.max(datagram.end));
             self.lines.insert(address, Line::Perhaps { of, heard });
-            return Ok(Some(of).filter(|_| datagram.kind == Kind::Data));
+            // It is not trusted to open a gap or a session; nor on CQS, whose channels have no
+            // session name to tell them apart, to take a number.
+            let channel = &self.channels[of.index()];
+            let next = channel
+                .position
+                .filter(|_| channel.follows(&datagram) && !channel.is_quiet(out.now));
+            let reach = if protocol == FeedProtocol::Cqs { datagram.end } else { datagram.first };
+            let is_behind = next.is_some_and(|(_, next)| reach <= next);
+            return Ok(Some(of).filter(|_| datagram.kind == Kind::Data && is_behind));
         }
         if self.lines.len() >= MAX_LINES || self.channels.len() >= MAX_CHANNELS {
             note!(
@@ -317,19 +325,22 @@ impl Feeds {
         };
         let read = |protocol| Some((protocol, Datagram::read(protocol, packet.payload).ok()??));
         let Some((protocol, first)) = protocol.and_then(read) else { return };
-        let sample = |wanted: &dyn Fn(Endpoint) -> bool| {
-            let mut sample = Sample::default();
-            let payloads = datagrams.clone().filter(|packet| wanted(packet.destination));
-            let read =
-                payloads.filter_map(|packet| Datagram::read(protocol, packet.payload).ok()?);
-            read.filter(|d| d.session == first.session).for_each(|d| sample.add(protocol, &d));
-            sample
-        };
-        let (own, nothing) = (sample(&|line| line == address), History::new(protocol));
+        let (mut own, mut coming) = (Sample::default(), HashMap::<_, Sample>::default());
+        for packet in datagrams {
+            let sample = match self.lines.get(&packet.destination) {
+                _ if packet.destination == address => &mut own,
+                Some(&Line::Of(id)) => coming.entry(id).or_default(),
+                _ => continue,
+            };
+            let datagram = Datagram::read(protocol, packet.payload).ok().flatten();
+            if let Some(datagram) = datagram.filter(|it| it.session == first.session) {
+                sample.add(protocol, &datagram);
+            }
+        }
+        let (silence, nothing) = (Sample::default(), History::new(protocol));
         let likeness = |channel: &Channel| {
             let id = channel.info.id;
-            let coming =
-                sample(&|line| matches!(self.lines.get(&line), Some(&Line::Of(of)) if of == id));
+            let coming = coming.get(&id).unwrap_or(&silence);
             let past = (
                 channel.history.as_ref().unwrap_or(&nothing),
                 channel.position.map_or(0, |at| at.1),
@@ -337,7 +348,7 @@ impl Feeds {
             // What is sent again on request goes to one host, and can be of any age.
             let is_answer = !address.ip().is_multicast()
                 && channel.info.address.is_some_and(|line| line.ip().is_multicast());
-            (own.likeness(past, &coming, is_answer), std::cmp::Reverse(id.0))
+            (own.likeness(past, coming, is_answer), std::cmp::Reverse(id.0))
         };
         let best = self.candidates(protocol, first.session).map(likeness).max();
         let heard = match line {

@@ -63,7 +63,10 @@ impl Sample {
             return;
         }
         for (number, unit) in (datagram.first..datagram.end).zip(datagram.units.clone()) {
-            let telling = datagram.has_blocks() || datagram::is_telling(protocol, unit);
+            let telling = match datagram.has_blocks() {
+                true => datagram.is_telling(protocol),
+                false => datagram::is_telling(protocol, unit),
+            };
             self.0.insert(number, (print(unit, skip_of(protocol)), telling));
         }
     }
