@@ -33,6 +33,8 @@ mod model;
 mod net;
 mod orders;
 mod pipeline;
+#[cfg(test)]
+mod proof;
 mod report;
 mod session;
 mod sim;

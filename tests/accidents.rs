@@ -82,9 +82,11 @@ cases! { harmless:
 
     ports_reused "ports-reused";
     relogin_with_replay "relogin";
+    relogin_after_a_late_start "relogin" "mid-stream";
     orders_sent_again "resent-orders";
     orders_sent_again_after_a_relogin "resent-orders" "relogin";
     mirrored_ouch_hosts "mirrored-hosts";
+    start_in_the_middle_of_a_message "mid-stream";
 
     lines_that_pack_differently "two-lines";
     lines_that_lose_packets "line-loss" "two-lines";

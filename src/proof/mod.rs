@@ -1,0 +1,3 @@
+//! Tests that run the simulator and the whole tap in one process.
+
+mod seeds;
