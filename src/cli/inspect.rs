@@ -77,7 +77,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
 }
 
 fn print_messages(args: &Args, config: &Config, captures: Captures) -> anyhow::Result<ExitCode> {
-    let filter = MessageFilter { port: args.port, symbol: args.symbol, mpid: args.mpid };
+    let filter = MessageFilter::new(args.port, args.symbol, args.mpid);
     let mut printer =
         MessagePrinter::new(filter, args.format == Format::Json, captures.names().into());
     let mut run = Run::start(config, captures.names());

@@ -2,113 +2,26 @@
 //!
 //! Fields come from the decoders' visitors, which never yield a password.
 
-use std::fmt::Write as _;
 use std::io::{self, Write};
-use std::net::SocketAddr;
-use std::str::FromStr;
 use std::sync::Arc;
 
-use foldhash::HashSet;
 use ordertap_protocols::{Decoded, Value};
 use serde_json::{Map, json};
 
+use super::MessageFilter;
 use crate::capture::Origin;
-use crate::model::{Mpid, Symbol, Timestamp};
+use crate::model::Timestamp;
 use crate::session::{Carrier, Route, Sight};
-
-/// Orders followed for a filter. Past it the list starts afresh, and older orders' messages are
-/// shown only if they name the symbol or firm themselves.
-const MAX_FOLLOWED: usize = 1 << 23;
-
-/// A port number, or a whole address.
-#[derive(Clone, Copy)]
-pub(crate) enum PortFilter {
-    Number(u16),
-    Address(SocketAddr),
-}
-
-impl FromStr for PortFilter {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let number = text.parse().map(Self::Number).ok();
-        number.or(text.parse().map(Self::Address).ok()).ok_or("give a port number, or ADDRESS:PORT")
-    }
-}
-
-impl PortFilter {
-    pub fn matches(self, address: SocketAddr) -> bool {
-        match self {
-            Self::Number(port) => address.port() == port,
-            Self::Address(wanted) => address == wanted,
-        }
-    }
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct MessageFilter {
-    pub port: Option<PortFilter>,
-    pub symbol: Option<Symbol>,
-    pub mpid: Option<Mpid>,
-}
 
 pub(crate) struct MessagePrinter {
     filter: MessageFilter,
     json: bool,
     sources: Arc<[String]>,
-    /// The ids of orders that passed the filter, since their cancels and fills name only those.
-    followed: HashSet<(Option<SocketAddr>, String)>,
-}
-
-/// Whether a field holds an id by which later messages name the order.
-fn names_an_order(carrier: Carrier, field: &str) -> bool {
-    match carrier {
-        Carrier::Feed(_) => field.ends_with("order_reference_number"),
-        _ if carrier.name().contains("fix") => field.ends_with("cl_ord_id"),
-        _ => field.ends_with("order_token") || field.ends_with("user_ref_num"),
-    }
 }
 
 impl MessagePrinter {
     pub fn new(filter: MessageFilter, json: bool, sources: Arc<[String]>) -> Self {
-        Self { filter, json, sources, followed: HashSet::default() }
-    }
-
-    fn passes(&mut self, route: &Route, message: Option<&dyn Decoded>) -> bool {
-        let MessageFilter { port, symbol, mpid } = self.filter;
-        if port.is_some_and(|port| {
-            !route.address.into_iter().chain(route.peer).any(|end| port.matches(end))
-        }) {
-            return false;
-        }
-        if symbol.is_none() && mpid.is_none() {
-            return true;
-        }
-        let (mut its_symbol, mut its_mpid, mut ids) = (None, None, Vec::new());
-        message.inspect(|message| {
-            message.fields(&mut |field, value| match value {
-                Value::Symbol(own) => its_symbol = its_symbol.or(Some(own)),
-                Value::Mpid(own) if own != Mpid::BLANK => its_mpid = Some(own),
-                _ if names_an_order(route.carrier, field) => {
-                    ids.push((route.address, value.to_string()))
-                }
-                _ => {}
-            });
-        });
-        // What a message leaves unsaid, it inherits from an order that it names.
-        let inherits = ids.iter().any(|id| self.followed.contains(id));
-        let passes = symbol.is_none_or(|wanted| its_symbol.map_or(inherits, |own| own == wanted))
-            && mpid.is_none_or(|wanted| its_mpid.map_or(inherits, |own| own == wanted));
-        if passes && self.followed.len() >= MAX_FOLLOWED {
-            self.followed.clear();
-        }
-        for id in ids {
-            match passes {
-                true => self.followed.insert(id),
-                false => self.followed.remove(&id),
-            };
-        }
-        passes
+        Self { filter, json, sources }
     }
 
     pub fn print(
@@ -131,7 +44,7 @@ impl MessagePrinter {
                 (None, None, Some(("gap", "lost", format!("{count} {unit}"))))
             }
         };
-        if !self.passes(route, message) {
+        if !self.filter.passes(route, message) {
             return Ok(());
         }
         let name =
@@ -168,18 +81,18 @@ impl MessagePrinter {
             });
             return writeln!(out, "{line}");
         }
-        let mut line = format!("{time} #{}", origin.number);
-        if let (Some(source), Some(destination)) = (source, destination) {
-            let _ = write!(line, " {source} > {destination}");
-        }
-        let _ = write!(line, " {} {name}", route.carrier.name());
-        sequence.inspect(|number| drop(write!(line, " sequence={number}")));
+        let mut words = vec![format!("{time} #{}", origin.number)];
+        words.extend(source.map(|source| format!("{source} >")));
+        words.extend(destination.map(|destination| destination.to_string()));
+        words.push(format!("{} {name}", route.carrier.name()));
+        words.extend(sequence.map(|number| format!("sequence={number}")));
         fields(&mut |field, value| {
-            let _ = match value.to_string() {
-                text if text.contains(' ') => write!(line, " {field}=\"{text}\""),
-                text => write!(line, " {field}={text}"),
-            };
+            // A quote from the wire must not end the value, or it could forge a field.
+            words.push(match value.to_string().replace('"', r"\x22") {
+                text if text.contains(' ') => format!("{field}=\"{text}\""),
+                text => format!("{field}={text}"),
+            });
         });
-        writeln!(out, "{line}")
+        writeln!(out, "{}", words.join(" "))
     }
 }

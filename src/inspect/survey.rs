@@ -6,9 +6,10 @@ use std::net::SocketAddr;
 
 use serde::Serialize;
 
+use super::missed::Missed;
 use crate::model::{Config, Coverage, Feed, Port, PortProtocol, Repricing, Span, Timestamp};
 use crate::pipeline::Traffic;
-use crate::report::{Grid, grouped, paragraph, write_pretty};
+use crate::report::{Grid, counted, grouped, paragraph, write_pretty};
 use crate::session::{Carrier, Route, Sight};
 
 /// Ports and lines listed. Past it, further ones are left out and the survey says so.
@@ -26,11 +27,23 @@ struct Flow {
     /// From the members, and from the exchange.
     messages: [BTreeMap<&'static str, u64>; 2],
     sequences: Option<(u64, u64)>,
+    /// A channel's are given to its first line.
     gaps: u64,
     lost: u64,
+    missed: Missed,
 }
 
 impl Flow {
+    /// `None` for a session that is not known to be Nasdaq's.
+    fn venue(&self) -> Option<&'static str> {
+        let is_foreign = matches!(self.route.carrier, Carrier::Soup | Carrier::OtherFix);
+        (!is_foreign).then(|| self.route.venue.name())
+    }
+
+    fn missed(&self) -> Option<u64> {
+        self.is_feed().then_some(self.missed.count)
+    }
+
     fn total(&self) -> u64 {
         self.messages.iter().flat_map(BTreeMap::values).sum()
     }
@@ -78,6 +91,7 @@ impl Survey {
             sequences: None,
             gaps: 0,
             lost: 0,
+            missed: Missed::default(),
         });
         if route.carrier >= flow.route.carrier {
             flow.route = *route;
@@ -95,6 +109,7 @@ impl Survey {
                 if let Some(number) = sequence.filter(|_| route.outbound) {
                     let (first, last) = flow.sequences.unwrap_or((number, number));
                     flow.sequences = Some((first.min(number), last.max(number)));
+                    flow.missed.see(number, time);
                 }
             }
         }
@@ -153,32 +168,38 @@ impl Survey {
         coverage: &Coverage,
     ) -> io::Result<()> {
         match traffic.records {
-            0 => paragraph(out, "Traffic", &traffic.to_string())?,
-            records => paragraph(out, "Traffic", &format!("{} ITCH messages", grouped(records)))?,
+            0 => {
+                let Traffic { frames, segments, datagrams, .. } = *traffic;
+                let [tcp, udp, other] =
+                    [segments, datagrams, frames - segments - datagrams].map(grouped);
+                let text =
+                    format!("{} ({tcp} TCP, {udp} UDP, {other} other)", counted(frames, "frame"));
+                paragraph(out, "Traffic", &text)?
+            }
+            records => paragraph(out, "Traffic", &counted(records, "ITCH message"))?,
         }
         if let Some(Span { first, last }) = coverage.span {
             paragraph(out, "Time", &format!("{first} to {last}, New York"))?;
         }
-        for (title, feeds, unit) in
-            [("Order entry", false, "Bytes lost"), ("Market data", true, "Lost")]
-        {
+        for (title, feeds, losses) in [
+            ("Order entry", false, &["Bytes lost"][..]),
+            ("Market data", true, &["Lost", "Missed"]),
+        ] {
             let flows = || self.flows.values().filter(move |flow| flow.is_feed() == feeds);
             if flows().next().is_none() {
                 writeln!(out, "\n{title}: none")?;
                 continue;
             }
-            let mut grid =
-                Grid::new(&[title, "Protocol", "Venue", "Messages", "Numbers", "Gaps", unit], "");
+            let headings = [title, "Protocol", "Venue", "Messages", "Numbers", "Gaps"];
+            let mut grid = Grid::new(&[&headings, losses].concat(), "");
             for flow in flows() {
                 let numbers =
                     flow.sequences.map_or("-".into(), |(first, last)| format!("{first}-{last}"));
                 let (name, venue) =
-                    (flow.route.carrier.name().into(), flow.route.venue.to_string());
+                    (flow.route.carrier.name().into(), flow.venue().unwrap_or("-").into());
                 let cells = [flow.address(), name, venue, grouped(flow.total()), numbers];
-                grid.row(
-                    cells.into_iter().chain([flow.gaps, flow.lost].map(grouped)),
-                    remark(flow),
-                );
+                let losses = [flow.gaps, flow.lost].into_iter().chain(flow.missed());
+                grid.row(cells.into_iter().chain(losses.map(grouped)), remark(flow));
             }
             writeln!(out)?;
             grid.write(out)?;
@@ -239,11 +260,10 @@ impl Survey {
 }
 
 fn remark(flow: &Flow) -> String {
-    let Route { address, channel, carrier, .. } = flow.route;
+    let Route { address, channel, .. } = flow.route;
     let copy =
         channel.filter(|&first| Some(first) != address).map(|first| format!("a copy of {first}"));
-    let foreign = matches!(carrier, Carrier::Soup | Carrier::OtherFix)
-        .then(|| "not known to be Nasdaq's".into());
+    let foreign = flow.venue().is_none().then(|| "not known to be Nasdaq's".into());
     let versions = flow.versions.iter().map(|&version| version.to_owned());
     versions.chain(copy).chain(foreign).collect::<Vec<_>>().join(", ")
 }
@@ -287,7 +307,7 @@ struct FlowJson {
     address: Option<SocketAddr>,
     protocol: &'static str,
     versions: BTreeSet<&'static str>,
-    venue: &'static str,
+    venue: Option<&'static str>,
     channel: Option<SocketAddr>,
     peers: BTreeSet<SocketAddr>,
     #[serde(flatten)]
@@ -299,6 +319,7 @@ struct FlowJson {
     last_sequence: Option<u64>,
     gaps: u64,
     lost: u64,
+    missed: Option<u64>,
 }
 
 impl From<&Flow> for FlowJson {
@@ -308,7 +329,7 @@ impl From<&Flow> for FlowJson {
             address: flow.route.address,
             protocol: flow.route.carrier.name(),
             versions: flow.versions.clone(),
-            venue: flow.route.venue.name(),
+            venue: flow.venue(),
             channel: flow.route.channel,
             peers: flow.peers.clone(),
             span: flow.span.into(),
@@ -319,6 +340,7 @@ impl From<&Flow> for FlowJson {
             last_sequence: flow.sequences.map(|(_, last)| last),
             gaps: flow.gaps,
             lost: flow.lost,
+            missed: flow.missed(),
         }
     }
 }

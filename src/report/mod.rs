@@ -9,6 +9,7 @@ mod html;
 mod json;
 mod latency;
 mod numbers;
+mod reconciliation;
 mod schedules;
 mod table;
 mod words;
@@ -21,7 +22,8 @@ pub(crate) use json::{write_json, write_json_with_latency, write_pretty};
 pub(crate) use latency::{
     Latencies, Percentiles, PortLatency, write_percentiles, write_port_latencies,
 };
-pub(crate) use numbers::grouped;
+pub(crate) use numbers::{counted, grouped};
+pub(crate) use reconciliation::write_reconciliation;
 pub(crate) use schedules::{write_schedules_csv, write_schedules_json, write_schedules_table};
 pub(crate) use table::write_table;
 pub(crate) use words::INDICATOR_CAVEAT;

@@ -18,7 +18,7 @@ pub(super) fn dollars(amount: impl Display) -> String {
 }
 
 /// `1 order` or `2,000 orders`.
-pub(super) fn counted(count: impl Display, noun: &str) -> String {
+pub(crate) fn counted(count: impl Display, noun: &str) -> String {
     let count = grouped(count);
     format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
 }

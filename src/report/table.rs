@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::grid::{Grid, paragraph};
 use super::numbers::{counted, dollars, grouped};
-use super::{By, words};
+use super::{By, words, write_reconciliation};
 use crate::fee::{Entry, Orders, Period, Statement};
 
 /// Notes beyond these would push the figures off the screen.
@@ -43,6 +43,11 @@ pub(crate) fn write_table(
         if let Some(grid) = forecasts(period) {
             writeln!(out)?;
             grid.write(out)?;
+        }
+        if let [entry] = &period.entries[..]
+            && entry.reconciliation.agreed() < entry.reconciliation.compared()
+        {
+            write_reconciliation(out, period, entry)?;
         }
         writeln!(out)?;
         remarks(out, period)?;
