@@ -5,12 +5,13 @@ use std::process::ExitCode;
 
 use super::statement::PricingArgs;
 use super::traffic::{TrafficArgs, with_progress};
-use crate::explain::{self, Describer, Moment, Selection};
+use crate::explain::{self, Common, Describer, Moment, Selection};
 use crate::fee::{Options, Reducer};
 use crate::input::names;
 use crate::model::{Day, Firm, Symbol, Tier};
 use crate::orders::trail::MAX_ROWS;
 use crate::pipeline::Run;
+use crate::report::{INDICATOR_CAVEAT, counted, write_reconciliation};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Format {
@@ -88,7 +89,12 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     );
     trail.rows.sort_by_key(|row| row.counted.time);
 
-    let reducer = Reducer::new(schedules.clone(), market_makers, Options::default()).with(&tally);
+    let reducer = Reducer::new(
+        schedules.clone(),
+        market_makers,
+        Options { member: firm, ..Options::default() },
+    )
+    .with(&tally);
     let describer = Describer {
         pipeline: &pipeline,
         sources: &sources,
@@ -101,18 +107,34 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         .filter(|row| selection.admits(row) && id.is_none_or(|id| describer.is_called(row, id)));
     // An order that the schedule leaves out has no tier in the statement.
     let needs_tier = tier.is_some() || disagreements;
+    let mut matching = rows.filter(|row| !needs_tier || describer.exclusion(row).is_none());
     let lines =
-        rows.map(|row| describer.line(row)).filter(|line| line.tier.is_some() || !needs_tier);
-    let lines = lines.take(args.limit.unwrap_or(usize::MAX));
+        matching.by_ref().take(args.limit.unwrap_or(usize::MAX)).map(|row| describer.line(row));
     let out = &mut BufWriter::new(io::stdout().lock());
     match args.format {
-        Format::Table => explain::write_table(out, lines)?,
+        Format::Table => {
+            let mut venues = tally.sheets.iter().map(|sheet| sheet.key.venue);
+            let venue = venues.next().is_none_or(|first| venues.all(|venue| venue == first));
+            explain::write_table(out, Common { venue, file: sources.len() == 1 }, lines)?;
+            if disagreements {
+                let statement = reducer.statement();
+                statement
+                    .entries()
+                    .try_for_each(|(period, entry)| write_reconciliation(out, period, entry))?;
+            }
+        }
         Format::Csv => explain::write_csv(out, lines)?,
         Format::Json => explain::write_json_lines(out, lines)?,
     }
     out.flush()?;
+    if let more @ 1.. = matching.count() {
+        super::tell(format_args!("--limit left out {}", counted(more, "more order")));
+    }
     if disagreements {
-        super::tell(crate::report::INDICATOR_CAVEAT);
+        super::tell(INDICATOR_CAVEAT);
+    }
+    if tally.sheets.is_empty() {
+        tally.coverage.notes.iter().for_each(|(_, note)| super::tell(note));
     }
     super::warn_if_incomplete(&tally.coverage);
     Ok(ExitCode::SUCCESS)

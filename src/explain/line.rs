@@ -95,10 +95,16 @@ impl<'a> Describer<'a> {
         }
     }
 
+    /// Why the schedule leaves out an order that would otherwise count.
+    pub fn exclusion(&self, row: &Row) -> Option<Exclusion> {
+        self.reducer
+            .exclusion(row.sheet, row.symbol)
+            .filter(|_| row.counted.standing.class.counts())
+    }
+
     pub fn line(&self, row: &Row) -> Line<'a> {
         let (counted, standing) = (&row.counted, row.counted.standing);
-        let exclusion =
-            self.reducer.exclusion(row.sheet, row.symbol).filter(|_| standing.class.counts());
+        let exclusion = self.exclusion(row);
         let (counted_as, tier) = match (exclusion, standing.class) {
             (Some(Exclusion::MarketMaker), _) => ("market_maker", None),
             (Some(Exclusion::OutsideHours), _) => ("outside_hours", None),

@@ -6,7 +6,7 @@ mod write;
 
 pub(crate) use line::{Describer, Line};
 pub(crate) use moment::Moment;
-pub(crate) use write::{write_csv, write_json_lines, write_table};
+pub(crate) use write::{Common, write_csv, write_json_lines, write_table};
 
 use crate::model::{Day, Firm, PortProtocol, Symbol, Tier};
 use crate::orders::Class;

@@ -22,8 +22,11 @@ pub(crate) fn write_json_lines<'a>(
 fn fills(line: &Line<'_>) -> Vec<String> {
     let fill = |fill: &super::line::FillLine<'_>| {
         let broken = if fill.broken { " and broken" } else { "" };
+        let elsewhere =
+            (fill.file != line.file).then(|| format!(" of {}", fill.file.escape_debug()));
+        let elsewhere = elsewhere.unwrap_or_default();
         format!(
-            "{} at {} {}{broken} in frame {}",
+            "{} at {} {}{broken} in frame {}{elsewhere}",
             fill.shares, fill.price, fill.liquidity, fill.frame
         )
     };
@@ -93,9 +96,11 @@ fn or_dash(value: &Option<String>) -> String {
 }
 
 /// Each column, and whether it is a figure.
-const TABLE: [(Column, bool); 13] = [
+const TABLE: [(Column, bool); 15] = [
     (("Time", |line| line.time[line.date.len()..].trim_start().into()), false),
+    (("File", |line| line.file.escape_debug().to_string()), false),
     (("Frame", |line| line.frame.to_string()), true),
+    (("Venue", |line| line.venue.into()), false),
     (("MPID", |line| line.mpid.clone()), false),
     (("Symbol", |line| line.symbol.clone()), false),
     (("Port", |line| or_dash(&line.port.map(|port| port.to_string()))), false),
@@ -133,38 +138,57 @@ fn story(line: &Line<'_>) -> String {
     parts.into_iter().flatten().collect::<Vec<_>>().join("; ")
 }
 
-/// A heading names the day, the venue and the file whenever one changes, and totals close the list.
+/// What a whole run has only one of. The table names that in its headings, in place of a column.
+#[derive(Clone, Copy)]
+pub(crate) struct Common {
+    pub venue: bool,
+    pub file: bool,
+}
+
+impl Common {
+    fn has(self, column: &str) -> bool {
+        (self.venue && column == "Venue") || (self.file && column == "File")
+    }
+
+    fn heading(self, line: &Line<'_>) -> String {
+        let venue = self.venue.then(|| format!(" on {}", line.venue));
+        let file = self.file.then(|| format!(" in {}", line.file.escape_debug()));
+        [Some(line.date.clone()), venue, file].into_iter().flatten().collect()
+    }
+}
+
+/// Each day has a heading, and totals close the list.
 pub(crate) fn write_table<'a>(
     out: &mut impl Write,
+    common: Common,
     mut lines: impl Iterator<Item = Line<'a>>,
 ) -> io::Result<()> {
     let first: Vec<_> = lines.by_ref().take(MEASURED).collect();
     if first.is_empty() {
         return writeln!(out, "No order matches.");
     }
-    let widths = TABLE.map(|((name, cell), _)| {
-        first.iter().map(|line| cell(line).len()).fold(name.len(), usize::max)
-    });
-    let row = |cells: [String; TABLE.len()], story: &str| {
-        let cells = cells.iter().zip(widths).zip(TABLE).map(|((cell, width), (_, is_figure))| {
-            match is_figure {
-                true => format!("{cell:>width$}  "),
-                false => format!("{cell:<width$}  "),
-            }
+    let measured = |(column @ (name, cell), is_figure): (Column, bool)| {
+        let widths = first.iter().map(|line| cell(line).chars().count());
+        (column, is_figure, widths.fold(name.len(), usize::max))
+    };
+    let columns: Vec<_> =
+        TABLE.into_iter().filter(|((name, _), _)| !common.has(name)).map(measured).collect();
+    let row = |text: &dyn Fn(Column) -> String, story: &str| {
+        let cells = columns.iter().map(|&(column, is_figure, width)| match is_figure {
+            true => format!("{:>width$}  ", text(column)),
+            false => format!("{:<width$}  ", text(column)),
         });
         (cells.collect::<String>() + story).trim_end().to_owned()
     };
-    let (mut section, mut counts, mut weight, mut executed) =
+    let (mut day, mut counts, mut weight, mut executed) =
         (None, BTreeMap::<_, u64>::new(), 0u128, 0u64);
     for line in first.into_iter().chain(lines) {
-        let own = Some((line.date.clone(), line.file));
-        if section != own {
-            let gap = if section.is_some() { "\n" } else { "" };
-            writeln!(out, "{gap}{} in {}", line.date, line.file.escape_debug())?;
-            writeln!(out, "{}", row(TABLE.map(|((name, _), _)| name.into()), ""))?;
-            section = own;
+        if day.as_ref() != Some(&line.date) {
+            let gap = if day.replace(line.date.clone()).is_some() { "\n" } else { "" };
+            writeln!(out, "{gap}{}", common.heading(&line))?;
+            writeln!(out, "{}", row(&|(name, _)| name.into(), ""))?;
         }
-        writeln!(out, "{}", row(TABLE.map(|((_, cell), _)| cell(&line)), &story(&line)))?;
+        writeln!(out, "{}", row(&|(_, cell)| cell(&line), &story(&line)))?;
         *counts.entry((line.tier.is_none(), line.counted_as)).or_default() += 1;
         weight += u128::from(line.weight);
         executed += u64::from(line.executed);
