@@ -7,30 +7,36 @@ use std::{fmt, io};
 use crate::capture::{Captures, Frame, LinkType, Origin, Sink};
 use crate::fee::{self, MarketMakers, Reducer, Schedules};
 use crate::model::{Config, Timestamp};
-use crate::pipeline::Run;
+use crate::pipeline::{Pipeline, Run};
 use crate::{input, report};
 
 /// Counts the orders in the traffic that it is given, as `ordertap replay` does.
 ///
 /// It adds up its counters on one thread of its own.
 pub struct Tap {
-    run: Run,
+    config: Config,
+    /// It starts with the first input, which decides whether the orders come from an ITCH file.
+    run: Option<Run>,
     frames: u64,
 }
 
 impl Tap {
     /// A tap that detects ports and feeds from the traffic, on Nasdaq.
     pub fn new() -> Self {
-        Self::configured(&Config::default())
+        Self::configured(Config::default())
     }
 
     /// A tap with the settings in a configuration file.
     pub fn from_config_file(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Ok(Self::configured(&input::read_config(path.as_ref()).map_err(Error::of)?))
+        Ok(Self::configured(input::read_config(path.as_ref()).map_err(Error::of)?))
     }
 
-    fn configured(config: &Config) -> Self {
-        Self { run: Run::start(config, []), frames: 0 }
+    fn configured(config: Config) -> Self {
+        Self { config, run: None, frames: 0 }
+    }
+
+    fn pipeline(&mut self) -> &mut Pipeline {
+        &mut self.run.get_or_insert_with(|| Run::start(&self.config, [])).pipeline
     }
 
     /// Takes one whole Ethernet frame. Frames must come in the order of their capture.
@@ -38,27 +44,40 @@ impl Tap {
     /// No bytes are an error here: what cannot be read is counted in [`Statement::quality`].
     pub fn ethernet_frame(&mut self, captured: SystemTime, bytes: &[u8]) {
         self.frames += 1;
-        self.run.pipeline.frame(&Frame {
+        let origin = Origin { source: 0, number: self.frames };
+        self.pipeline().frame(&Frame {
             time: Timestamp(0).plus(captured.duration_since(UNIX_EPOCH).unwrap_or_default()),
             link: LinkType::ETHERNET,
             bytes,
             wire_len: u32::try_from(bytes.len()).unwrap_or(u32::MAX),
-            origin: Origin { source: 0, number: self.frames },
+            origin,
         });
     }
 
     /// Reads a packet capture, or a folder of them merged by time.
+    ///
+    /// An ITCH file, with the date in its name, gives an estimate from the feed alone. One tap
+    /// reads either such files or packets, since both together would count an order twice.
     pub fn read_capture(&mut self, path: impl AsRef<Path>) -> Result<(), Error> {
         let captures = Captures::open(&[path.as_ref().into()], None).map_err(Error::of)?;
-        self.run.pipeline.name_sources(captures.names().into());
-        let read = captures.read(&mut self.run.pipeline);
-        self.run.pipeline.name_sources([].into());
+        if self.run.is_none() {
+            self.config.orders_from_feed = captures.has_binary_file();
+        } else if self.config.orders_from_feed != captures.has_binary_file() {
+            let path = path.as_ref().display();
+            return Err(Error(
+                format!("{path}: one tap cannot read both ITCH files and packets").into(),
+            ));
+        }
+        let pipeline = self.pipeline();
+        pipeline.name_sources(captures.names().into());
+        let read = captures.read(pipeline);
+        pipeline.name_sources([].into());
         read.map_err(Error::of)
     }
 
     /// Ends the run, and prices it under the built-in schedules.
     pub fn finish(self) -> Statement {
-        let (tally, _) = self.run.finish();
+        let (tally, _) = self.run.unwrap_or_else(|| Run::start(&self.config, [])).finish();
         let reducer =
             Reducer::new(Schedules::default(), MarketMakers::default(), fee::Options::default());
         Statement(reducer.with(&tally).statement())
