@@ -1,1 +1,153 @@
-//! The tap as a service.
+//! The live tap: the pipeline of `replay`, fed from interfaces, and the threads around it.
+//!
+//! ```text
+//! packets -> collector -> ledger -> month
+//!    |                      |         |
+//!    +----------------------+---------+-> monitor: state and log <- HTTP
+//! ```
+//!
+//! No thread up to the ledger's waits for one after it, so neither a slow disk nor a slow client
+//! costs a packet, and no client delays a commit. On a signal they end in the same order, each
+//! having handed on all that it holds.
+#![cfg(target_os = "linux")]
+
+mod commits;
+mod health;
+mod http;
+mod latency;
+mod logbook;
+mod logins;
+mod metrics;
+mod monitor;
+mod month;
+mod packets;
+mod sample;
+mod shutdown;
+mod state;
+
+use std::net::{SocketAddr, TcpListener};
+use std::path::PathBuf;
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant, SystemTime};
+
+use anyhow::Context;
+use crossbeam_channel::bounded;
+
+use crate::capture::{RecorderOptions, RingOptions};
+use crate::fee::{MarketMakers, Schedules};
+use crate::ledger::{Journal, Location};
+use crate::model::{Config, Timestamp};
+use crate::pipeline::{self, WhenFull};
+use monitor::Monitor;
+use month::MonthSoFar;
+use packets::Tap;
+use shutdown::Shutdown;
+use state::State;
+
+/// Commits that can wait for each thread that shows them: about a minute's.
+const COMMITS: usize = 128;
+/// How long the routes stay closed for the month so far, before they answer without it.
+const FIRST_FIGURES: Duration = Duration::from_secs(3);
+
+pub(crate) struct Options {
+    pub config: Config,
+    pub terms: (Schedules, MarketMakers),
+    pub interfaces: Vec<String>,
+    pub ring: RingOptions,
+    /// For the packet thread.
+    pub core: Option<usize>,
+    pub recording: Option<RecorderOptions>,
+    pub ledger: Location,
+    /// `None` for the ledger's default.
+    pub spool: Option<PathBuf>,
+    pub listen: SocketAddr,
+}
+
+/// Taps until a signal. Success means that every counter is in the ledger or its spool.
+pub(crate) fn run(options: Options) -> anyhow::Result<()> {
+    let Options { config, ledger, listen, .. } = &options;
+    let shutdown = Shutdown::on_signals().context("cannot catch signals")?;
+    let listener = TcpListener::bind(listen)
+        .with_context(|| format!("cannot listen on {listen} (--listen names another address)"))?;
+    let address = listener.local_addr()?;
+    let spool = options.spool.clone().map_or_else(|| commits::default_spool(ledger), Ok)?;
+
+    // The ring is read from the first, since a ledger can take longer to open than a ring to fill.
+    let (outlet, collector) = pipeline::channel(WhenFull::Keep);
+    let (sampler, samples) = sample::channel();
+    let tap = Tap::open(&options, outlet, sampler)?;
+    let (started, interfaces) = (wall_clock(), tap.interfaces().cloned().collect::<Vec<_>>());
+    let (stop, (ending, ended)) = (shutdown.flag(), bounded(1));
+    let packets = Worker::spawn("packets", move || tap.run(&stop, ending))?;
+    let (parcels, to_commit) = bounded(1);
+    let collector = Worker::spawn("collector", move || {
+        commits::collect(collector, started, &ended, &parcels);
+        Ok(())
+    })?;
+
+    let ports = config.order_entry.iter().map(|port| port.address);
+    let journal = Journal::open(ledger, &config.tap, ports, &spool, started)?;
+    let [(to_month, to_reduce), (to_monitor, commits)] = [(); 2].map(|()| bounded(COMMITS));
+    let writer = Worker::spawn("ledger", move || {
+        commits::write(journal, started, &to_commit, &[to_month, to_monitor])
+    })?;
+    let month = MonthSoFar::new(options.terms.clone(), ledger.clone(), started);
+    let (priced, figures) = bounded(1);
+    Worker::spawn("month", move || {
+        month.run(&to_reduce, &priced);
+        Ok(())
+    })?;
+
+    let state = State::new(&config.tap, interfaces.clone(), started);
+    let mut monitor = Monitor::new(state, samples, commits, figures);
+    let deadline = Instant::now() + FIRST_FIGURES;
+    while !monitor.has_figures() && Instant::now() < deadline {
+        monitor.take_news();
+    }
+    let server = http::Server::new(listener, monitor.state())?;
+    logbook::started(&config.tap, &interfaces, ledger, address);
+    Worker::spawn("http", move || server.run())?;
+    supervise(monitor, shutdown, [packets, collector, writer])
+}
+
+/// Runs until the workers have ended, which one's failure brings about as a signal does.
+fn supervise(
+    mut monitor: Monitor,
+    mut shutdown: Shutdown,
+    workers: [Worker; 3],
+) -> anyhow::Result<()> {
+    let ended = || workers.iter().filter(|worker| worker.0.is_finished()).count();
+    while ended() < workers.len() {
+        if ended() > 0 {
+            shutdown.begin();
+        }
+        shutdown.watch()?;
+        monitor.take_news();
+    }
+    monitor.finish();
+    workers.into_iter().try_for_each(Worker::join)?;
+    tracing::info!("stopped");
+    Ok(())
+}
+
+struct Worker(JoinHandle<anyhow::Result<()>>, &'static str);
+
+impl Worker {
+    fn spawn(
+        name: &'static str,
+        work: impl FnOnce() -> anyhow::Result<()> + Send + 'static,
+    ) -> anyhow::Result<Self> {
+        let thread = thread::Builder::new().name(name.into()).spawn(work);
+        Ok(Self(thread.with_context(|| format!("cannot start the {name} thread"))?, name))
+    }
+
+    fn join(self) -> anyhow::Result<()> {
+        let Self(thread, name) = self;
+        thread.join().unwrap_or_else(|_| Err(anyhow::anyhow!("the {name} thread panicked")))
+    }
+}
+
+/// The clock that the kernel stamps packets by.
+fn wall_clock() -> Timestamp {
+    Timestamp(0).plus(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default())
+}

@@ -1,0 +1,167 @@
+//! Whether the tap is doing its job: as JSON for a supervisor, and as a panel for the page.
+
+use std::cmp::Reverse;
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use super::state::State;
+use crate::capture::InterfaceStatus;
+use crate::model::{Quality, Timestamp, calendar};
+use crate::report::{HealthRow, LatencyRow, LivePanel, grouped};
+use crate::session::{FeedHealth, FeedInfo};
+
+/// Ten commits.
+const MAX_LAG: Duration = Duration::from_secs(5);
+/// Every channel has messages more often than this during regular hours.
+const MAX_SILENCE: Duration = Duration::from_secs(60);
+const REFRESH_SECONDS: u32 = 5;
+/// The page shows only so many ports, the slowest first.
+const PORTS_SHOWN: usize = 8;
+
+/// What is wrong now. Past losses are not here, since nothing done to the tap can mend them.
+pub(super) fn problems(state: &State, now: Timestamp) -> Vec<String> {
+    let down = state.vitals.interfaces.iter().filter(|interface| !interface.is_up);
+    let down = down.map(|interface| format!("interface {} is down", interface.name));
+    down.chain(ledger_problems(state, now)).collect()
+}
+
+fn ledger_problems(state: &State, now: Timestamp) -> impl Iterator<Item = String> {
+    let (lag, ledger) = (state.ledger_lag(now), &state.ledger);
+    let lagging = (lag > MAX_LAG).then(|| format!("the ledger is {} s behind", lag.as_secs()));
+    let unspooled = ledger.unspooled.then(|| "counters are waiting in memory alone".into());
+    [lagging, ledger.error.clone(), unspooled, ledger.conflict.clone()].into_iter().flatten()
+}
+
+/// Whether all is well, and the answer to `/healthz`.
+pub(super) fn report(state: &State, now: Timestamp) -> (bool, Value) {
+    let State { vitals, ledger, quality, .. } = state;
+    let interface = |InterfaceStatus { name, is_up, frames, drops, .. }: &InterfaceStatus| json!({ "name": name, "up": is_up, "packets": frames, "kernel_drops": drops });
+    let feed = |(info, health): &(FeedInfo, FeedHealth)| {
+        json!({
+            "protocol": info.protocol.name(),
+            "address": info.address,
+            "messages": health.messages,
+            "gaps": health.gaps,
+            "messages_lost": health.lost,
+            "silent_seconds": silence(health, now).map(|silence| silence.as_secs_f64()),
+        })
+    };
+    let latency = state.latencies.own.iter().map(|(protocol, latency)| {
+        let LatencyRow { name, samples, p50, p99, p99_9, max } = latency.row(protocol.to_string());
+        let [p50, p99, p99_9, max] = [p50, p99, p99_9, max].map(|latency| latency.as_secs_f64());
+        (name, json!({ "orders": samples, "p50": p50, "p99": p99, "p99.9": p99_9, "max": max }))
+    });
+    let losses =
+        Quality::ALL.into_iter().zip(*quality).filter(|&(kind, n)| kind.is_loss() && n > 0);
+    let problems = problems(state, now);
+    let report = json!({
+        "healthy": problems.is_empty(),
+        "problems": problems,
+        "tap": state.tap,
+        "interfaces": Value::from_iter(vitals.interfaces.iter().map(interface)),
+        "feeds": Value::from_iter(vitals.feeds.iter().map(feed)),
+        "ledger": {
+            "run": ledger.run,
+            "lag_seconds": state.ledger_lag(now).as_secs_f64(),
+            "spooled_commits": ledger.spooled_batches,
+            "spooled_bytes": ledger.spooled_bytes,
+        },
+        "losses": Value::from_iter(losses.map(|(kind, count)| (kind.name(), count))),
+        "latency_seconds": Value::from_iter(latency),
+    });
+    (problems.is_empty(), report)
+}
+
+pub(super) fn panel(state: &State, now: Timestamp) -> LivePanel {
+    let State { vitals, latencies, figures, .. } = state;
+    let mut health: Vec<_> = vitals.interfaces.iter().map(interface_row).collect();
+    health.push(ledger_row(state, now));
+    if let drops @ 1.. = state.quality[Quality::RecorderDrops as usize] {
+        let detail = format!("packets: {} missing", grouped(drops));
+        health.push(HealthRow { name: "Recording".into(), is_healthy: false, detail });
+    }
+    health.extend(vitals.feeds.iter().map(|(info, feed)| feed_row(info, feed, now)));
+
+    let own = latencies.own.iter().map(|(kind, own)| own.row(format!("Packet to tier, {kind}")));
+    let ports = latencies.exchange.iter().map(|(port, of)| of.row(format!("Order to ack, {port}")));
+    let mut ports: Vec<_> = ports.collect();
+    ports.sort_by_key(|port| Reverse(port.p99));
+    let latency = own.chain(ports.into_iter().take(PORTS_SHOWN)).collect();
+    LivePanel { refresh_seconds: REFRESH_SECONDS, as_of: figures.as_of, health, latency }
+}
+
+fn interface_row(
+    InterfaceStatus { name, is_up, frames, drops, .. }: &InterfaceStatus,
+) -> HealthRow {
+    let down = if *is_up { "" } else { "down; " };
+    HealthRow {
+        name: format!("Interface {name}"),
+        is_healthy: *is_up && *drops == 0,
+        detail: format!("{down}packets: {} read, {} dropped", grouped(frames), grouped(drops)),
+    }
+}
+
+fn ledger_row(state: &State, now: Timestamp) -> HealthRow {
+    let problems: Vec<_> = ledger_problems(state, now).chain(state.figures.doubt.clone()).collect();
+    let detail = match (&problems[..], state.ledger.run) {
+        ([], Some(run)) => {
+            format!("run {run}, {:.1} s behind", state.ledger_lag(now).as_secs_f64())
+        }
+        _ => problems.join("; "),
+    };
+    HealthRow { name: "Ledger".into(), is_healthy: problems.is_empty(), detail }
+}
+
+fn feed_row(info: &FeedInfo, feed: &FeedHealth, now: Timestamp) -> HealthRow {
+    let (silence, today) = (silence(feed, now), now.day());
+    let is_missed = calendar::regular_hours(today).contains(&now)
+        && silence.is_none_or(|silence| silence > MAX_SILENCE);
+    let detail = silence.map_or("no message yet".into(), |silence| {
+        let (read, lost) = (grouped(feed.messages), grouped(feed.lost));
+        format!("messages: {read} read, {lost} lost, the last {} s ago", silence.as_secs())
+    });
+    let address = info.address.map(|address| address.to_string()).unwrap_or_default();
+    HealthRow {
+        name: format!("Feed {} {address}", info.protocol),
+        is_healthy: !is_missed && feed.last_gap < today.start(),
+        detail,
+    }
+}
+
+/// `None` for a feed that has had no message.
+fn silence(feed: &FeedHealth, now: Timestamp) -> Option<Duration> {
+    (feed.messages > 0).then(|| now.since(feed.last_message))
+}
+
+#[cfg(test)]
+mod tests {
+    use jiff::civil::time;
+
+    use super::*;
+    use crate::model::{Day, FeedProtocol, Venue};
+    use crate::session::event::FeedId;
+
+    #[test]
+    fn a_commit_that_hangs_shows_as_lag() {
+        let state = State::new("tap", Vec::new(), Timestamp(0));
+        let after = |seconds| problems(&state, Timestamp(0).plus(Duration::from_secs(seconds)));
+        assert_eq!((after(5), after(6)), (vec![], vec!["the ledger is 6 s behind".into()]));
+    }
+
+    #[test]
+    fn a_feed_is_flagged_for_silence_in_regular_hours_and_for_a_gap_today() {
+        let at = |day, hour, minute| Day::new(2012, 6, day).unwrap().at(time(hour, minute, 0, 0));
+        let (protocol, venue) = (FeedProtocol::Qbbo, Venue::Bx);
+        let info = FeedInfo { id: FeedId(0), protocol, venue, address: None };
+        for (last_message, last_gap, now, is_healthy) in [
+            (at(5, 10, 0), at(4, 23, 0), at(5, 10, 1), true),
+            (at(5, 10, 0), at(4, 23, 0), at(5, 10, 2), false),
+            (at(5, 16, 0), at(4, 23, 0), at(5, 19, 0), true),
+            (at(5, 10, 0), at(5, 4, 0), at(5, 10, 0), false),
+        ] {
+            let feed = FeedHealth { messages: 1, last_message, last_gap, ..FeedHealth::default() };
+            assert_eq!(feed_row(&info, &feed, now).is_healthy, is_healthy, "{now}");
+        }
+    }
+}

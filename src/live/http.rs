@@ -1,0 +1,207 @@
+//! The read-only routes, with limits on connections, on a request's size and on its time.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::extract::{Query, State};
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use prometheus_client::encoding::prometheus_text;
+use tokio::net::TcpListener;
+use tokio::runtime::{self, Runtime};
+use tokio::sync::Semaphore;
+
+use super::state::Shared;
+use super::{health, metrics, wall_clock};
+use crate::report::{self, By};
+
+/// Further clients wait in the kernel's queue.
+const MAX_CONNECTIONS: usize = 64;
+const MAX_HEADER_BYTES: usize = 16 << 10;
+const HEADER_TIME: Duration = Duration::from_secs(5);
+/// For a connection, which serves one request.
+const WHOLE_TIME: Duration = Duration::from_secs(30);
+/// Statements being written at once. They are written apart, so as not to hold up `/healthz`.
+const WRITERS: usize = 2;
+
+const JSON: &str = "application/json";
+const HTML: &str = "text/html; charset=utf-8";
+const TEXT: &str = "text/plain; charset=utf-8";
+
+pub(super) struct Server {
+    runtime: Runtime,
+    listener: TcpListener,
+    routes: Router,
+}
+
+impl Server {
+    pub fn new(listener: std::net::TcpListener, state: Shared) -> std::io::Result<Self> {
+        let mut builder = runtime::Builder::new_current_thread();
+        let runtime = builder.enable_all().max_blocking_threads(WRITERS).build()?;
+        listener.set_nonblocking(true)?;
+        let listener = runtime.block_on(async { TcpListener::from_std(listener) })?;
+        let routes = Router::new()
+            .route("/", get(page))
+            .route("/statement", get(statement))
+            .route("/metrics", get(metrics))
+            .route("/healthz", get(healthz))
+            .fallback(async || {
+                answer(StatusCode::NOT_FOUND, TEXT, "try /, /statement, /metrics or /healthz\n")
+            });
+        Ok(Self { runtime, listener, routes: routes.with_state(state) })
+    }
+
+    /// Serves for as long as the process lives.
+    pub fn run(self) -> anyhow::Result<()> {
+        let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+        let mut http = http1::Builder::new();
+        http.timer(TokioTimer::new()).header_read_timeout(HEADER_TIME);
+        http.max_buf_size(MAX_HEADER_BYTES).keep_alive(false).half_close(true);
+        self.runtime.block_on(async {
+            loop {
+                let place = Arc::clone(&places).acquire_owned().await?;
+                let Ok((stream, _)) = self.listener.accept().await else {
+                    // As when no descriptor is free, which time may mend.
+                    tokio::time::sleep(Duration::from_millis(100)).await;
+                    continue;
+                };
+                let service = TowerToHyperService::new(self.routes.clone());
+                let connection = http.serve_connection(TokioIo::new(stream), service);
+                tokio::spawn(async move {
+                    // A client that fails or is too slow has only itself to tell.
+                    let _ = tokio::time::timeout(WHOLE_TIME, connection).await;
+                    drop(place);
+                });
+            }
+        })
+    }
+}
+
+#[derive(serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+struct View {
+    #[serde(default, deserialize_with = "breakdown")]
+    by: Option<By>,
+}
+
+fn breakdown<'de, D: serde::Deserializer<'de>>(query: D) -> Result<Option<By>, D::Error> {
+    let word: String = serde::Deserialize::deserialize(query)?;
+    let by = clap::ValueEnum::from_str(&word, true);
+    by.map(Some).map_err(|_| serde::de::Error::custom("expected `day` or `symbol`"))
+}
+
+async fn page(State(state): State<Shared>, Query(View { by }): Query<View>) -> Response {
+    written(HTML, move |out| {
+        let state = state.lock();
+        let (figures, panel) = (Arc::clone(&state.figures), health::panel(&state, wall_clock()));
+        drop(state);
+        report::write_html(out, &figures.statement, by, Some(&panel))
+    })
+    .await
+}
+
+async fn statement(State(state): State<Shared>, Query(View { by }): Query<View>) -> Response {
+    let figures = Arc::clone(&state.lock().figures);
+    written(JSON, move |out| report::write_json(out, &figures.statement, by)).await
+}
+
+async fn metrics(State(state): State<Shared>) -> Response {
+    match metrics::render(state, wall_clock()) {
+        Ok(text) => answer(StatusCode::OK, prometheus_text::CONTENT_TYPE, text),
+        Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
+    }
+}
+
+async fn healthz(State(state): State<Shared>) -> Response {
+    let (is_healthy, report) = health::report(&state.lock(), wall_clock());
+    let status = if is_healthy { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
+    answer(status, JSON, format!("{report:#}\n"))
+}
+
+async fn written(
+    kind: &'static str,
+    write: impl FnOnce(&mut Vec<u8>) -> std::io::Result<()> + Send + 'static,
+) -> Response {
+    let body = tokio::task::spawn_blocking(|| {
+        let mut body = Vec::new();
+        write(&mut body).map(|()| body)
+    });
+    match body.await {
+        Ok(Ok(body)) => answer(StatusCode::OK, kind, body),
+        _ => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
+    }
+}
+
+fn answer(status: StatusCode, kind: &'static str, body: impl IntoResponse) -> Response {
+    let headers = [
+        (header::CONTENT_TYPE, kind),
+        (header::CACHE_CONTROL, "no-store"),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    ];
+    (status, headers, body).into_response()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{Read, Write};
+    use std::net::{SocketAddr, TcpStream};
+
+    use super::*;
+    use crate::live::state;
+
+    fn serve() -> SocketAddr {
+        let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+        let address = listener.local_addr().unwrap();
+        let state = Shared::new(state::State::new("tap", Vec::new(), wall_clock()));
+        let server = Server::new(listener, state).unwrap();
+        std::thread::spawn(|| server.run());
+        address
+    }
+
+    /// The status of the answer.
+    fn ask(address: SocketAddr, request: &str, headers: &str) -> String {
+        let mut stream = TcpStream::connect(address).unwrap();
+        stream.write_all(format!("{request} HTTP/1.1\r\n{headers}\r\n").as_bytes()).unwrap();
+        let mut start = [0; "HTTP/1.1 200".len()];
+        stream.read_exact(&mut start).unwrap();
+        String::from_utf8_lossy(&start["HTTP/1.1 ".len()..]).into()
+    }
+
+    #[test]
+    fn only_small_reads_of_the_four_routes_are_answered() {
+        let address = serve();
+        for (request, status) in [
+            ("GET /", "200"),
+            ("GET /statement?by=day", "200"),
+            ("HEAD /metrics", "200"),
+            ("GET /statement?by=hour", "400"),
+            ("GET /statement?mpid=ABCD", "400"),
+            ("GET /ledger", "404"),
+            ("POST /statement", "405"),
+            ("DELETE /", "405"),
+        ] {
+            assert_eq!(ask(address, request, ""), status, "{request}");
+        }
+        let long = format!("Cookie: {}\r\n", "x".repeat(2 * MAX_HEADER_BYTES));
+        assert_eq!(ask(address, "GET /", &long), "431");
+    }
+
+    #[test]
+    #[ignore = "waits for the server to tire of idle clients"]
+    fn idle_clients_are_put_out_to_make_room() {
+        let address = serve();
+        let idle: Vec<_> = (0..MAX_CONNECTIONS).map(|_| TcpStream::connect(address)).collect();
+        assert_eq!(ask(address, "GET /metrics", ""), "200");
+        let has_ended = |client: &std::io::Result<TcpStream>| {
+            let mut client = client.as_ref().unwrap();
+            client.set_nonblocking(true).unwrap();
+            client.read(&mut [0]).is_ok()
+        };
+        assert!(idle.iter().any(has_ended));
+    }
+}

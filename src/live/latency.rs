@@ -1,0 +1,136 @@
+//! Latency histograms: ours for each protocol, and the exchange's for each port.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use hdrhistogram::Histogram;
+
+use super::sample::Sample;
+use crate::model::{Day, PortProtocol};
+use crate::report::LatencyRow;
+
+/// Ports with a histogram of their own. Later ones share one.
+const MAX_PORTS: usize = 512;
+const LONGEST: Duration = Duration::from_secs(3600);
+
+/// The upper bounds of the exported buckets, in microseconds.
+pub(super) const BOUNDS: [u64; 16] =
+    [1, 2, 5, 10, 20, 50, 100, 200, 500, 1_000, 2_000, 5_000, 10_000, 50_000, 200_000, 1_000_000];
+
+pub(super) struct Latency {
+    /// Since the start, as Prometheus expects. The last has no bound.
+    pub buckets: [u64; BOUNDS.len() + 1],
+    pub sum: Duration,
+    /// Nanoseconds, to two digits.
+    today: Histogram<u64>,
+}
+
+impl Default for Latency {
+    fn default() -> Self {
+        let today = Histogram::new_with_max(nanos(LONGEST), 2).expect("the bounds are valid");
+        Self { buckets: [0; _], sum: Duration::ZERO, today }
+    }
+}
+
+impl Latency {
+    fn record(&mut self, latency: Duration) {
+        let nanos = nanos(latency);
+        self.buckets[BOUNDS.partition_point(|bound| bound * 1000 < nanos)] += 1;
+        self.sum = self.sum.saturating_add(latency);
+        self.today.saturating_record(nanos);
+    }
+
+    /// Today's percentiles.
+    pub fn row(&self, name: String) -> LatencyRow {
+        let [p50, p99, p99_9, max] = [0.5, 0.99, 0.999, 1.0]
+            .map(|quantile| Duration::from_nanos(self.today.value_at_quantile(quantile)));
+        LatencyRow { name, samples: self.today.len(), p50, p99, p99_9, max }
+    }
+}
+
+fn nanos(latency: Duration) -> u64 {
+    latency.min(LONGEST).as_nanos() as u64
+}
+
+#[derive(Default)]
+pub(super) struct Latencies {
+    /// From the kernel's timestamp to classification.
+    pub own: BTreeMap<PortProtocol, Latency>,
+    /// From order to acknowledgement, by the port's address, or `other`.
+    pub exchange: Vec<(String, Latency)>,
+    ports: Vec<SocketAddr>,
+    /// Each account's place in `exchange`.
+    accounts: Vec<usize>,
+    day: Option<Day>,
+}
+
+impl Latencies {
+    pub fn take(&mut self, sample: &Sample) {
+        let today = sample.vitals.at.day();
+        if self.day.replace(today) != Some(today) {
+            let exchange = self.exchange.iter_mut().map(|(_, latency)| latency);
+            self.own.values_mut().chain(exchange).for_each(|latency| latency.today.reset());
+        }
+        for &port in &sample.new_accounts {
+            let place = self.place(port);
+            self.accounts.push(place);
+        }
+        for &(protocol, latency) in &sample.classified {
+            self.own.entry(protocol).or_default().record(latency);
+        }
+        for &(account, latency) in &sample.answered {
+            self.exchange[self.accounts[account.index()]].1.record(latency);
+        }
+    }
+
+    fn place(&mut self, port: SocketAddr) -> usize {
+        let place = self.ports.iter().position(|&known| known == port).unwrap_or(self.ports.len());
+        if place == self.exchange.len() {
+            let is_named = place < MAX_PORTS;
+            self.ports.extend(is_named.then_some(port));
+            let name = if is_named { port.to_string() } else { "other".into() };
+            self.exchange.push((name, Latency::default()));
+        }
+        place
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::sample::Vitals;
+    use super::*;
+    use crate::session::event::AccountId;
+
+    #[test]
+    fn a_bucket_includes_its_bound() {
+        let mut latency = Latency::default();
+        let latencies = [0, 1000, 1001, 1_000_000_001].map(Duration::from_nanos);
+        latencies.into_iter().chain([Duration::MAX]).for_each(|took| latency.record(took));
+        assert_eq!((&latency.buckets[..3], latency.buckets[16]), (&[2, 1, 0][..], 2));
+    }
+
+    #[test]
+    fn accounts_of_one_port_share_it_and_so_do_ports_past_the_limit() {
+        let ports = (0..600).chain([0]).map(|port| SocketAddr::from(([192, 0, 2, 1], port)));
+        let mut sample = Sample {
+            vitals: Vitals::default(),
+            new_accounts: ports.collect(),
+            classified: Vec::new(),
+            answered: (0..601).map(|id| (AccountId(id), Duration::from_micros(7))).collect(),
+        };
+        let mut latencies = Latencies::default();
+        latencies.take(&sample);
+        let count = |latencies: &Latencies, place: usize| {
+            let (name, latency) = &latencies.exchange[place];
+            format!("{name} {} {}", latency.buckets[3], latency.today.len())
+        };
+        assert_eq!(latencies.exchange.len(), MAX_PORTS + 1);
+        assert_eq!(count(&latencies, 0), "192.0.2.1:0 2 2");
+        assert_eq!(count(&latencies, MAX_PORTS), "other 88 88");
+
+        sample.vitals.at = sample.vitals.at.day().next().start();
+        latencies.take(&sample);
+        assert_eq!(count(&latencies, 0), "192.0.2.1:0 4 2", "only percentiles start afresh");
+    }
+}

@@ -1,0 +1,79 @@
+//! The main thread's work: news from the other threads goes into the log and the state.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crossbeam_channel::{Receiver, never, select};
+
+use super::commits::Commit;
+use super::logbook::Logbook;
+use super::month::Figures;
+use super::sample::Samples;
+use super::state::{Shared, State};
+
+/// The longest wait for news, and so for a look at the signals.
+const WAIT: Duration = Duration::from_millis(50);
+
+pub(super) struct Monitor {
+    state: Shared,
+    logbook: Logbook,
+    samples: Samples,
+    commits: Receiver<Arc<Commit>>,
+    figures: Receiver<Figures>,
+    has_figures: bool,
+}
+
+impl Monitor {
+    pub fn new(
+        state: State,
+        samples: Samples,
+        commits: Receiver<Arc<Commit>>,
+        figures: Receiver<Figures>,
+    ) -> Self {
+        let (state, logbook) = (Shared::new(state), Logbook::default());
+        Self { state, logbook, samples, commits, figures, has_figures: false }
+    }
+
+    pub fn state(&self) -> Shared {
+        self.state.clone()
+    }
+
+    pub fn has_figures(&self) -> bool {
+        self.has_figures
+    }
+
+    /// Takes one piece of news, if any comes soon.
+    pub fn take_news(&mut self) {
+        select! {
+            recv(self.samples.full) -> sample => match sample {
+                Ok(sample) => {
+                    self.state.lock().take_sample(&sample);
+                    self.samples.give_back(sample);
+                }
+                Err(_) => self.samples.full = never(),
+            },
+            recv(self.commits) -> commit => match commit {
+                Ok(commit) => {
+                    self.logbook.commit(&commit);
+                    self.state.lock().take_commit(&commit);
+                }
+                Err(_) => self.commits = never(),
+            },
+            recv(self.figures) -> figures => match figures {
+                Ok(figures) => {
+                    self.logbook.figures(&figures);
+                    self.state.lock().figures = Arc::new(figures);
+                    self.has_figures = true;
+                }
+                Err(_) => self.figures = never(),
+            },
+            default(WAIT) => {}
+        }
+    }
+
+    /// Logs what the last commits have to say.
+    pub fn finish(mut self) {
+        self.commits.try_iter().for_each(|commit| self.logbook.commit(&commit));
+        self.logbook.flush();
+    }
+}

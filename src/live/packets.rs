@@ -1,0 +1,145 @@
+//! The packet thread: rings to pipeline, with a copy for the recorder on the way.
+//!
+//! Until it is told to stop it waits for nothing but packets.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
+use std::time::Duration;
+
+use crossbeam_channel::Sender;
+
+use super::logins::Logins;
+use super::sample::Sampler;
+use super::{Options, wall_clock};
+use crate::capture::{Frame, InterfaceStatus, Interfaces, Record, Recorder, Sink, pin_to_core};
+use crate::model::{Quality, Timestamp};
+use crate::pipeline::{Outlet, Pipeline};
+
+/// How often counters and health are handed on.
+const TICK: Duration = Duration::from_millis(100);
+/// The longest wait for a packet.
+const IDLE: Duration = Duration::from_millis(20);
+
+pub(super) struct Tap {
+    interfaces: Interfaces,
+    takers: Takers,
+    sampler: Sampler,
+    core: Option<usize>,
+}
+
+/// All that is given each frame.
+struct Takers {
+    pipeline: Pipeline,
+    recording: Option<(Recorder, Logins)>,
+    /// The capture time up to which every frame has been read.
+    read_until: Timestamp,
+}
+
+impl Tap {
+    /// Frames queue in the rings from here on.
+    pub fn open(options: &Options, outlet: Outlet, sampler: Sampler) -> anyhow::Result<Self> {
+        let Options { config, core, .. } = options;
+        // A wrong core is to be refused before a run is begun, and threads inherit a pin.
+        if let Some(core) = *core {
+            thread::spawn(move || pin_to_core(core)).join().expect("pinning does not panic")?;
+        }
+        let interfaces = Interfaces::open(&options.interfaces, config, options.ring)?;
+        let links = interfaces.status().map(|status| (status.name.as_str(), status.link));
+        let recorder = options.recording.clone().map(|options| Recorder::start(options, links));
+        let recording = recorder.transpose()?.map(|recorder| (recorder, Logins::default()));
+        let names: Arc<[_]> = interfaces.status().map(|status| status.name.clone()).collect();
+        let mut pipeline = Pipeline::new(config, names, outlet);
+        pipeline.probes();
+        let takers = Takers { pipeline, recording, read_until: wall_clock() };
+        Ok(Self { interfaces, takers, sampler, core: *core })
+    }
+
+    pub fn interfaces(&self) -> impl Iterator<Item = &InterfaceStatus> {
+        self.interfaces.status()
+    }
+
+    /// Reads until `stop` is set, and then what is left in the rings. The time at which capture
+    /// ended goes to `ended`, unless packets may have been left behind.
+    pub fn run(mut self, stop: &AtomicBool, ended: Sender<Timestamp>) -> anyhow::Result<()> {
+        let read = self.read(stop);
+        let drained = self.interfaces.finish(&mut self.takers);
+        self.takers.publish();
+        self.takers.pipeline.finish();
+        if drained.is_ok() {
+            // A collector that is gone has failed, and its thread will say so.
+            let _ = ended.send(wall_clock());
+        }
+        drop(ended);
+        // This comes last, so that a recording's disk cannot keep counters from the ledger.
+        if let Some((recorder, _)) = self.takers.recording {
+            let (drops, closed) = recorder.finish();
+            if drops > 0 {
+                tracing::warn!("the recording lacks {drops} of the last packets");
+            }
+            closed?;
+        }
+        read.and(Ok(drained?))
+    }
+
+    fn read(&mut self, stop: &AtomicBool) -> anyhow::Result<()> {
+        let Self { interfaces, takers, sampler, core } = self;
+        core.map(pin_to_core).transpose()?;
+        let (mut now, mut last_tick) = (wall_clock(), Timestamp(0));
+        while !stop.load(Relaxed) {
+            // The clock only passes the packets once the rings are empty. Otherwise a backlog
+            // would give up gaps whose packets are still in it.
+            if interfaces.poll(takers, IDLE)? == 0 {
+                takers.read_until = now;
+            }
+            takers.pipeline.flush();
+            now = wall_clock();
+            sampler.take_latencies(&mut takers.pipeline, now);
+            let is_tick = !(last_tick..last_tick.plus(TICK)).contains(&now);
+            if is_tick {
+                takers.publish();
+                last_tick = now;
+            }
+            if is_tick || sampler.is_filling() {
+                sampler.send(&takers.pipeline, interfaces.status(), now);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Takers {
+    fn publish(&mut self) {
+        if let Some((recorder, logins)) = &mut self.recording {
+            logins.forget_old(self.read_until);
+            if let drops @ 1.. = recorder.tick(self.read_until) {
+                let note =
+                    format!("the recording's disk is slow or failing, and missed {drops} packets");
+                self.pipeline.oddity(Quality::RecorderDrops, drops, note);
+            }
+        }
+        self.pipeline.publish(self.read_until);
+    }
+}
+
+impl Sink for Takers {
+    #[inline]
+    fn frame(&mut self, frame: &Frame<'_>) {
+        self.read_until = frame.time;
+        self.pipeline.frame(frame);
+        if let Some((recorder, logins)) = &mut self.recording {
+            logins.blank(frame, recorder.record(frame));
+        }
+    }
+
+    fn record(&mut self, record: &Record<'_>) {
+        self.pipeline.record(record);
+    }
+
+    fn oddity(&mut self, quality: Quality, count: u64, note: String) {
+        if let (Quality::KernelDrops, Some((recorder, _))) = (quality, &mut self.recording) {
+            recorder.note_missed(count, self.read_until);
+        }
+        self.pipeline.oddity(quality, count, note);
+    }
+}

@@ -1,0 +1,124 @@
+//! What the packet thread tells of itself: its health, and the latencies since it last told.
+//!
+//! A fixed set of buffers goes round between it and the main thread. While none is free, latencies
+//! are counted and left out.
+
+use std::mem;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use crossbeam_channel::{Receiver, Sender, bounded};
+
+use crate::capture::InterfaceStatus;
+use crate::model::{PortProtocol, Timestamp};
+use crate::pipeline::Pipeline;
+use crate::session::event::AccountId;
+use crate::session::{FeedHealth, FeedInfo};
+
+const BUFFERS: usize = 8;
+/// Latencies of each kind in one buffer.
+const LATENCIES: usize = 32 << 10;
+
+/// The packet thread's counters at one moment.
+#[derive(Clone, Default)]
+pub(super) struct Vitals {
+    pub at: Timestamp,
+    pub interfaces: Vec<InterfaceStatus>,
+    pub feeds: Vec<(FeedInfo, FeedHealth)>,
+    pub orders_held: usize,
+    /// Latencies that were left out since the start.
+    pub skipped: u64,
+}
+
+pub(super) struct Sample {
+    pub vitals: Vitals,
+    /// The ports of the accounts that no earlier sample named, in the order of their ids.
+    pub new_accounts: Vec<SocketAddr>,
+    pub classified: Vec<(PortProtocol, Duration)>,
+    pub answered: Vec<(AccountId, Duration)>,
+}
+
+pub(super) struct Sampler {
+    sample: Sample,
+    accounts_told: usize,
+    skipped: u64,
+    full: Sender<Sample>,
+    empty: Receiver<Sample>,
+}
+
+/// The main thread's end.
+pub(super) struct Samples {
+    pub full: Receiver<Sample>,
+    empty: Sender<Sample>,
+}
+
+pub(super) fn channel() -> (Sampler, Samples) {
+    let new = || Sample {
+        vitals: Vitals::default(),
+        new_accounts: Vec::new(),
+        classified: Vec::with_capacity(LATENCIES),
+        answered: Vec::with_capacity(LATENCIES),
+    };
+    let ((send_full, full), (send_empty, empty)) = (bounded(BUFFERS), bounded(BUFFERS));
+    let samples = Samples { full, empty: send_empty };
+    (1..BUFFERS).for_each(|_| samples.give_back(new()));
+    (Sampler { sample: new(), accounts_told: 0, skipped: 0, full: send_full, empty }, samples)
+}
+
+impl Samples {
+    pub fn give_back(&self, mut sample: Sample) {
+        sample.new_accounts.clear();
+        sample.classified.clear();
+        sample.answered.clear();
+        // Only at the end is there no taker.
+        let _ = self.empty.try_send(sample);
+    }
+}
+
+impl Sampler {
+    /// Empties the probes of a pipeline that was flushed just before `now`.
+    #[inline]
+    pub fn take_latencies(&mut self, pipeline: &mut Pipeline, now: Timestamp) {
+        let probes = pipeline.probes();
+        let classified = probes.classified.drain(..).map(|(kind, at)| (kind, now.since(at)));
+        self.skipped += fill(&mut self.sample.classified, classified);
+        self.skipped += fill(&mut self.sample.answered, probes.answered.drain(..));
+    }
+
+    /// Whether the sample should go before its time.
+    #[inline]
+    pub fn is_filling(&self) -> bool {
+        self.sample.classified.len().max(self.sample.answered.len()) > LATENCIES / 2
+    }
+
+    /// Sends the sample, if another buffer is free.
+    pub fn send<'a>(
+        &mut self,
+        pipeline: &Pipeline,
+        interfaces: impl Iterator<Item = &'a InterfaceStatus>,
+        now: Timestamp,
+    ) {
+        let Ok(next) = self.empty.try_recv() else { return };
+        let mut sample = mem::replace(&mut self.sample, next);
+        let told = mem::replace(&mut self.accounts_told, pipeline.accounts().len());
+        sample.new_accounts.extend(pipeline.accounts()[told..].iter().map(|new| new.address));
+        sample.vitals = Vitals {
+            at: now,
+            interfaces: interfaces.cloned().collect(),
+            feeds: pipeline.feed_health().collect(),
+            orders_held: pipeline.orders_held(),
+            skipped: self.skipped,
+        };
+        // There is a place for every buffer, so this fails only once the main thread is gone.
+        let _ = self.full.try_send(sample);
+    }
+}
+
+/// Adds what there is room for, and returns how many items that leaves out.
+#[inline]
+fn fill<T>(buffer: &mut Vec<T>, items: impl ExactSizeIterator<Item = T>) -> u64 {
+    let room = LATENCIES - buffer.len();
+    let left_out = items.len().saturating_sub(room);
+    buffer.extend(items.take(room));
+    left_out as u64
+}

@@ -1,0 +1,77 @@
+//! All that the routes show. The monitor writes it, and only HTTP shares its lock.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use super::commits::Commit;
+use super::latency::Latencies;
+use super::month::Figures;
+use super::sample::{Sample, Vitals};
+use crate::capture::InterfaceStatus;
+use crate::ledger::Status;
+use crate::model::{Column, Quality, Timestamp, Venue};
+
+pub(super) struct State {
+    pub tap: String,
+    pub vitals: Vitals,
+    pub latencies: Latencies,
+    /// This run's counts.
+    pub columns: BTreeMap<Venue, [i64; Column::COUNT]>,
+    pub quality: [i64; Quality::ALL.len()],
+    pub ledger: Status,
+    /// The capture time that the last commit reached.
+    pub committed_until: Timestamp,
+    pub figures: Arc<Figures>,
+}
+
+impl State {
+    pub fn new(tap: &str, interfaces: Vec<InterfaceStatus>, now: Timestamp) -> Self {
+        Self {
+            tap: tap.into(),
+            vitals: Vitals { at: now, interfaces, ..Vitals::default() },
+            latencies: Latencies::default(),
+            columns: BTreeMap::new(),
+            quality: [0; _],
+            ledger: Status::default(),
+            committed_until: now,
+            figures: Arc::new(Figures::pending(now)),
+        }
+    }
+
+    pub fn take_sample(&mut self, sample: &Sample) {
+        self.vitals.clone_from(&sample.vitals);
+        self.latencies.take(sample);
+    }
+
+    pub fn take_commit(&mut self, Commit { tally, until, status, .. }: &Commit) {
+        (self.ledger, self.committed_until) = (status.clone(), *until);
+        for sheet in &tally.sheets {
+            let columns = self.columns.entry(sheet.key.venue).or_default();
+            sheet.cells.iter().for_each(|cell| columns[cell.column.index()] += cell.count);
+        }
+        for (&(_, quality), &count) in &tally.coverage.quality {
+            let total = &mut self.quality[quality as usize];
+            *total = total.saturating_add(count);
+        }
+    }
+
+    /// The age of the oldest traffic that the ledger lacks. It grows while a commit hangs, too.
+    pub fn ledger_lag(&self, now: Timestamp) -> Duration {
+        now.since(self.ledger.behind_since.unwrap_or(self.committed_until))
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Shared(Arc<Mutex<State>>);
+
+impl Shared {
+    pub fn new(state: State) -> Self {
+        Self(Arc::new(Mutex::new(state)))
+    }
+
+    /// A request that panics has changed nothing, and must not end the tap.
+    pub fn lock(&self) -> MutexGuard<'_, State> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
