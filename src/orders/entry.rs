@@ -1,7 +1,5 @@
 //! From an inbound order to its acknowledgement, where it is counted.
 
-use std::time::Duration;
-
 use super::counters::{Birth, Standing};
 use super::repeats::Scope;
 use super::rules::{self, Verdict};
@@ -13,12 +11,6 @@ use crate::model::{Firm, Mpid, PortProtocol, Quality, Symbol};
 use crate::session::Account;
 use crate::session::event::{Acceptance, Arrival, Display, Entry, OrderKey, Peg, Report, Terms};
 use crate::table::Handle;
-
-/// How long after midnight an order from before it may still be acknowledged.
-const ACROSS_MIDNIGHT: Duration = Duration::from_secs(60);
-
-/// So many acknowledgements on a session that was joined late may answer earlier orders.
-const IN_FLIGHT: u32 = 32;
 
 impl Order {
     pub(super) fn symbol(&self) -> Option<SymbolId> {
@@ -143,118 +135,6 @@ impl Orders {
         self.repeats.insert(self.scope(report, account), reference, report.stamp);
         self.repeats.insert_recent(key, account.venue, reference, found.is_none());
         self.count_order(report, acceptance, found, cx);
-    }
-
-    /// Looks closely at an acknowledgement that is not plainly new. Returns `None` if it must not
-    /// be counted, and else its inbound order, if that was captured.
-    #[cold]
-    fn check_acceptance(
-        &mut self,
-        report: &Report,
-        acceptance: &Acceptance,
-        own: Option<Handle>,
-        cx: &mut Context<'_>,
-    ) -> Option<Option<Handle>> {
-        let (key, reference) = (report.key, acceptance.reference);
-        let account = &cx.accounts[key.account().index()];
-        let fix = account.protocol == PortProtocol::Fix;
-        let state = own.map(|own| self.store.today[own].state);
-        let entered = own.filter(|_| matches!(state, Some(State::Sent(_))));
-        let copy = self.repeats.recent(key, account.venue, reference);
-        let misdated = entered.is_some() && self.is_misdated(report, account);
-        let is_kin = |other| self.kinship.is_kin(key.account(), other, cx.accounts);
-        let copy = copy.filter(|copy| !misdated || (reference != 0 && is_kin(copy.account())));
-        let repeated = copy.is_some()
-            || matches!(state, Some(State::Open(open)) if open.reference.is_none_or(|low| low == reference as u16))
-            || (reference != 0
-                && !misdated
-                && self.repeats.contains(self.scope(report, account), reference));
-        let found = entered.or_else(|| self.find_sender(key, acceptance, repeated, cx));
-        let sender = found.map(|found| self.store.today.key(found).account());
-        let other = sender.filter(|&id| id != key.account()).or(copy.map(|copy| copy.account()));
-        let twin = other.filter(|&other| !self.kinship.is_kin(key.account(), other, cx.accounts));
-
-        let evidence = self.kinship.of(key.account());
-        let unasked = account.hears_client && report.arrival == Arrival::Fresh && found.is_none();
-        evidence.unasked = evidence.unasked.saturating_add(unasked.into());
-        let unasked = unasked && (account.heard_from_start || evidence.unasked > IN_FLIGHT);
-        if fix && !evidence.enters && (twin.is_some() || unasked) {
-            (evidence.drop_copy, evidence.withheld) =
-                (true, u64::from(twin.is_none() && !repeated));
-            let note = format_args!(
-                "a FIX session to {} reports orders that it never sent, so it is taken for a drop copy",
-                account.address
-            );
-            cx.oddities.note(Quality::DropCopyReports, 1, note);
-            // Neither session was seen to send the order, so the other may be the copy.
-            if let Some(twin) = twin.filter(|_| copy.is_some_and(|copy| copy.unmatched)) {
-                self.kinship.link(key.account(), twin);
-            }
-            return None;
-        }
-        evidence.echoes |= repeated;
-        if let Some(twin) = twin {
-            self.kinship.link(key.account(), twin);
-        }
-        if repeated {
-            entered.inspect(|&resent| self.store.remove(resent));
-            cx.oddities.count(Quality::RepeatedMessages);
-            return None;
-        }
-        let replayed = report.arrival != Arrival::Fresh && found.is_none();
-        if replayed && self.repeats.may_have_forgotten(report.stamp) {
-            cx.oddities.count(Quality::UnverifiableReplays);
-            return None;
-        }
-        Some(found)
-    }
-
-    /// Whether what looks like a replay is too old to repeat any order that was counted. If it
-    /// answers an inbound order, then the exchange's clock is stopped or behind the capture's.
-    #[inline]
-    fn is_misdated(&self, report: &Report, account: &Account) -> bool {
-        let resolution = || match account.protocol {
-            PortProtocol::Fix => Duration::from_secs(1),
-            PortProtocol::Rash => Duration::from_millis(1),
-            _ => Duration::from_nanos(1),
-        };
-        report.arrival == Arrival::Replay
-            && report.stamp.plus(resolution()) <= self.first_entry
-            && report.stamp >= self.midnight
-            && Some(report.stamp) > self.last_stand_in
-    }
-
-    /// The inbound order of an acknowledgement, from yesterday or on another account.
-    fn find_sender(
-        &mut self,
-        key: OrderKey,
-        acceptance: &Acceptance,
-        repeated: bool,
-        cx: &mut Context<'_>,
-    ) -> Option<Handle> {
-        if repeated {
-            return None;
-        }
-        let symbol = cx.market.symbol_id(acceptance.symbol, cx.oddities)?;
-        let is_it = |state: &State| matches!(state, State::Sent(sent) if sent.symbol == symbol);
-        if cx.time.since(self.midnight) < ACROSS_MIDNIGHT
-            && self.store.today.find(&key).is_none()
-            && let Some(handle) = self.store.revive(key, is_it)
-        {
-            cx.oddities.retract(Quality::UnansweredOrders, 1);
-            return Some(handle);
-        }
-        if self.store.unanswered() == 0 {
-            return None;
-        }
-        let orders = &self.store.today;
-        let on = |other| orders.find(&key.on(other)).filter(|&at| is_it(&orders[at].state));
-        let alike = |&at: &Handle| {
-            let (sent, accepted) = (&orders[at].terms, &acceptance.terms);
-            (sent.side, sent.shares, sent.price) == (accepted.side, accepted.shares, accepted.price)
-        };
-        let related = self.kinship.relatives(key.account(), cx.accounts).find_map(on);
-        related.or_else(|| self.kinship.suspects(key.account()).filter_map(on).find(alike))
     }
 
     /// Counts an acknowledged order. `found` is its inbound message.

@@ -11,6 +11,7 @@ mod lifecycle;
 mod repeats;
 mod repricing;
 mod rules;
+mod scrutiny;
 mod store;
 #[cfg(test)]
 pub(crate) mod summary;

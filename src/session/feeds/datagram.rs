@@ -1,6 +1,6 @@
 //! MoldUDP64 packets and CQS blocks seen alike, as numbered units, and which feed they belong to.
 
-use ordertap_protocols::{DecodeError, Decoded, Value, cqs, mold};
+use ordertap_protocols::{DecodeError, Value, cqs, mold};
 
 use super::content;
 use crate::model::FeedProtocol;
