@@ -280,3 +280,15 @@ fn a_line_with_only_control_messages_cannot_disturb_another_channel() {
         wire.gives("tier2");
     }
 }
+
+#[test]
+fn channels_that_open_alike_are_told_apart_whichever_quotes_first() {
+    let mut wire = Wire::new();
+    (0..2).for_each(|line| wire.udp(group(line), &block((2, b'O', 0, 1), &[control(b'A')])));
+    for (line, symbol) in [(1, "AAA"), (0, "BBB")] {
+        wire.wait(1_000);
+        wire.udp(group(line), &block((2, b'O', 1, 2), &[cqs(symbol, 1000)]));
+        wire.probe(symbol, 990);
+    }
+    wire.gives("tier2*2");
+}

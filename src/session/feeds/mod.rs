@@ -14,7 +14,7 @@ use channel::Channel;
 pub(crate) use channel::FeedHealth;
 use datagram::{Datagram, Kind, Session};
 use foldhash::HashMap;
-use pairing::{History, Likeness, Sample};
+use pairing::{History, Likeness, Reach, Sample};
 use records::Records;
 
 use super::event::FeedId;
@@ -337,6 +337,7 @@ impl Feeds {
                 sample.add(protocol, &datagram);
             }
         }
+        let ran_beside = own.is_telling() && (line.is_some() || !first.is_telling(protocol));
         let (silence, nothing) = (Sample::default(), History::new(protocol));
         let likeness = |channel: &Channel| {
             let id = channel.info.id;
@@ -345,10 +346,14 @@ impl Feeds {
                 channel.history.as_ref().unwrap_or(&nothing),
                 channel.position.map_or(0, |at| at.1),
             );
-            // What is sent again on request goes to one host, and can be of any age.
             let is_answer = !address.ip().is_multicast()
                 && channel.info.address.is_some_and(|line| line.ip().is_multicast());
-            (own.likeness(past, coming, is_answer), std::cmp::Reverse(id.0))
+            let reach = match (is_answer, ran_beside) {
+                (true, _) => Reach::AnyAge,
+                (_, true) => Reach::Passed,
+                _ => Reach::Near,
+            };
+            (own.likeness(past, coming, reach), std::cmp::Reverse(id.0))
         };
         let best = self.candidates(protocol, first.session).map(likeness).max();
         let heard = match line {

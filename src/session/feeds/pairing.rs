@@ -76,12 +76,11 @@ impl Sample {
     }
 
     /// Compares a new line with a channel: with what it delivered, up to `next`, and will deliver.
-    /// With `any_age`, old numbers do not speak against it.
     pub fn likeness(
         &self,
         (history, next): (&History, u64),
         coming: &Self,
-        any_age: bool,
+        reach: Reach,
     ) -> Likeness {
         let (mut same, mut different) = (0, 0);
         for (&number, &(print, telling)) in &self.0 {
@@ -92,11 +91,17 @@ impl Sample {
             }
         }
         let last = coming.0.keys().max().map_or(next, |&last| last.max(next));
-        let oldest = if any_age { 0 } else { next.saturating_sub(NEAR) };
-        let is_near = |number: &u64| (oldest..last.saturating_add(NEAR)).contains(number);
+        let near = match reach {
+            Reach::Near => next.saturating_sub(NEAR)..last.saturating_add(NEAR),
+            Reach::AnyAge => 0..last.saturating_add(NEAR),
+            Reach::Passed => next.saturating_sub(NEAR)..last,
+        };
+        let is_near = |(number, &(_, telling)): (_, &(_, bool))| {
+            near.contains(number) && (telling || !matches!(reach, Reach::Passed))
+        };
         match (same, different) {
             _ if same > different => Likeness::Same,
-            (0, 0) if self.0.is_empty() || self.0.keys().any(is_near) => Likeness::Compatible,
+            (0, 0) if self.0.is_empty() || self.0.iter().any(is_near) => Likeness::Compatible,
             _ => Likeness::Different,
         }
     }
@@ -107,4 +112,14 @@ pub(super) enum Likeness {
     Different,
     Compatible,
     Same,
+}
+
+/// Where a line's numbers must lie for it to be a copy, if it has no message in common.
+#[derive(Clone, Copy)]
+pub(super) enum Reach {
+    Near,
+    /// What is sent again on request goes to one host, and can be of any age.
+    AnyAge,
+    /// Channels open alike, so a line that has run beside one must now fill a gap of its.
+    Passed,
 }
