@@ -48,6 +48,8 @@ struct Stream {
     joined: bool,
     /// Whether the capture starts inside the next message.
     joins_mid_message: bool,
+    /// Whether the capture lacks its last byte.
+    after_hole: bool,
 }
 
 pub(super) struct Connection {
@@ -73,6 +75,7 @@ impl Connection {
                 last_sent: wire.now,
                 joined: false,
                 joins_mid_message: false,
+                after_hole: false,
             }
         });
         let mut connection = Self { streams, unseen };
@@ -113,6 +116,7 @@ impl Connection {
         let stream = &mut self.streams[direction as usize];
         stream.next = stream.next.wrapping_add(len as u32);
         stream.recent.clear();
+        stream.after_hole = true;
     }
 
     pub fn transmit(&mut self, wire: &mut Wire<'_>, direction: Direction, mut bytes: &[u8]) {
@@ -124,12 +128,14 @@ impl Connection {
         }
         let stream = &mut self.streams[direction as usize];
         let (start, joined) = (stream.next, mem::replace(&mut stream.joined, true));
+        let follows_captured = !bytes.is_empty() && !mem::take(&mut stream.after_hole) && joined;
         stream.next = start.wrapping_add(bytes.len() as u32);
         if wire.now.since(mem::replace(&mut stream.last_sent, wire.now)) > LONGEST_RETRANSMISSION {
             stream.recent.clear();
         }
 
-        if joined && wire.happens(Accident::KeepAlive, 10) {
+        // After a hole, a probe's garbage byte would pass for the last one that was lost.
+        if follows_captured && wire.happens(Accident::KeepAlive, 10) {
             let garbage = &[0xaa][..wire.rng.usize(..=1)];
             self.segment(wire, direction, start.wrapping_sub(1), ACK, garbage);
         }
@@ -166,7 +172,8 @@ impl Connection {
     fn signal(&mut self, wire: &mut Wire<'_>, direction: Direction, flags: u8) {
         let sequence = self.streams[direction as usize].next;
         self.segment(wire, direction, sequence, flags, &[]);
-        self.skip(direction, usize::from(flags & (SYN | FIN) != 0));
+        let taken = u32::from(flags & (SYN | FIN) != 0);
+        self.streams[direction as usize].next = sequence.wrapping_add(taken);
     }
 
     fn segment(
