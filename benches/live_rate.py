@@ -4,7 +4,8 @@
 tcpreplay sends the simulator's load over a veth pair, in a network namespace with no route out.
 The sender has one core and the capturing program another, and the two programs take turns at each
 rate, with the same memory for their rings. ordertap counts into a SQLite ledger; tcpdump writes to
-/dev/null. Needs root, two cores, iproute2, tcpreplay and tcpdump.
+/dev/null. A trial of fewer packets than a ring holds cannot drop any, and tcpdump's holds some
+700,000. Needs root, two cores, iproute2, tcpreplay and tcpdump.
 """
 
 import argparse

@@ -8,6 +8,4 @@ if ! command -v promtool >/dev/null; then
   (cd target/prometheus && apt-get update -qq && apt-get download -qq prometheus && dpkg --extract prometheus_*.deb . && rm prometheus_*.deb)
   export PATH="$PATH:$PWD/target/prometheus/usr/bin"
 fi
-pip_install nasdaq-protocols ruff mypy
-"$ORDERTAP_TEST_PYTHON" -m ruff check --quiet --no-cache tests/drivers benches/live_rate.py
-"$ORDERTAP_TEST_PYTHON" -m mypy --strict --cache-dir target/mypy benches/live_rate.py
+pip_install nasdaq-protocols

@@ -17,7 +17,9 @@ const MAX_LAG: Duration = Duration::from_secs(5);
 const MAX_SILENCE: Duration = Duration::from_secs(60);
 const REFRESH_SECONDS: u32 = 5;
 /// The page shows only so many ports, the slowest first.
-const PORTS_SHOWN: usize = 8;
+const PORTS_SHOWN: usize = 5;
+/// With more feeds than this, those that are well share one row.
+const FEEDS_SHOWN: usize = 8;
 
 /// What is wrong now. Past losses are not here, since nothing done to the tap can mend them.
 pub(super) fn problems(state: &State, now: Timestamp) -> Vec<String> {
@@ -81,11 +83,17 @@ pub(super) fn panel(state: &State, now: Timestamp) -> LivePanel {
         let detail = format!("packets: {} missing", grouped(drops));
         health.push(HealthRow { name: "Recording".into(), is_healthy: false, detail });
     }
-    health.extend(vitals.feeds.iter().map(|(info, feed)| feed_row(info, feed, now)));
+    let mut feeds: Vec<_> = vitals.feeds.iter().map(|(info, of)| feed_row(info, of, now)).collect();
+    if feeds.len() > FEEDS_SHOWN {
+        let well = feeds.extract_if(.., |feed| feed.is_healthy).count();
+        let detail = format!("{well} of {} are well; /healthz lists them", vitals.feeds.len());
+        health.push(HealthRow { name: "Feeds".into(), is_healthy: feeds.is_empty(), detail });
+    }
+    health.append(&mut feeds);
 
     let own = latencies.own.iter().map(|(kind, own)| own.row(format!("Packet to tier, {kind}")));
     let ports = latencies.exchange.iter().map(|(port, of)| of.row(format!("Order to ack, {port}")));
-    let mut ports: Vec<_> = ports.collect();
+    let mut ports: Vec<_> = ports.filter(|port| port.samples > 0).collect();
     ports.sort_by_key(|port| Reverse(port.p99));
     let latency = own.chain(ports.into_iter().take(PORTS_SHOWN)).collect();
     LivePanel { refresh_seconds: REFRESH_SECONDS, as_of: figures.as_of, health, latency }
@@ -142,6 +150,9 @@ mod tests {
     use crate::model::{Day, FeedProtocol, Venue};
     use crate::session::event::FeedId;
 
+    const FEED: FeedInfo =
+        FeedInfo { id: FeedId(0), protocol: FeedProtocol::Qbbo, venue: Venue::Bx, address: None };
+
     #[test]
     fn a_commit_that_hangs_shows_as_lag() {
         let state = State::new("tap", Vec::new(), Timestamp(0));
@@ -150,10 +161,19 @@ mod tests {
     }
 
     #[test]
+    fn of_many_feeds_the_page_names_those_in_trouble() {
+        let now = Day::new(2012, 6, 5).unwrap().at(time(20, 0, 0, 0));
+        let mut state = State::new("tap", Vec::new(), now);
+        state.vitals.feeds = vec![(FEED, FeedHealth::default()); 40];
+        state.vitals.feeds[7].1.last_gap = now;
+        let rows = panel(&state, now).health;
+        assert_eq!(rows[1].detail, "39 of 40 are well; /healthz lists them");
+        assert_eq!((rows.len(), rows[2].is_healthy), (3, false));
+    }
+
+    #[test]
     fn a_feed_is_flagged_for_silence_in_regular_hours_and_for_a_gap_today() {
         let at = |day, hour, minute| Day::new(2012, 6, day).unwrap().at(time(hour, minute, 0, 0));
-        let (protocol, venue) = (FeedProtocol::Qbbo, Venue::Bx);
-        let info = FeedInfo { id: FeedId(0), protocol, venue, address: None };
         for (last_message, last_gap, now, is_healthy) in [
             (at(5, 10, 0), at(4, 23, 0), at(5, 10, 1), true),
             (at(5, 10, 0), at(4, 23, 0), at(5, 10, 2), false),
@@ -161,7 +181,7 @@ mod tests {
             (at(5, 10, 0), at(5, 4, 0), at(5, 10, 0), false),
         ] {
             let feed = FeedHealth { messages: 1, last_message, last_gap, ..FeedHealth::default() };
-            assert_eq!(feed_row(&info, &feed, now).is_healthy, is_healthy, "{now}");
+            assert_eq!(feed_row(&FEED, &feed, now).is_healthy, is_healthy, "{now}");
         }
     }
 }

@@ -3,6 +3,10 @@
 Usage: ouch_session.py PORT PASSWORD SIDE,CENTS,DISPLAY,accept|fill|reject...
 """
 
+# The package ships no types, so its classes and their keywords are unknown to mypy.
+# mypy: disable-error-code="import-untyped, call-arg"
+# mypy: disallow-subclassing-any=False
+
 import asyncio
 import sys
 from datetime import datetime
@@ -56,6 +60,13 @@ class Rejected(ouch.Message, indicator=ord("J"), direction="outgoing"):
     BodyRecord = body("timestamp token reason")
 
 
+ANSWERS: dict[str, list[type[ouch.Message]]] = {
+    "accept": [Accepted],
+    "fill": [Accepted, Executed],
+    "reject": [Rejected],
+}
+
+
 def filled_in(message: ouch.Message, **values: Any) -> ouch.Message:
     """Sets those of the values that the message has a field for."""
     for field in message.BodyRecord.Fields:
@@ -84,8 +95,7 @@ class Exchange(soup.SoupServerSession):
             "liquidity": "A",
             "reason": "X",
         }
-        answers = {"accept": [Accepted], "fill": [Accepted, Executed], "reject": [Rejected]}
-        for answer in answers[fate]:
+        for answer in ANSWERS[fate]:
             self.send_seq_msg(filled_in(answer(), **terms).to_bytes()[1])
 
 
@@ -111,7 +121,7 @@ async def main(port: str, password: str, *orders: str) -> None:
             cross="N",
         )
         member.send_message(enter)
-        for _ in range(2 if fate == "fill" else 1):
+        for _ in ANSWERS[fate]:
             await member.receive_message()
     await member.close()
 
