@@ -3,6 +3,7 @@
 #[path = "common/folder.rs"]
 mod folder;
 
+use std::path::Path;
 use std::time::{Duration, UNIX_EPOCH};
 
 use folder::{Folder, assert_has, items, string};
@@ -82,13 +83,13 @@ fn an_itch_file_is_an_estimate_as_it_is_for_the_command() {
 }
 
 #[test]
-#[ignore = "runs cargo"]
+#[ignore = "needs the example, which `cargo test` builds only when no target is named"]
 fn the_example_prints_each_members_fee() {
     let day = Folder::day("--orders 100");
-    let mut example = assert_cmd::Command::new(env!("CARGO"));
-    example
-        .args(["run", "--quiet", "--example", "embed", "--"])
-        .arg(day.0.path().join("capture.pcap"));
+    let program =
+        Path::new(env!("CARGO_BIN_EXE_ordertap")).with_file_name("examples").join("embed");
+    let mut example = assert_cmd::Command::new(program);
+    example.arg(day.0.path().join("capture.pcap"));
     let line = |entry: &Value| {
         let [mpid, ratio] = ["mpid", "order_entry_ratio"].map(|key| string(&entry[key]));
         format!("{mpid} on nasdaq in 2012-06: ratio {ratio}, fee $0.00\n")

@@ -23,6 +23,17 @@ fn subcommands() -> Vec<(String, String)> {
 }
 
 #[test]
+fn every_subcommand_has_a_summary_and_an_example() {
+    let lacks_one = |(name, summary): &(String, String)| {
+        let help = output_of(&[name, "--help"]);
+        let examples = help.split_once("\nExample").map_or("", |(_, examples)| examples);
+        summary.is_empty() || !examples.contains(&format!("ordertap {name}"))
+    };
+    let lacking: Vec<_> = subcommands().into_iter().filter(lacks_one).collect();
+    assert_eq!(lacking, []);
+}
+
+#[test]
 fn completions_know_every_subcommand() {
     for shell in ["bash", "zsh", "fish"] {
         let script = output_of(&["completions", shell]);
