@@ -1,23 +1,24 @@
 //! One exchange's displayed orders, kept only as far as the best prices need them.
 
 use super::ladder::Ladder;
+use super::levels::{EMPTY_WINDOW, Levels, Top, Window};
 use super::{Bbo, SymbolId};
-use crate::model::{Mpid, Price};
+use crate::model::{Mpid, Price, Symbol};
 use crate::session::event::{BookChange, Side};
-use crate::table::{Handle, Table};
+use crate::table::{Handle, Table, prefetch};
 
 /// Orders in one feed's books. A busy day has had a little over 5 million.
 const MAX_ORDERS: usize = 1 << 25;
 
-/// An order on a book.
+/// An order on a book. With its reference, it fills half a cache line.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Resting {
-    pub symbol: SymbolId,
     pub side: Side,
     /// Blank when anonymous.
     pub firm: Mpid,
     /// For the `BookWatcher`.
     pub mark: u32,
+    book: Handle,
     price: u32,
     shares: u32,
 }
@@ -27,24 +28,43 @@ impl Resting {
         Price::from_units(self.price.into())
     }
 
-    /// A number that rises as the price gets better, on either side.
     #[inline]
-    fn rank(&self) -> u32 {
-        if self.side == Side::Buy { self.price } else { !self.price }
+    fn spot(&self) -> Spot {
+        Spot::new(self.book, self.side, self.price)
     }
 }
 
-#[derive(Default)]
-struct Book([Ladder; 2]);
+/// A price on one side of one book.
+#[derive(Clone, Copy)]
+pub(crate) struct Spot {
+    book: Handle,
+    side: Side,
+    /// It rises as the price gets better, on either side.
+    rank: u32,
+}
+
+impl Spot {
+    #[inline]
+    fn new(book: Handle, side: Side, price: u32) -> Self {
+        Self { book, side, rank: std::hint::select_unpredictable(side == Side::Buy, price, !price) }
+    }
+}
+
+/// In this order, the symbol that is its key, its id and both tops share a cache line.
+#[derive(Clone, Copy)]
+#[repr(C)]
+struct Book {
+    symbol: SymbolId,
+    tops: [Top; 2],
+    windows: [Window; 2],
+}
 
 impl Book {
     #[inline]
-    fn top(&self) -> Bbo {
-        let [bids, asks] = &self.0;
-        Bbo {
-            bid: Price::from_units(bids.best().unwrap_or(0).into()),
-            ask: Price::from_units(asks.best().map_or(0, |rank| !rank).into()),
-        }
+    fn best(&self) -> Bbo {
+        let [bid, ask] = self.tops.map(|top| top.best());
+        let ask = if ask == 0 { 0 } else { !ask };
+        Bbo { bid: Price::from_units(bid.into()), ask: Price::from_units(ask.into()) }
     }
 }
 
@@ -64,89 +84,140 @@ pub(super) enum Seen<'a> {
 #[derive(Default)]
 pub(super) struct Books {
     pub orders: Table<u64, Resting>,
-    by_symbol: Vec<Book>,
+    books: Table<Symbol, Book>,
+    /// By each book's place in its table, from which none is ever removed.
+    ladders: Vec<[Ladder; 2]>,
 }
 
 impl Books {
-    pub fn is_used(&self) -> bool {
-        !self.by_symbol.is_empty()
-    }
-
-    pub fn mark_used(&mut self) {
-        self.book(SymbolId(0));
-    }
-
     #[inline]
-    fn book(&mut self, symbol: SymbolId) -> &mut Book {
-        if symbol.index() >= self.by_symbol.len() {
-            self.by_symbol.resize_with(symbol.index() + 1, Book::default);
-        }
-        &mut self.by_symbol[symbol.index()]
+    pub fn find(&self, symbol: Symbol) -> Option<Handle> {
+        self.books.find(&symbol)
     }
 
-    /// Returns the symbol and its best prices if they may have changed. `listed` is an add's symbol.
+    #[cold]
+    pub fn open(&mut self, symbol: Symbol, id: SymbolId) -> Handle {
+        self.ladders.push(Default::default());
+        self.books.insert(
+            symbol,
+            Book { symbol: id, tops: Default::default(), windows: [EMPTY_WINDOW; 2] },
+        )
+    }
+
+    /// Where an add will probably go. It starts to load that book.
     #[inline]
+    pub fn spot_of_add(&self, symbol: Symbol, side: Side, price: u32) -> Option<Spot> {
+        let book = self.books.guess(&symbol)?;
+        prefetch(&self.books[book].tops);
+        Some(Spot::new(book, side, price))
+    }
+
+    /// Where an order is. It starts to load that book.
+    #[inline]
+    pub fn spot_of(&self, order: Handle, new_price: Option<u32>) -> [Spot; 2] {
+        let order = &self.orders[order];
+        prefetch(&self.books[order.book].tops);
+        [order.price, new_price.unwrap_or(order.price)]
+            .map(|price| Spot::new(order.book, order.side, price))
+    }
+
+    /// Starts to load a price's count. Returns the symbol if that price is at least the best.
+    #[inline]
+    pub fn prefetch_level(&self, Spot { book, side, rank }: Spot) -> Option<SymbolId> {
+        let book = &self.books[book];
+        let top = &book.tops[side as usize];
+        prefetch(&book.windows[side as usize][top.place(rank).unwrap_or(0)]);
+        (rank >= top.best()).then_some(book.symbol)
+    }
+
+    /// Returns the symbol and its best prices if they may have changed. `listed` is an add's book.
+    #[inline(always)]
     pub fn apply(
         &mut self,
         reference: u64,
         change: &BookChange,
-        listed: SymbolId,
-        mut watch: impl FnMut(Seen<'_>),
+        listed: Option<Handle>,
+        mut watch: impl FnMut(SymbolId, Seen<'_>),
     ) -> Result<Option<(SymbolId, Bbo)>, Refusal> {
-        let (symbol, moved) = match (*change, self.orders.find(&reference)) {
-            (BookChange::Add { .. }, Some(_)) => return Err(Refusal::Repeated),
-            (BookChange::Add { .. }, None) if self.orders.len() == MAX_ORDERS => {
-                return Err(Refusal::Full);
-            }
-            (BookChange::Add { side, price, shares, firm, .. }, None) => {
-                let mut order = Resting { symbol: listed, side, firm, mark: 0, price, shares };
-                let before = self.book(listed).top();
-                watch(Seen::Added { references: (reference, None), order: &mut order, before });
-                (listed, self.add(reference, order))
-            }
-            (_, None) => return Err(Refusal::Unknown),
-            (BookChange::Replace { reference: new, price, shares }, Some(old)) => {
-                if new != reference && self.orders.find(&new).is_some() {
+        let found = self.orders.find(&reference);
+        let (book, moved) =
+            if let (&BookChange::Add { side, price, shares, firm, .. }, Some(book)) =
+                (change, listed)
+            {
+                if found.is_some() {
                     return Err(Refusal::Repeated);
+                } else if self.orders.len() == MAX_ORDERS {
+                    return Err(Refusal::Full);
                 }
-                let mut order = Resting { price, shares, ..self.orders[old] };
-                let before = self.book(order.symbol).top();
-                watch(Seen::Added {
-                    references: (new, Some(reference)),
-                    order: &mut order,
-                    before,
-                });
-                (order.symbol, self.reduce(old, u32::MAX) | self.add(new, order))
-            }
-            (BookChange::Execute { shares }, Some(handle)) => {
-                watch(Seen::Executed { order: &mut self.orders[handle], shares });
-                (self.orders[handle].symbol, self.reduce(handle, shares))
-            }
-            (BookChange::Cancel { shares }, Some(handle)) => {
-                (self.orders[handle].symbol, self.reduce(handle, shares))
-            }
-            (BookChange::Delete, Some(handle)) => {
-                (self.orders[handle].symbol, self.reduce(handle, u32::MAX))
-            }
-        };
-        Ok(moved.then(|| (symbol, self.book(symbol).top())))
+                let mut order = Resting { side, firm, mark: 0, book, price, shares };
+                let (symbol, before) = (self.books[book].symbol, self.books[book].best());
+                watch(
+                    symbol,
+                    Seen::Added { references: (reference, None), order: &mut order, before },
+                );
+                (book, self.add(reference, order))
+            } else {
+                let old = found.ok_or(Refusal::Unknown)?;
+                let book = self.orders[old].book;
+                let moved = match *change {
+                    BookChange::Replace { reference: new, price, shares } => {
+                        if new != reference && self.orders.find(&new).is_some() {
+                            return Err(Refusal::Repeated);
+                        }
+                        let mut order = Resting { price, shares, ..self.orders[old] };
+                        let (symbol, before) = (self.books[book].symbol, self.books[book].best());
+                        watch(
+                            symbol,
+                            Seen::Added {
+                                references: (new, Some(reference)),
+                                order: &mut order,
+                                before,
+                            },
+                        );
+                        self.remove(old) | self.add(new, order)
+                    }
+                    BookChange::Execute { shares } => {
+                        watch(
+                            self.books[book].symbol,
+                            Seen::Executed { order: &mut self.orders[old], shares },
+                        );
+                        self.reduce(old, shares)
+                    }
+                    BookChange::Cancel { shares } => self.reduce(old, shares),
+                    _ => self.remove(old),
+                };
+                (book, moved)
+            };
+        Ok(moved.then(|| (self.books[book].symbol, self.books[book].best())))
     }
 
-    #[inline]
+    #[inline(always)]
+    fn levels(&mut self, Spot { book, side, .. }: Spot) -> Levels<'_> {
+        let Book { tops, windows, .. } = &mut self.books[book];
+        let side = side as usize;
+        Levels {
+            top: &mut tops[side],
+            window: &mut windows[side],
+            ladder: &mut self.ladders[book.place()][side],
+        }
+    }
+
+    #[inline(always)]
     fn add(&mut self, reference: u64, order: Resting) -> bool {
         self.orders.insert(reference, order);
-        self.book(order.symbol).0[order.side as usize].add(order.rank())
+        self.levels(order.spot()).add(order.spot().rank)
     }
 
-    #[inline]
+    #[inline(always)]
+    fn remove(&mut self, handle: Handle) -> bool {
+        let spot = self.orders[handle].spot();
+        self.orders.remove(handle);
+        self.levels(spot).remove(spot.rank)
+    }
+
     fn reduce(&mut self, handle: Handle, shares: u32) -> bool {
         let order = &mut self.orders[handle];
         order.shares = order.shares.saturating_sub(shares);
-        if order.shares > 0 {
-            return false;
-        }
-        let order = *order;
-        self.orders.remove(handle);
-        self.book(order.symbol).0[order.side as usize].remove(order.rank())
+        order.shares == 0 && self.remove(handle)
     }
 }

@@ -1,4 +1,4 @@
-//! The prices on one side of a book, as ranks that rise as the price gets better.
+//! The prices on one side of a book that its window does not hold, as ranks.
 //!
 //! The best of them are in a vector with the best last, where most changes are. The rest are in a
 //! tree, so that no number of distinct prices makes a change slow.
@@ -39,52 +39,38 @@ impl Ladder {
         }
     }
 
-    /// Returns whether the best price changed.
-    #[inline]
-    pub fn add(&mut self, rank: u32) -> bool {
+    pub fn add(&mut self, rank: u32, orders: u32) {
         let at = self.position(rank);
         if at > 0 && self.near[at - 1].rank == rank {
-            self.near[at - 1].orders += 1;
-            return false;
+            self.near[at - 1].orders += orders;
+        } else if at == 0 && !self.deep.is_empty() {
+            *self.deep.entry(rank).or_default() += orders;
+        } else {
+            self.near.insert(at, Level { rank, orders });
+            if self.near.len() == MAX_NEAR {
+                self.spill();
+            }
         }
-        if at == 0 && !self.deep.is_empty() {
-            return self.change_deep(rank, 1);
-        }
-        self.near.insert(at, Level { rank, orders: 1 });
-        let is_best = at + 1 == self.near.len();
-        if self.near.len() == MAX_NEAR {
-            self.spill();
-        }
-        is_best
     }
 
-    /// Takes away an order that was added. Returns whether the best price changed.
-    #[inline]
-    pub fn remove(&mut self, rank: u32) -> bool {
+    /// Takes away an order that was added.
+    pub fn remove(&mut self, rank: u32) {
         let Some(at) = self.position(rank).checked_sub(1) else {
-            return self.change_deep(rank, -1);
+            if self.deep.get_mut(&rank).is_some_and(|orders| {
+                *orders -= 1;
+                *orders == 0
+            }) {
+                self.deep.remove(&rank);
+            }
+            return;
         };
         self.near[at].orders -= 1;
-        if self.near[at].orders > 0 {
-            return false;
+        if self.near[at].orders == 0 {
+            self.near.remove(at);
         }
-        self.near.remove(at);
-        let was_best = at == self.near.len();
-        if self.near.is_empty() && !self.deep.is_empty() {
+        if self.near.is_empty() {
             self.refill();
         }
-        was_best
-    }
-
-    /// Returns `false`, since the best price is never deep.
-    #[cold]
-    fn change_deep(&mut self, rank: u32, by: i32) -> bool {
-        let orders = self.deep.entry(rank).or_default();
-        *orders = orders.saturating_add_signed(by);
-        if *orders == 0 {
-            self.deep.remove(&rank);
-        }
-        false
     }
 
     #[cold]

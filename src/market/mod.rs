@@ -5,7 +5,9 @@
 
 mod book;
 mod ladder;
+mod levels;
 mod listing;
+mod lookahead;
 #[cfg(test)]
 mod tests;
 
@@ -16,10 +18,12 @@ use foldhash::HashMap;
 pub(crate) use book::Resting;
 use book::{Books, Refusal, Seen};
 use listing::Listing;
+pub(crate) use lookahead::BookLookahead;
 
 use crate::model::{Basis, Price, Quality, Symbol, Timestamp};
 use crate::session::Oddities;
 use crate::session::event::{BookChange, FeedId, Side, Upset};
+use crate::table::prefetch;
 
 /// About ten times the listed US equities.
 const MAX_SYMBOLS: usize = 1 << 17;
@@ -93,13 +97,13 @@ pub(crate) trait BookWatcher {
     fn added(
         &mut self,
         references: (u64, Option<u64>),
-        order: &mut Resting,
+        order: (SymbolId, &mut Resting),
         before: Nbbo,
         symbols: &[Symbol],
         oddities: &mut Oddities,
     );
 
-    fn executed(&mut self, reference: u64, order: &mut Resting, shares: u32);
+    fn executed(&mut self, reference: u64, order: (SymbolId, &mut Resting), shares: u32);
 }
 
 /// For a book that only gives prices.
@@ -107,14 +111,14 @@ impl BookWatcher for () {
     fn added(
         &mut self,
         _: (u64, Option<u64>),
-        _: &mut Resting,
+        _: (SymbolId, &mut Resting),
         _: Nbbo,
         _: &[Symbol],
         _: &mut Oddities,
     ) {
     }
 
-    fn executed(&mut self, _: u64, _: &mut Resting, _: u32) {}
+    fn executed(&mut self, _: u64, _: (SymbolId, &mut Resting), _: u32) {}
 }
 
 #[derive(Default)]
@@ -126,6 +130,7 @@ struct Feed {
     last_message: Timestamp,
     /// The symbols that it has prices for.
     priced: Vec<SymbolId>,
+    has_books: bool,
     books: Books,
 }
 
@@ -149,6 +154,8 @@ pub(crate) struct Market {
     feeds: Vec<Feed>,
     /// Whether any feed has ever missed a message. Until then no lookup need ask which.
     any_gap: bool,
+    /// Books serve only their own orders, and give no NBBO.
+    pub books_alone: bool,
 }
 
 impl Market {
@@ -197,7 +204,7 @@ impl Market {
         let lacks = |feed: &Feed| match listing.basis {
             Basis::Sip => false,
             Basis::NoQuotes => feed.gapped,
-            _ => feed.gapped && feed.books.is_used(),
+            _ => feed.gapped && feed.has_books,
         };
         listing.in_force().any(|source| source.gaps != self.feeds[source.feed.index()].gaps)
             || self.feeds.iter().any(lacks)
@@ -236,21 +243,14 @@ impl Market {
     }
 
     #[inline]
-    pub fn prefetch_order(&self, feed: FeedId, reference: u64) {
-        if let Some(feed) = self.feeds.get(feed.index()) {
-            feed.books.orders.prefetch(&reference);
-        }
-    }
-
-    #[inline]
-    pub fn prefetch_order_record(&self, feed: FeedId, reference: u64) {
-        if let Some(feed) = self.feeds.get(feed.index()) {
-            feed.books.orders.prefetch_record(&reference);
+    pub fn prefetch_listing(&self, symbol: Symbol) {
+        if let Some(id) = self.ids.get(&symbol) {
+            prefetch(&self.listings[id.index()]);
         }
     }
 
     /// Applies one order message to a feed's book. It is one move, even for a replace.
-    #[inline]
+    #[inline(always)]
     pub fn book(
         &mut self,
         (id, time): (FeedId, Timestamp),
@@ -260,22 +260,32 @@ impl Market {
         oddities: &mut Oddities,
     ) -> Option<Moved> {
         let listed = match *change {
-            BookChange::Add { symbol, .. } => self.symbol_id(symbol, oddities)?,
-            _ => SymbolId(0),
+            BookChange::Add { symbol, .. } => match self.feed(id).books.find(symbol) {
+                Some(book) => Some(book),
+                None => {
+                    let listed = self.symbol_id(symbol, oddities)?;
+                    self.feeds[id.index()].has_books = true;
+                    Some(self.feeds[id.index()].books.open(symbol, listed))
+                }
+            },
+            _ => None,
         };
         self.feed(id).last_message = time;
         let feed = &mut self.feeds[id.index()];
         let uncertain = feed.gapped;
-        let outcome = feed.books.apply(reference, change, listed, |seen| match seen {
+        let outcome = feed.books.apply(reference, change, listed, |symbol, seen| match seen {
             Seen::Added { references, order, before } => {
                 let before =
                     Nbbo { prices: before, basis: Basis::FeedOrders, feed: Some(id), uncertain };
-                watcher.added(references, order, before, &self.symbols, oddities);
+                watcher.added(references, (symbol, order), before, &self.symbols, oddities);
             }
-            Seen::Executed { order, shares } => watcher.executed(reference, order, shares),
+            Seen::Executed { order, shares } => {
+                watcher.executed(reference, (symbol, order), shares)
+            }
         });
         match outcome {
             Ok(None) => None,
+            Ok(_) if self.books_alone => None,
             Ok(Some((symbol, top))) => {
                 self.quote((id, false), time, symbol, (Some(top.bid), Some(top.ask)))
             }
@@ -301,7 +311,7 @@ impl Market {
         feed.gaps = feed.gaps.wrapping_add(1);
         feed.gapped = true;
         if has_books {
-            feed.books.mark_used();
+            feed.has_books = true;
         } else if upset == Upset::Unreadable {
             self.clear_prices(id, None);
         }

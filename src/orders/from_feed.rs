@@ -4,7 +4,7 @@
 use super::counters::{Birth, SheetId, Standing};
 use super::trail::{Counted, Id};
 use super::{Orders, rules};
-use crate::market::{BookWatcher, Nbbo, Resting};
+use crate::market::{BookWatcher, Nbbo, Resting, SymbolId};
 use crate::model::{Column, Firm, Mpid, Symbol, Timestamp, Venue};
 use crate::session::Oddities;
 use crate::session::event::FeedId;
@@ -32,7 +32,7 @@ impl BookWatcher for FeedOrders<'_> {
     fn added(
         &mut self,
         (reference, replaced): (u64, Option<u64>),
-        order: &mut Resting,
+        (symbol, order): (SymbolId, &mut Resting),
         nbbo: Nbbo,
         symbols: &[Symbol],
         oddities: &mut Oddities,
@@ -41,7 +41,7 @@ impl BookWatcher for FeedOrders<'_> {
         let firm = if order.firm == Mpid::BLANK { Firm::Anonymous } else { Firm::Mpid(order.firm) };
         let standing = Standing {
             sheet: counters.sheet((self.time, self.venue, firm), nbbo.basis, oddities),
-            symbol: order.symbol,
+            symbol,
             class: rules::measure(order.side, order.price(), nbbo.prices),
             birth: Birth::Entered,
             uncertain: nbbo.uncertain,
@@ -59,9 +59,9 @@ impl BookWatcher for FeedOrders<'_> {
     }
 
     #[inline]
-    fn executed(&mut self, reference: u64, order: &mut Resting, shares: u32) {
+    fn executed(&mut self, reference: u64, (symbol, order): (SymbolId, &mut Resting), shares: u32) {
         if order.mark & EXECUTED == 0 {
-            self.orders.counters.add(SheetId(order.mark), order.symbol, Column::Executed, 1);
+            self.orders.counters.add(SheetId(order.mark), symbol, Column::Executed, 1);
             order.mark |= EXECUTED;
         }
         if let Some(trail) = &mut self.orders.trail {

@@ -5,17 +5,18 @@ use std::time::Duration;
 use foldhash::HashSet;
 
 use super::collector::Batch;
+use super::lookahead::{Lookahead, MAX_EVENTS};
 use crate::market::Market;
 use crate::model::{Day, PortProtocol, Quality, Registration, Timestamp};
 use crate::orders::{Context, Orders};
-use crate::session::event::{AccountId, BookChange, Event, Timed};
+use crate::session::event::{AccountId, Event, Timed};
 use crate::session::{Account, FeedInfo, Oddities};
 
 /// Registrations in one day. Nasdaq has about 200,000.
 const MAX_REGISTRATIONS: usize = 1 << 22;
 
-/// Events whose memory is fetched together.
-const PREFETCHED: usize = 64;
+/// With fewer events than this in hand, there is little to overlap and an order is waiting.
+const WORTH_PREFETCHING: usize = 4;
 
 /// With less silence than this around midnight, trading ran through it.
 const CONTINUOUS: Duration = Duration::from_secs(600);
@@ -33,7 +34,7 @@ pub(super) struct Engine {
     pub orders: Orders,
     pub probes: Option<Probes>,
     market: Market,
-    orders_from_feed: bool,
+    lookahead: Lookahead,
     day: Day,
     registered: HashSet<Registration>,
     new_registrations: Vec<Registration>,
@@ -44,11 +45,13 @@ pub(super) struct Engine {
 
 impl Engine {
     pub fn new(orders_from_feed: bool) -> Self {
+        let mut market = Market::default();
+        market.books_alone = orders_from_feed;
         Self {
             orders: Orders::default(),
             probes: None,
-            market: Market::default(),
-            orders_from_feed,
+            market,
+            lookahead: Lookahead::default(),
             day: Timestamp(0).day(),
             registered: HashSet::default(),
             new_registrations: Vec::new(),
@@ -76,41 +79,12 @@ impl Engine {
         feeds: &[FeedInfo],
         oddities: &mut Oddities,
     ) {
-        for events in events.chunks(2 * PREFETCHED) {
-            if events.len() > 1 {
-                self.prefetch(events, accounts);
+        for events in events.chunks(MAX_EVENTS) {
+            if events.len() >= WORTH_PREFETCHING {
+                self.lookahead.prefetch(events, &self.market, &self.orders, accounts);
             }
             for timed in events {
                 self.apply_one(timed, accounts, feeds, oddities);
-            }
-        }
-    }
-
-    /// Two passes, since where a record lies is known only once its index has arrived.
-    #[inline]
-    fn prefetch(&self, events: &[Timed], accounts: &[Account]) {
-        for Timed { event, .. } in events {
-            match event {
-                Event::Entry(entry) => self.orders.prefetch_entry(entry.key),
-                Event::Report(report, outcome) => {
-                    self.orders.prefetch_report(report, outcome, accounts)
-                }
-                Event::Book { feed, reference, change } => {
-                    self.market.prefetch_order(*feed, *reference);
-                    if let BookChange::Replace { reference, .. } = change {
-                        self.market.prefetch_order(*feed, *reference);
-                    }
-                }
-                _ => {}
-            }
-        }
-        for Timed { event, .. } in events {
-            match event {
-                Event::Report(report, _) => self.orders.prefetch_record(report.key),
-                Event::Book { feed, reference, .. } => {
-                    self.market.prefetch_order_record(*feed, *reference)
-                }
-                _ => {}
             }
         }
     }
@@ -130,7 +104,7 @@ impl Engine {
                     market.quote((feed, feeds[feed.index()].is_sip()), time, symbol, (bid, ask))
                 })
             }
-            Event::Book { feed, reference, ref change } if self.orders_from_feed => {
+            Event::Book { feed, reference, ref change } if market.books_alone => {
                 let watcher = &mut orders.watch_feed(feed, feeds[feed.index()].venue, time);
                 market.book((feed, time), reference, change, watcher, oddities);
                 None

@@ -8,6 +8,7 @@ mod backlog;
 mod collector;
 mod engine;
 mod health;
+mod lookahead;
 mod run;
 #[cfg(test)]
 mod tests;
@@ -30,7 +31,7 @@ use crate::orders::trail::{Filter, Id, Trail};
 use crate::session::{Account, Connections, FeedInfo, Feeds, Output, Undecided, Watcher, note};
 
 /// Events decoded before they are applied: enough to overlap misses, few enough to stay in cache.
-const BATCH: usize = 64;
+const BATCH: usize = 128;
 
 /// Increments handed on at once.
 const HAND_OVER: usize = 16 << 10;

@@ -5,14 +5,30 @@
 /// Starts to load the cache line in which `value` begins.
 #[inline]
 pub(crate) fn prefetch<T>(value: &T) {
+    prefetch_at(std::ptr::from_ref(value).cast());
+}
+
+/// Starts to load every cache line of `value`.
+#[inline]
+pub(super) fn prefetch_all<T>(value: &T) {
+    const LINE: usize = 64;
+    let (start, last) = (std::ptr::from_ref(value).cast::<i8>(), size_of::<T>() - align_of::<T>());
+    (0..last)
+        .step_by(LINE)
+        .chain([last])
+        .for_each(|offset| prefetch_at(start.wrapping_add(offset)));
+}
+
+#[inline]
+fn prefetch_at(address: *const i8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: SSE is part of every x86-64 processor, and a prefetch reads nothing.
     unsafe {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast());
+        _mm_prefetch::<_MM_HINT_T0>(address);
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = value;
+    let _ = address;
 }
 
 /// Asks for the whole 2 MiB pages within `memory` to be huge ones, which saves most page faults

@@ -22,16 +22,24 @@ pub(crate) struct Handle(NonZeroU32);
 
 impl Handle {
     #[inline]
-    fn place(self) -> usize {
+    pub fn place(self) -> usize {
         self.0.get() as usize - 1
     }
+}
+
+/// The key comes first, beside the fields that a value puts first. A small record never straddles
+/// two cache lines.
+#[repr(C, align(32))]
+struct Record<K, V> {
+    key: K,
+    value: V,
 }
 
 pub(crate) struct Table<K, V> {
     hasher: foldhash::quality::RandomState,
     index: Index,
     /// Each chunk has room for `CHUNK` records from the start, so no record is ever copied.
-    chunks: Vec<Vec<(K, V)>>,
+    chunks: Vec<Vec<Record<K, V>>>,
     free: Vec<Handle>,
 }
 
@@ -42,7 +50,7 @@ impl<K, V> Default for Table<K, V> {
 }
 
 impl<K: Copy + Eq + Hash, V: Copy> Table<K, V> {
-    const CHUNK: usize = ((8 << 20) / size_of::<(K, V)>()).next_power_of_two();
+    const CHUNK: usize = ((8 << 20) / size_of::<Record<K, V>>()).next_power_of_two();
 
     pub fn len(&self) -> usize {
         self.index.len()
@@ -54,12 +62,12 @@ impl<K: Copy + Eq + Hash, V: Copy> Table<K, V> {
     }
 
     #[inline]
-    fn record(&self, handle: Handle) -> &(K, V) {
+    fn record(&self, handle: Handle) -> &Record<K, V> {
         &self.chunks[handle.place() / Self::CHUNK][handle.place() % Self::CHUNK]
     }
 
     #[inline]
-    fn record_mut(&mut self, handle: Handle) -> &mut (K, V) {
+    fn record_mut(&mut self, handle: Handle) -> &mut Record<K, V> {
         &mut self.chunks[handle.place() / Self::CHUNK][handle.place() % Self::CHUNK]
     }
 
@@ -69,22 +77,26 @@ impl<K: Copy + Eq + Hash, V: Copy> Table<K, V> {
         self.index.prefetch(self.hash(key));
     }
 
-    /// Starts to load the record of `key`. It pays once `prefetch` has had time to work.
+    /// The record of `key`, or very rarely another's, without touching it.
     #[inline]
-    pub fn prefetch_record(&self, key: &K) {
-        if let Some(handle) = self.index.find(self.hash(key), |_| true) {
-            prefetch(self.record(handle));
-        }
+    pub fn guess(&self, key: &K) -> Option<Handle> {
+        self.index.find(self.hash(key), |_| true)
+    }
+
+    /// Starts to load the record that `guess` gives. It pays once `prefetch` has had time to work.
+    #[inline]
+    pub fn prefetch_record(&self, key: &K) -> Option<Handle> {
+        self.guess(key).inspect(|&handle| hint::prefetch_all(self.record(handle)))
     }
 
     #[inline]
     pub fn find(&self, key: &K) -> Option<Handle> {
-        self.index.find(self.hash(key), |handle| self.record(handle).0 == *key)
+        self.index.find(self.hash(key), |handle| self.record(handle).key == *key)
     }
 
     #[inline]
     pub fn key(&self, handle: Handle) -> K {
-        self.record(handle).0
+        self.record(handle).key
     }
 
     /// Adds a key that is absent. The caller's limit keeps the table far below 2³¹ records.
@@ -92,7 +104,7 @@ impl<K: Copy + Eq + Hash, V: Copy> Table<K, V> {
     pub fn insert(&mut self, key: K, value: V) -> Handle {
         let handle = match self.free.pop() {
             Some(handle) => {
-                *self.record_mut(handle) = (key, value);
+                *self.record_mut(handle) = Record { key, value };
                 handle
             }
             None => self.append(key, value),
@@ -111,7 +123,7 @@ impl<K: Copy + Eq + Hash, V: Copy> Table<K, V> {
         if chunk.len() == Self::CHUNK / 64 {
             hint::use_huge_pages(chunk.spare_capacity_mut());
         }
-        chunk.push((key, value));
+        chunk.push(Record { key, value });
         Handle(NonZeroU32::MIN.saturating_add(place as u32))
     }
 
@@ -125,7 +137,7 @@ impl<K: Copy + Eq + Hash, V: Copy> Table<K, V> {
     /// Moves a record to a key that is absent. It keeps its handle.
     pub fn rekey(&mut self, handle: Handle, key: K) {
         self.index.remove(self.hash(&self.key(handle)), handle);
-        self.record_mut(handle).0 = key;
+        self.record_mut(handle).key = key;
         self.index.insert(self.hash(&key), handle);
     }
 }
@@ -135,14 +147,14 @@ impl<K: Copy + Eq + Hash, V: Copy> ops::Index<Handle> for Table<K, V> {
 
     #[inline]
     fn index(&self, handle: Handle) -> &V {
-        &self.record(handle).1
+        &self.record(handle).value
     }
 }
 
 impl<K: Copy + Eq + Hash, V: Copy> ops::IndexMut<Handle> for Table<K, V> {
     #[inline]
     fn index_mut(&mut self, handle: Handle) -> &mut V {
-        &mut self.record_mut(handle).1
+        &mut self.record_mut(handle).value
     }
 }
 
