@@ -60,6 +60,7 @@ impl<'a> Packet<'a> {
     }
 
     /// Whether the counted blocks are all there and end exactly where the datagram does.
+    #[inline]
     pub fn blocks_fit(self) -> bool {
         let mut blocks = self.blocks();
         blocks.by_ref().for_each(drop);

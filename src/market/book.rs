@@ -46,7 +46,7 @@ pub(crate) struct Spot {
 impl Spot {
     #[inline]
     fn new(book: Handle, side: Side, price: u32) -> Self {
-        Self { book, side, rank: std::hint::select_unpredictable(side == Side::Buy, price, !price) }
+        Self { book, side, rank: side.pick(price, !price) }
     }
 }
 

@@ -56,7 +56,7 @@ impl Listing {
     }
 
     /// Where a quote from that feed goes.
-    #[inline]
+    #[inline(always)]
     pub fn source(&mut self, feed: FeedId, sip: bool) -> &mut Source {
         let rank = if sip { Rank::Sip } else { Rank::Exchange };
         if self.first.is_some_and(|first| first.feed == feed && first.rank == rank) {
@@ -65,6 +65,7 @@ impl Listing {
         self.other_source(feed, rank)
     }
 
+    #[inline(never)]
     fn other_source(&mut self, feed: FeedId, rank: Rank) -> &mut Source {
         let new = Source { prices: Bbo::default(), gaps: 0, feed, priced: false, rank };
         if rank == Rank::Exchange && self.first.is_some_and(|first| first.rank == Rank::Carried) {

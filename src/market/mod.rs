@@ -53,7 +53,7 @@ impl Bbo {
     /// The best price among orders of that side.
     #[inline]
     pub fn best(self, side: Side) -> Option<Price> {
-        Some(if side == Side::Buy { self.bid } else { self.ask }).filter(|&p| p != Price::ZERO)
+        Some(side.pick(self.bid, self.ask)).filter(|&p| p != Price::ZERO)
     }
 
     /// The best price that an order of that side would trade against.
@@ -192,13 +192,14 @@ impl Market {
         &mut self.feeds[index]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn nbbo(&self, symbol: SymbolId) -> Nbbo {
         let listing = &self.listings[symbol.index()];
         let uncertain = self.any_gap && self.is_in_doubt(listing);
         Nbbo { prices: listing.best, basis: listing.basis, feed: listing.only_feed(), uncertain }
     }
 
+    #[inline(never)]
     fn is_in_doubt(&self, listing: &Listing) -> bool {
         // A book can lack orders in any symbol, and any feed can have lost a symbol's only quote.
         let lacks = |feed: &Feed| match listing.basis {
@@ -211,7 +212,7 @@ impl Market {
     }
 
     /// Applies a quote. A side is `None` when unchanged.
-    #[inline]
+    #[inline(always)]
     pub fn quote(
         &mut self,
         (id, sip): (FeedId, bool),
@@ -243,10 +244,8 @@ impl Market {
     }
 
     #[inline]
-    pub fn prefetch_listing(&self, symbol: Symbol) {
-        if let Some(id) = self.ids.get(&symbol) {
-            prefetch(&self.listings[id.index()]);
-        }
+    pub fn prefetch_listing(&self, symbol: Symbol) -> Option<SymbolId> {
+        self.ids.get(&symbol).copied().inspect(|id| prefetch(&self.listings[id.index()]))
     }
 
     /// Applies one order message to a feed's book. It is one move, even for a replace.
@@ -273,16 +272,26 @@ impl Market {
         self.feed(id).last_message = time;
         let feed = &mut self.feeds[id.index()];
         let uncertain = feed.gapped;
-        let outcome = feed.books.apply(reference, change, listed, |symbol, seen| match seen {
-            Seen::Added { references, order, before } => {
-                let before =
-                    Nbbo { prices: before, basis: Basis::FeedOrders, feed: Some(id), uncertain };
-                watcher.added(references, (symbol, order), before, &self.symbols, oddities);
-            }
-            Seen::Executed { order, shares } => {
-                watcher.executed(reference, (symbol, order), shares)
-            }
-        });
+        let outcome = feed.books.apply(
+            reference,
+            change,
+            listed,
+            #[inline(always)]
+            |symbol, seen| match seen {
+                Seen::Added { references, order, before } => {
+                    let before = Nbbo {
+                        prices: before,
+                        basis: Basis::FeedOrders,
+                        feed: Some(id),
+                        uncertain,
+                    };
+                    watcher.added(references, (symbol, order), before, &self.symbols, oddities);
+                }
+                Seen::Executed { order, shares } => {
+                    watcher.executed(reference, (symbol, order), shares)
+                }
+            },
+        );
         match outcome {
             Ok(None) => None,
             Ok(_) if self.books_alone => None,

@@ -52,12 +52,18 @@ pub(crate) struct Standing {
 
 impl Standing {
     /// Calls `count` with each column that the order is in.
-    #[inline]
+    #[inline(always)]
     pub fn columns(&self, mut count: impl FnMut(Column)) {
         count(self.class.column());
-        if !self.class.counts() {
-            return;
+        if self.class.counts()
+            && (self.birth != Birth::Entered || self.uncertain || self.indicated.is_some())
+        {
+            self.further_columns(&mut count);
         }
+    }
+
+    #[inline(never)]
+    fn further_columns(&self, count: &mut impl FnMut(Column)) {
         if self.birth != Birth::Entered {
             count(Column::Repriced);
         }
@@ -129,7 +135,7 @@ impl Counters {
     }
 
     /// The sheet for an order that was entered at `time`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn sheet(
         &mut self,
         (time, venue, firm): (Timestamp, Venue, Firm),
@@ -137,8 +143,7 @@ impl Counters {
         oddities: &mut Oddities,
     ) -> SheetId {
         if !self.clock.whole.contains(&time) {
-            self.clock = Clock::of(time.day());
-            self.recent.clear();
+            self.turn_to(time.day());
         }
         let hours =
             if self.clock.regular.contains(&time) { Hours::Regular } else { Hours::Extended };
@@ -161,6 +166,12 @@ impl Counters {
             oddities.count(Quality::OrdersOnClosedDays);
         }
         id
+    }
+
+    #[cold]
+    fn turn_to(&mut self, day: Day) {
+        self.clock = Clock::of(day);
+        self.recent.clear();
     }
 
     #[cold]
@@ -195,7 +206,7 @@ impl Counters {
     }
 
     /// Counts an order, or with -1 takes it out again.
-    #[inline]
+    #[inline(always)]
     pub(super) fn count(&mut self, standing: &Standing, by: i8) {
         standing.columns(|column| self.add(standing.sheet, standing.symbol, column, by));
     }

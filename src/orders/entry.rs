@@ -1,7 +1,7 @@
 //! From an inbound order to its acknowledgement, where it is counted.
 
 use super::counters::{Birth, Standing};
-use super::repeats::Scope;
+use super::repeats::{Print, Scope};
 use super::rules::{self, Verdict};
 use super::store::{Fills, Open, Order, Sent, State};
 use super::trail::{Counted, RowId};
@@ -9,7 +9,7 @@ use super::{Context, Orders};
 use crate::market::{Nbbo, SymbolId};
 use crate::model::{Firm, Mpid, PortProtocol, Quality, Symbol};
 use crate::session::Account;
-use crate::session::event::{Acceptance, Arrival, Display, Entry, OrderKey, Peg, Report, Terms};
+use crate::session::event::{Acceptance, Arrival, Display, Entry, Limit, OrderKey, Report, Terms};
 use crate::table::Handle;
 
 impl Order {
@@ -23,7 +23,7 @@ impl Order {
 
     /// Whether a FIX replace to `terms` leaves this the same order.
     fn is_only_reduced(&self, terms: &Terms, extras: u16, trade_now: bool) -> bool {
-        let peg = |terms: &Terms| (terms.peg.unwrap_or(Peg::None), terms.peg_offset.unwrap_or(0));
+        let peg = |terms: &Terms| (terms.codes.peg(), terms.peg_offset);
         let smaller = terms.shares < self.terms.shares;
         (smaller || (trade_now && terms.shares == self.terms.shares))
             && terms.price == self.terms.price
@@ -90,7 +90,7 @@ impl Orders {
             || matches!(order.state, State::Sent(sent) if sent.replaces.is_some() && order.terms != *terms)
     }
 
-    #[inline]
+    #[inline(always)]
     fn overwrite(&mut self, handle: Handle, order: Order) -> Handle {
         self.stop_waiting(handle);
         self.store.set(handle, order);
@@ -123,8 +123,9 @@ impl Orders {
         let account = &cx.accounts[key.account().index()];
         let own = self.store.today.find(&key);
         let entered = own.filter(|&own| matches!(self.store.today[own].state, State::Sent(_)));
-        let copy = self.repeats.recent(key, account.venue, reference);
-        let found = if entered.is_some() && !doubtful && !copy.is_some_and(|copy| copy.unmatched) {
+        let print = Print::of(key, account.venue, reference);
+        let unmatched = self.repeats.recent(print).is_some_and(|copy| copy.unmatched);
+        let found = if entered.is_some() && !doubtful && !unmatched {
             entered
         } else {
             match self.check_acceptance(report, acceptance, own, cx) {
@@ -133,7 +134,7 @@ impl Orders {
             }
         };
         self.repeats.insert(self.scope(report, account), reference, report.stamp);
-        self.repeats.insert_recent(key, account.venue, reference, found.is_none());
+        self.repeats.insert_recent(print, key.account(), found.is_none());
         self.count_order(report, acceptance, found, cx);
     }
 
@@ -161,16 +162,19 @@ impl Orders {
         }
 
         let mut terms = acceptance.terms.or(&order.terms);
-        let Some(side) = terms.side else { return cx.oddities.count(Quality::MalformedMessages) };
-        let limit = if order.terms.market.is_some() { order.terms.price } else { terms.price };
+        let Some(side) = terms.codes.side() else {
+            return cx.oddities.count(Quality::MalformedMessages);
+        };
+        let limit =
+            if order.terms.codes.has_limit_code() { order.terms.price } else { terms.price };
         // An exchange may acknowledge a market order at a price of its own.
-        if order.terms.market == Some(true) {
-            terms.market = Some(true);
+        if order.terms.codes.has(Limit::Market) {
+            terms = terms.with(Limit::Market);
         }
         let dead = acceptance.open == 0;
         let Verdict { class, price, repriced } =
             rules::classify(side, &terms, limit, dead, sent.nbbo.prices);
-        if terms.display == Some(Display::Unknown) {
+        if terms.codes.has(Display::Unknown) {
             cx.oddities.count(Quality::UnknownCodes);
         }
         let named = Some(terms.firm).filter(|&firm| firm != Mpid::BLANK).or(account.mpid);
@@ -198,8 +202,8 @@ impl Orders {
         });
 
         let is_plain = |terms: &Terms| {
-            matches!(terms.display, None | Some(Display::Comply | Display::Adjusted))
-                && matches!(terms.peg, None | Some(Peg::None))
+            !terms.codes.has(Display::Shown.codes() | Display::Hidden | Display::Unknown)
+                && terms.codes.peg().is_none()
         };
         let modelled = repriced && acceptance.silent && is_plain(&order.terms) && is_plain(&terms);
         terms.price = limit;
@@ -233,7 +237,7 @@ impl Orders {
     }
 
     /// The inbound order that an acknowledgement answers, or what stands in for it.
-    #[inline]
+    #[inline(always)]
     fn inbound(
         &mut self,
         report: &Report,

@@ -28,7 +28,7 @@ impl Orders {
 }
 
 impl BookWatcher for FeedOrders<'_> {
-    #[inline]
+    #[inline(always)]
     fn added(
         &mut self,
         (reference, replaced): (u64, Option<u64>),

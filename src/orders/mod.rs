@@ -69,26 +69,23 @@ pub(crate) struct Orders {
 
 impl Orders {
     #[inline]
-    pub fn prefetch_entry(&self, key: OrderKey) {
+    pub fn prefetch_key(&self, key: OrderKey) {
         self.store.today.prefetch(&key);
     }
 
+    /// An order that is being acknowledged was entered a moment ago, and is in cache.
     #[inline]
-    pub fn prefetch_report(&self, report: &Report, outcome: &Outcome, accounts: &[Account]) {
-        self.store.today.prefetch(&report.key);
-        match outcome {
-            Outcome::Accepted(acceptance) => {
-                let scope = self.scope(report, &accounts[report.key.account().index()]);
-                self.repeats.prefetch(scope, acceptance.reference);
-            }
-            Outcome::Filled(fill) => self.trades.prefetch(report.key, fill.trade),
-            _ => {}
-        }
+    pub fn prefetch_acceptance(&self, report: &Report, reference: u64, accounts: &[Account]) {
+        let scope = || self.scope(report, &accounts[report.key.account().index()]);
+        self.repeats.prefetch(scope, reference);
     }
 
     #[inline]
-    pub fn prefetch_record(&self, key: OrderKey) {
+    pub fn prefetch_record(&self, key: OrderKey, outcome: &Outcome) {
         self.store.today.prefetch_record(&key);
+        if let Outcome::Filled(fill) = outcome {
+            self.trades.prefetch(key, fill.trade);
+        }
     }
 
     #[inline]
@@ -135,8 +132,9 @@ impl Orders {
     #[cold]
     fn original(&mut self, resent: Handle, cx: &mut Context<'_>) -> Option<Handle> {
         let (orders, key) = (&self.store.today, self.store.today.key(resent));
-        let essence =
-            |at: Handle| (orders[at].symbol(), orders[at].terms.side, orders[at].terms.price);
+        let essence = |at: Handle| {
+            (orders[at].symbol(), orders[at].terms.codes.side(), orders[at].terms.price)
+        };
         let is_it = |&at: &Handle| {
             matches!(orders[at].state, State::Open(_)) && essence(at) == essence(resent)
         };

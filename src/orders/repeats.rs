@@ -7,7 +7,7 @@ use std::hash::BuildHasher;
 
 use crate::model::{PortProtocol, Timestamp, Venue};
 use crate::session::event::{AccountId, OrderKey};
-use crate::table::Table;
+use crate::table::{Handle, Table};
 
 /// Words in one generation. Two are kept, so the memory reaches back at least this many orders,
 /// and up to 64 times as many where references are consecutive.
@@ -46,6 +46,8 @@ impl Recent {
 pub(super) struct Repeats {
     /// One bit for each reference, 64 neighbours to a word: this generation, and the one before.
     words: [Table<(Scope, u64), u64>; 2],
+    /// The word of the last reference, which the next often shares.
+    last: Option<((Scope, u64), Handle)>,
     /// The last stamp in each of the two generations.
     latest: [Timestamp; 2],
     /// Acknowledgements stamped up to here may have been forgotten.
@@ -59,24 +61,36 @@ impl Default for Repeats {
         Self {
             words: Default::default(),
             latest: Default::default(),
+            last: None,
             horizon: None,
             recent: Box::new([Recent::default(); RECENT]),
         }
     }
 }
 
-/// The key is fixed so that the same capture always gives the same result.
-#[inline]
-fn locate(key: OrderKey, venue: Venue, reference: u64) -> (usize, u32) {
-    let hasher = foldhash::quality::FixedState::with_seed(venue as u64);
-    let hash = hasher.hash_one((key.on(AccountId(0)), reference));
-    (hash as usize % RECENT, (hash >> 32) as u32 | 1)
+/// A digest of an acknowledgement's id and reference, whatever its account or protocol.
+#[derive(Clone, Copy)]
+pub(super) struct Print {
+    place: usize,
+    check: u32,
+}
+
+impl Print {
+    /// The hash's key is fixed, so that the same capture always gives the same result.
+    #[inline]
+    pub fn of(key: OrderKey, venue: Venue, reference: u64) -> Self {
+        let hasher = foldhash::quality::FixedState::with_seed(venue as u64);
+        let hash = hasher.hash_one((key.on(AccountId(0)), reference));
+        Self { place: hash as usize % RECENT, check: (hash >> 32) as u32 | 1 }
+    }
 }
 
 impl Repeats {
     #[inline]
-    pub fn prefetch(&self, scope: Scope, reference: u64) {
-        self.words[0].prefetch(&(scope, reference / 64));
+    pub fn prefetch(&self, scope: impl FnOnce() -> Scope, reference: u64) {
+        if self.last.is_none_or(|((_, word), _)| word.abs_diff(reference / 64) > 1) {
+            self.words[0].prefetch(&(scope(), reference / 64));
+        }
     }
 
     pub fn contains(&self, scope: Scope, reference: u64) -> bool {
@@ -91,19 +105,29 @@ impl Repeats {
     #[inline]
     pub fn insert(&mut self, scope: Scope, reference: u64, stamp: Timestamp) {
         let (key, bit) = ((scope, reference / 64), 1 << (reference % 64));
-        if let Some(at) = self.words[0].find(&key) {
-            self.words[0][at] |= bit;
-        } else {
+        let at = match self.last {
+            Some((last, at)) if last == key => at,
+            _ => self.word(key),
+        };
+        self.words[0][at] |= bit;
+        self.latest[0] = self.latest[0].max(stamp);
+    }
+
+    #[inline(never)]
+    fn word(&mut self, key: (Scope, u64)) -> Handle {
+        let at = self.words[0].find(&key).unwrap_or_else(|| {
             if self.words[0].len() == GENERATION {
                 self.retire_generation();
             }
-            self.words[0].insert(key, bit);
-        }
-        self.latest[0] = self.latest[0].max(stamp);
+            self.words[0].insert(key, 0)
+        });
+        self.last = Some((key, at));
+        at
     }
 
     #[cold]
     fn retire_generation(&mut self) {
+        self.last = None;
         if self.words[1].len() > 0 {
             self.horizon = self.horizon.max(Some(self.latest[1]));
         }
@@ -112,15 +136,13 @@ impl Repeats {
     }
 
     #[inline]
-    pub fn recent(&self, key: OrderKey, venue: Venue, reference: u64) -> Option<Recent> {
-        let (at, print) = locate(key, venue, reference);
-        Some(self.recent[at]).filter(|recent| recent.print == print)
+    pub fn recent(&self, print: Print) -> Option<Recent> {
+        Some(self.recent[print.place]).filter(|recent| recent.print == print.check)
     }
 
     #[inline]
-    pub fn insert_recent(&mut self, key: OrderKey, venue: Venue, reference: u64, unmatched: bool) {
-        let (at, print) = locate(key, venue, reference);
-        self.recent[at] = Recent { print, account: key.account().0, unmatched };
+    pub fn insert_recent(&mut self, print: Print, account: AccountId, unmatched: bool) {
+        self.recent[print.place] = Recent { print: print.check, account: account.0, unmatched };
     }
 
     /// Ids and references start afresh each day.

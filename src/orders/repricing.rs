@@ -6,7 +6,7 @@ use super::trail::Counted;
 use super::{Context, Orders, rules};
 use crate::market::{Moved, Nbbo};
 use crate::model::{PortProtocol, Price, Quality, Repricing, Timestamp};
-use crate::session::event::{Arrival, Peg, Report, Side, Signal};
+use crate::session::event::{Arrival, Report, Side, Signal};
 use crate::table::Handle;
 
 impl Orders {
@@ -24,7 +24,7 @@ impl Orders {
                 if doubtful { Quality::RepeatedMessages } else { Quality::OrphanRepricings };
             return cx.oddities.count(quality);
         };
-        let (Some(open), Some(side)) = (self.open_mut(handle), order.terms.side) else {
+        let (Some(open), Some(side)) = (self.open_mut(handle), order.terms.codes.side()) else {
             return cx.oddities.count(Quality::OrphanRepricings);
         };
         let is_live =
@@ -37,7 +37,7 @@ impl Orders {
             return;
         }
         open.signal = Some(signal);
-        let pegged = order.terms.peg.is_some_and(|peg| peg != Peg::None);
+        let pegged = order.terms.codes.peg().is_some();
         if pegged || !open.standing.class.counts() {
             return;
         }

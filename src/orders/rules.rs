@@ -2,7 +2,7 @@
 
 use crate::market::Bbo;
 use crate::model::{Column, Price, Tier};
-use crate::session::event::{Display, Peg, Side, Terms};
+use crate::session::event::{Auction, Display, Handling, Life, Limit, Peg, Side, Terms};
 
 const DOLLAR: u64 = 10_000;
 const CENT: u64 = 100;
@@ -46,10 +46,8 @@ pub(super) struct Verdict {
 /// How far `price` is from `best`, away from the market. Zero at or better than it.
 #[inline]
 pub(crate) fn distance(side: Side, price: Price, best: Price) -> u64 {
-    match side {
-        Side::Buy => best.units().saturating_sub(price.units()),
-        Side::Sell => price.units().saturating_sub(best.units()),
-    }
+    let (high, low) = side.pick((best, price), (price, best));
+    high.units().saturating_sub(low.units())
 }
 
 /// The class of a displayed order that rests at `price`.
@@ -64,7 +62,7 @@ pub(super) fn measure(side: Side, price: Price, nbbo: Bbo) -> Class {
 
 #[inline]
 pub(super) fn less_aggressive(side: Side, one: Price, other: Price) -> Price {
-    if side == Side::Buy { one.min(other) } else { one.max(other) }
+    side.pick(one.min(other), one.max(other))
 }
 
 /// One tick less aggressive than the opposite best price.
@@ -92,33 +90,33 @@ fn pegged(side: Side, reference: Option<Price>, offset: i32, limit: Price) -> Op
 
 /// Classifies an order by its acknowledged `terms`. `sent` is the limit that the member sent, and
 /// `dead` says that it was cancelled on arrival.
-#[inline]
+#[inline(always)]
 pub(super) fn classify(side: Side, terms: &Terms, sent: Price, dead: bool, nbbo: Bbo) -> Verdict {
     let plain = |class, price| Verdict { class, price, repriced: false };
-    let display = terms.display.unwrap_or(Display::Comply);
-    let peg = terms.peg.unwrap_or(Peg::None);
-    let offset = terms.peg_offset.unwrap_or(0);
-    if matches!(display, Display::Hidden | Display::Unknown)
-        || peg == Peg::Midpoint
-        || terms.cross == Some(true)
-        || terms.special == Some(true)
-    {
+    let (codes, peg) = (terms.codes, terms.codes.peg());
+    if codes.has(
+        Display::Hidden.codes()
+            | Display::Unknown
+            | Peg::Midpoint
+            | Auction::Cross
+            | Handling::Special,
+    ) {
         return plain(Class::NotDisplayed, terms.price);
     }
     let price = match peg {
-        Peg::None if terms.market == Some(true) => return plain(Class::Marketable, Price::ZERO),
-        Peg::Primary => pegged(side, nbbo.best(side), offset, sent),
-        Peg::Market => pegged(side, nbbo.opposite(side), offset, sent),
+        None if codes.has(Limit::Market) => return plain(Class::Marketable, Price::ZERO),
+        Some(Peg::Primary) => pegged(side, nbbo.best(side), terms.peg_offset, sent),
+        Some(Peg::Market) => pegged(side, nbbo.opposite(side), terms.peg_offset, sent),
         _ => Some(terms.price).filter(|&price| price != Price::ZERO),
     };
     let inside = price.and_then(|price| compliant(side, price, nbbo));
-    if dead || terms.immediate == Some(true) {
+    if dead || codes.has(Life::Immediate) {
         let class = if inside.is_some() { Class::Marketable } else { Class::NotDisplayed };
         return plain(class, price.unwrap_or_default());
     }
     let Some(price) = inside.or(price) else { return plain(Class::Unpriced, Price::ZERO) };
-    let adjusted = peg == Peg::None && less_aggressive(side, terms.price, sent) != sent;
-    let repriced = inside.is_some() || adjusted || display == Display::Adjusted;
+    let adjusted = peg.is_none() && less_aggressive(side, terms.price, sent) != sent;
+    let repriced = inside.is_some() || adjusted || codes.has(Display::Adjusted);
     Verdict { class: measure(side, price, nbbo), price, repriced }
 }
 
@@ -181,21 +179,19 @@ mod tests {
 
     #[test]
     fn an_order_takes_the_first_row_that_fits() {
-        let at = |price| Terms {
-            price: Price::from_units(price),
-            market: Some(price == 0),
-            ..Terms::UNSAID
+        let at = |price| {
+            let limit = if price == 0 { Limit::Market } else { Limit::Priced };
+            Terms { price: Price::from_units(price), ..Terms::UNSAID }.with(limit)
         };
-        let shown = |display, price| Terms { display: Some(display), ..at(price) };
-        let ioc = |price| Terms { immediate: Some(true), ..at(price) };
-        let peg =
-            |peg, offset, price| Terms { peg: Some(peg), peg_offset: Some(offset), ..at(price) };
+        let shown = |display: Display, price| at(price).with(display);
+        let ioc = |price| at(price).with(Life::Immediate);
+        let peg = |peg: Peg, offset, price| at(price).with(peg).with_offset(offset);
         // Buys against 10.00 / 10.10: terms, limit sent, dead; class, measured price, repriced.
         for (terms, sent, dead, expected) in [
             (shown(Display::Hidden, 10_1000), 10_1000, false, (NotDisplayed, 10_1000, false)),
             (shown(Display::Unknown, 9_0000), 9_0000, false, (NotDisplayed, 9_0000, false)),
-            (Terms { cross: Some(true), ..at(0) }, 0, false, (NotDisplayed, 0, false)),
-            (Terms { special: Some(true), ..at(9) }, 9, false, (NotDisplayed, 9, false)),
+            (at(0).with(Auction::Cross), 0, false, (NotDisplayed, 0, false)),
+            (at(9).with(Handling::Special), 9, false, (NotDisplayed, 9, false)),
             (peg(Peg::Midpoint, 0, 11_0000), 11_0000, false, (NotDisplayed, 11_0000, false)),
             (at(0), 0, false, (Marketable, 0, false)),
             (peg(Peg::Market, 0, 0), 0, false, (tier(0), 10_0900, true)),
@@ -225,7 +221,7 @@ mod tests {
     #[test]
     fn a_locking_sell_is_measured_one_tick_over_the_bid() {
         let price = Price::from_units(9_0000);
-        let terms = Terms { price, market: Some(false), ..Terms::UNSAID };
+        let terms = Terms { price, ..Terms::UNSAID }.with(Limit::Priced);
         let verdict = |nbbo| classify(Sell, &terms, price, false, nbbo);
         let inside = Price::from_units(10_0100);
         let repriced = |class| Verdict { class, price: inside, repriced: true };

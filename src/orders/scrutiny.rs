@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::repeats::Print;
 use super::store::State;
 use super::{Context, Orders};
 use crate::model::{PortProtocol, Quality};
@@ -31,7 +32,7 @@ impl Orders {
         let fix = account.protocol == PortProtocol::Fix;
         let state = own.map(|own| self.store.today[own].state);
         let entered = own.filter(|_| matches!(state, Some(State::Sent(_))));
-        let copy = self.repeats.recent(key, account.venue, reference);
+        let copy = self.repeats.recent(Print::of(key, account.venue, reference));
         let misdated = entered.is_some() && self.is_misdated(report, account);
         let is_kin = |other| self.kinship.is_kin(key.account(), other, cx.accounts);
         let copy = copy.filter(|copy| !misdated || (reference != 0 && is_kin(copy.account())));
@@ -122,7 +123,8 @@ impl Orders {
         let on = |other| orders.find(&key.on(other)).filter(|&at| is_it(&orders[at].state));
         let alike = |&at: &Handle| {
             let (sent, accepted) = (&orders[at].terms, &acceptance.terms);
-            (sent.side, sent.shares, sent.price) == (accepted.side, accepted.shares, accepted.price)
+            (sent.codes.side(), sent.shares, sent.price)
+                == (accepted.codes.side(), accepted.shares, accepted.price)
         };
         let related = self.kinship.relatives(key.account(), cx.accounts).find_map(on);
         related.or_else(|| self.kinship.suspects(key.account()).filter_map(on).find(alike))

@@ -16,7 +16,7 @@ const MAX_ORDERS: usize = 1 << 25;
 pub(super) const MAX_UNANSWERED: usize = if cfg!(test) { 1 << 16 } else { 1 << 21 };
 
 /// Orders that stay known after they close, for a fill that crossed a cancel.
-const JUST_CLOSED: usize = 256;
+const JUST_CLOSED: usize = 64;
 
 /// An order that was sent, with the NBBO that it met.
 #[derive(Clone, Copy)]
@@ -67,6 +67,7 @@ impl Open {
 }
 
 #[derive(Clone, Copy)]
+#[repr(u8)]
 pub(super) enum State {
     Sent(Sent),
     Open(Open),
@@ -106,7 +107,7 @@ impl Store {
     }
 
     /// Adds an order whose key is absent. `None` at a limit.
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, key: OrderKey, order: Order) -> Option<Handle> {
         let sent = matches!(order.state, State::Sent(_));
         if self.today.len() >= MAX_ORDERS || (sent && self.unanswered >= MAX_UNANSWERED) {
@@ -117,17 +118,19 @@ impl Store {
     }
 
     /// Overwrites a record, whatever its state.
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, handle: Handle, order: Order) {
-        let old = std::mem::replace(&mut self.today[handle], order);
+        let record = &mut self.today[handle];
         self.unanswered += usize::from(matches!(order.state, State::Sent(_)));
-        self.unanswered -= usize::from(matches!(old.state, State::Sent(_)));
+        self.unanswered -= usize::from(matches!(record.state, State::Sent(_)));
+        *record = order;
     }
 
     #[inline]
     pub fn remove(&mut self, handle: Handle) {
-        let state = std::mem::replace(&mut self.today[handle].state, State::Gone);
+        let state = &mut self.today[handle].state;
         self.unanswered -= usize::from(matches!(state, State::Sent(_)));
+        *state = State::Gone;
         self.today.remove(handle);
     }
 

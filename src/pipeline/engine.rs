@@ -80,30 +80,34 @@ impl Engine {
         oddities: &mut Oddities,
     ) {
         for events in events.chunks(MAX_EVENTS) {
-            if events.len() >= WORTH_PREFETCHING {
+            let prefetched = events.len() >= WORTH_PREFETCHING;
+            if prefetched {
                 self.lookahead.prefetch(events, &self.market, &self.orders, accounts);
             }
-            for timed in events {
-                self.apply_one(timed, accounts, feeds, oddities);
+            for (at, timed) in events.iter().enumerate() {
+                self.apply_one(timed, prefetched.then_some(at), accounts, feeds, oddities);
             }
         }
     }
 
+    /// `at` is the event's place in the batch, if that was prefetched.
     #[inline(always)]
     fn apply_one(
         &mut self,
         timed: &Timed,
+        at: Option<usize>,
         accounts: &[Account],
         feeds: &[FeedInfo],
         oddities: &mut Oddities,
     ) {
         let (time, market, orders) = (timed.time, &mut self.market, &mut self.orders);
         let moved = match timed.event {
-            Event::Quote { feed, symbol, bid, ask } => {
-                market.symbol_id(symbol, oddities).and_then(|symbol| {
+            Event::Quote { feed, symbol, bid, ask } => at
+                .and_then(|at| self.lookahead.quoted[at])
+                .or_else(|| market.symbol_id(symbol, oddities))
+                .and_then(|symbol| {
                     market.quote((feed, feeds[feed.index()].is_sip()), time, symbol, (bid, ask))
-                })
-            }
+                }),
             Event::Book { feed, reference, ref change } if market.books_alone => {
                 let watcher = &mut orders.watch_feed(feed, feeds[feed.index()].venue, time);
                 market.book((feed, time), reference, change, watcher, oddities);

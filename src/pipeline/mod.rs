@@ -26,7 +26,7 @@ pub(crate) use traffic::Traffic;
 
 use crate::capture::{Frame, Origin, Record, Sink};
 use crate::model::{Config, Day, Quality, Span, Timestamp};
-use crate::net::packet::{Dissector, Packet, Skip, Transport};
+use crate::net::packet::{self, Dissector, Packet, Skip, Transport};
 use crate::orders::trail::{Filter, Id, Trail};
 use crate::session::{Account, Connections, FeedInfo, Feeds, Output, Undecided, Watcher, note};
 
@@ -93,6 +93,17 @@ impl Pipeline {
     /// Renames the sources, for the frames that follow.
     pub fn name_sources(&mut self, sources: Arc<[String]>) {
         self.stages.out.sources = sources;
+    }
+
+    #[inline(never)]
+    fn any_frame(&mut self, frame: Frame<'_>) {
+        match self.dissector.dissect(&frame) {
+            Ok(packet) => self.stages.any_packet(packet, frame.time, frame.origin),
+            Err(skip) => self.stages.skipped(skip, &frame),
+        }
+        if self.stages.backlog.is_due(frame.time) {
+            self.stages.resolve(frame.time);
+        }
     }
 
     /// Shows every message to `watcher`.
@@ -181,20 +192,19 @@ impl Pipeline {
 }
 
 impl Sink for Pipeline {
-    #[inline]
+    #[inline(always)]
     fn frame(&mut self, frame: &Frame<'_>) {
-        let stages = &mut self.stages;
-        stages.traffic.frames += 1;
-        match self.dissector.dissect(frame) {
-            Ok(packet) if stages.backlog.is_empty() => {
-                stages.packet(&packet, frame.time, frame.origin)
+        self.stages.traffic.frames += 1;
+        // The usual packet gets a path of its own, on which its fields stay in registers.
+        match packet::plain(frame) {
+            Some(packet) if self.stages.backlog.is_empty() => {
+                self.stages.packet(packet, frame.time, frame.origin)
             }
-            Ok(packet) => stages.defer(&packet, frame.time, frame.origin),
-            Err(skip) => stages.skipped(skip, frame),
+            _ => self.any_frame(*frame),
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn record(&mut self, record: &Record<'_>) {
         let stages = &mut self.stages;
         if stages.day != Some(record.day) {
@@ -218,7 +228,7 @@ impl Sink for Pipeline {
 
 impl Stages {
     #[inline(always)]
-    fn packet(&mut self, packet: &Packet<'_>, time: Timestamp, origin: Origin) {
+    fn packet(&mut self, packet: Packet<'_>, time: Timestamp, origin: Origin) {
         self.out.origin = origin;
         self.set_time(time);
         self.out.mark_frame();
@@ -240,11 +250,11 @@ impl Stages {
         }
     }
 
-    #[cold]
-    fn defer(&mut self, packet: &Packet<'_>, time: Timestamp, origin: Origin) {
-        self.backlog.push(packet, time, origin);
-        if self.backlog.is_due(time) {
-            self.resolve(time);
+    #[inline(never)]
+    fn any_packet(&mut self, packet: Packet<'_>, time: Timestamp, origin: Origin) {
+        match self.backlog.is_empty() {
+            true => self.packet(packet, time, origin),
+            false => self.backlog.push(&packet, time, origin),
         }
     }
 
@@ -255,11 +265,7 @@ impl Stages {
             let backlog = std::mem::take(&mut self.backlog);
             self.feeds.decide(backlog.packets().map(|(packet, ..)| packet));
             for (packet, time, origin) in backlog.packets() {
-                if self.backlog.is_empty() {
-                    self.packet(&packet, time, origin);
-                } else {
-                    self.backlog.push(&packet, time, origin);
-                }
+                self.any_packet(packet, time, origin);
             }
         }
     }
@@ -323,6 +329,7 @@ impl Stages {
         (self.day, self.tomorrow, self.out.now) = (Some(day), day.next().start(), now);
     }
 
+    #[inline(never)]
     fn apply(&mut self) {
         if self.out.queue.is_overfull() {
             self.feeds.expire(Timestamp::MAX, &mut self.out);

@@ -2,6 +2,9 @@
 
 use std::hash::{Hash, Hasher};
 
+#[cfg(test)]
+pub(crate) use super::terms::Offset;
+pub(crate) use super::terms::{Auction, Codes, Display, Handling, Life, Limit, Peg, Side, Terms};
 use crate::capture::Origin;
 use crate::model::{Mpid, Price, Symbol, Tier, Timestamp};
 
@@ -67,92 +70,6 @@ impl Hash for OrderKey {
     fn hash<H: Hasher>(&self, state: &mut H) {
         state.write_u64(self.0[0]);
         state.write_u64(self.0[1]);
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Side {
-    Buy,
-    /// Short sales too.
-    Sell,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Display {
-    /// Price to Comply, the ordinary displayed order.
-    Comply,
-    /// Attributable or post-only.
-    Shown,
-    /// Sent as displayed, and adjusted by the exchange to comply.
-    Adjusted,
-    Hidden,
-    Unknown,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Peg {
-    None,
-    /// To the best price on the order's own side.
-    Primary,
-    /// To the best price on the opposite side.
-    Market,
-    Midpoint,
-    /// To something that only the exchange knows: a market-maker or INAV peg.
-    Other,
-}
-
-/// What one message says about an order. What it leaves unsaid is `None`, zero or blank.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Terms {
-    pub price: Price,
-    pub shares: u32,
-    pub firm: Mpid,
-    /// In units of `Price`.
-    pub peg_offset: Option<i32>,
-    pub side: Option<Side>,
-    pub display: Option<Display>,
-    pub peg: Option<Peg>,
-    /// It names no limit price.
-    pub market: Option<bool>,
-    /// Immediate or cancel, or fill or kill.
-    pub immediate: Option<bool>,
-    /// It is for a cross, not for the continuous market.
-    pub cross: Option<bool>,
-    /// An instruction apart from its display code keeps it off the displayed book.
-    pub special: Option<bool>,
-}
-
-impl Terms {
-    pub const UNSAID: Self = Self {
-        price: Price::ZERO,
-        shares: 0,
-        firm: Mpid::BLANK,
-        peg_offset: None,
-        side: None,
-        display: None,
-        peg: None,
-        market: None,
-        immediate: None,
-        cross: None,
-        special: None,
-    };
-
-    /// These terms, with what they leave unsaid taken from an earlier message.
-    #[inline]
-    pub fn or(self, earlier: &Self) -> Self {
-        Self {
-            price: if self.market.is_some() { self.price } else { earlier.price },
-            shares: if self.shares != 0 { self.shares } else { earlier.shares },
-            firm: if self.firm != Mpid::BLANK { self.firm } else { earlier.firm },
-            peg_offset: self.peg_offset.or(earlier.peg_offset),
-            side: self.side.or(earlier.side),
-            display: self.display.or(earlier.display),
-            peg: self.peg.or(earlier.peg),
-            market: self.market.or(earlier.market),
-            immediate: self.immediate.or(earlier.immediate),
-            cross: self.cross.or(earlier.cross),
-            special: self.special.or(earlier.special),
-        }
     }
 }
 
@@ -248,6 +165,7 @@ pub(crate) enum Signal {
 
 /// What the exchange reports about an order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
 pub(crate) enum Outcome {
     Accepted(Acceptance),
     Rejected,
@@ -270,6 +188,7 @@ pub(crate) enum Outcome {
 
 /// A change to the displayed orders of one exchange. Prices are in units of `Price`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
 pub(crate) enum BookChange {
     Add { symbol: Symbol, side: Side, price: u32, shares: u32, firm: Mpid },
     Replace { reference: u64, price: u32, shares: u32 },
@@ -289,6 +208,7 @@ pub(crate) enum Upset {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
 pub(crate) enum Event {
     /// A side is `None` when unchanged, and zero when empty.
     Quote {

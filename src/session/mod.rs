@@ -9,6 +9,7 @@ mod feeds;
 mod oddities;
 mod output;
 mod queue;
+mod terms;
 
 pub(crate) use entry::{Account, Connections, spelled_as};
 pub(crate) use feeds::{FeedHealth, FeedInfo, Feeds, Undecided};

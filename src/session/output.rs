@@ -96,7 +96,7 @@ impl Output {
         self.oddities.start_day();
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, event: Event) {
         self.queue.tail.push(Timed { time: self.now, event });
     }

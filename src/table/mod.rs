@@ -100,21 +100,26 @@ impl<K: Copy + Eq + Hash, V: Copy> Table<K, V> {
     }
 
     /// Adds a key that is absent. The caller's limit keeps the table far below 2³¹ records.
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, key: K, value: V) -> Handle {
         let handle = match self.free.pop() {
             Some(handle) => {
                 *self.record_mut(handle) = Record { key, value };
                 handle
             }
-            None => self.append(key, value),
+            None => {
+                let place = self.len();
+                self.chunk_for(place).push(Record { key, value });
+                Handle(NonZeroU32::MIN.saturating_add(place as u32))
+            }
         };
         self.index.insert(self.hash(&key), handle);
         handle
     }
 
-    fn append(&mut self, key: K, value: V) -> Handle {
-        let place = self.len();
+    /// The chunk that a new place is the next one of.
+    #[inline(never)]
+    fn chunk_for(&mut self, place: usize) -> &mut Vec<Record<K, V>> {
         if place / Self::CHUNK == self.chunks.len() {
             self.chunks.push(Vec::with_capacity(Self::CHUNK));
         }
@@ -123,8 +128,9 @@ impl<K: Copy + Eq + Hash, V: Copy> Table<K, V> {
         if chunk.len() == Self::CHUNK / 64 {
             hint::use_huge_pages(chunk.spare_capacity_mut());
         }
-        chunk.push(Record { key, value });
-        Handle(NonZeroU32::MIN.saturating_add(place as u32))
+        // Records are added in order, so the next few need not wait for memory.
+        chunk.spare_capacity_mut().get(8).inspect(|ahead| hint::prefetch_all(*ahead));
+        chunk
     }
 
     /// Removes a record. It can still be read through its handle until the next insert.

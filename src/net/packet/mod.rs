@@ -70,7 +70,7 @@ impl Dissector {
 /// Nearly every frame: Ethernet, at most one VLAN tag, a whole IPv4 packet without options, and no
 /// tunnel. What this accepts, `dissect_any` reads the same way.
 #[inline(always)]
-fn plain<'a>(frame: &Frame<'a>) -> Option<Packet<'a>> {
+pub(crate) fn plain<'a>(frame: &Frame<'a>) -> Option<Packet<'a>> {
     if frame.link != LinkType::ETHERNET || frame.wire_len as usize > headers::MAX_IP_LEN {
         return None;
     }

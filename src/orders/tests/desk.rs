@@ -30,8 +30,9 @@ use crate::model::{
 use crate::orders::summary::Summary;
 use crate::orders::{Context, Orders};
 use crate::session::event::{
-    Acceptance, AccountId, Arrival, Display, Entry, FeedId, Fill, Liquidity, OrderId, OrderKey,
-    Outcome, Peg, Report, Side, Signal, Size, Terms, Upset,
+    Acceptance, AccountId, Arrival, Auction, Codes, Display, Entry, FeedId, Fill, Handling, Life,
+    Limit, Liquidity, Offset, OrderId, OrderKey, Outcome, Peg, Report, Side, Signal, Size, Terms,
+    Upset,
 };
 use crate::session::{Account, Oddities};
 
@@ -89,30 +90,33 @@ impl Step<'_> {
 
     fn terms(&self, limit: Option<&str>) -> Terms {
         let limit = limit.or(self.get("price")).map(price);
-        Terms {
+        let display = self.pick(&[
+            ("comply", Display::Comply),
+            ("shown", Display::Shown),
+            ("adjusted", Display::Adjusted),
+            ("hidden", Display::Hidden),
+            ("odd", Display::Unknown),
+        ]);
+        let peg = self.pick(&[
+            ("primary_peg", Peg::Primary),
+            ("market_peg", Peg::Market),
+            ("midpoint_peg", Peg::Midpoint),
+            ("maker_peg", Peg::Other),
+        ]);
+        let terms = Terms {
             price: limit.unwrap_or_default(),
-            market: limit.map(|limit| limit == Price::ZERO),
             shares: self.number("shares").unwrap_or(0),
             firm: Mpid::new(self.get("firm").unwrap_or("")).unwrap(),
-            side: None,
-            display: self.pick(&[
-                ("comply", Display::Comply),
-                ("shown", Display::Shown),
-                ("adjusted", Display::Adjusted),
-                ("hidden", Display::Hidden),
-                ("odd", Display::Unknown),
-            ]),
-            peg: self.pick(&[
-                ("primary_peg", Peg::Primary),
-                ("market_peg", Peg::Market),
-                ("midpoint_peg", Peg::Midpoint),
-                ("maker_peg", Peg::Other),
-            ]),
-            peg_offset: self.number::<i32>("cents").map(|cents| cents * 100),
-            immediate: self.pick(&[("ioc", true), ("day", false)]),
-            cross: self.pick(&[("cross", true)]),
-            special: self.pick(&[("retail", true)]),
-        }
+            codes: Codes::from(display)
+                | peg
+                | limit
+                    .map(|limit| if limit == Price::ZERO { Limit::Market } else { Limit::Priced })
+                | self.pick(&[("ioc", Life::Immediate), ("day", Life::Rests)])
+                | self.pick(&[("cross", Auction::Cross)])
+                | self.pick(&[("retail", Handling::Special)]),
+            peg_offset: 0,
+        };
+        self.number::<i32>("cents").map_or(terms, |cents| terms.with_offset(cents * 100))
     }
 }
 
@@ -233,14 +237,19 @@ impl Desk {
         let old = step.get("of").and_then(|old| self.written.get(old)).map(|old| old.1.terms);
         let side = Some(if step.0[0] == "sell" { Side::Sell } else { Side::Buy });
         let firm = Mpid::new(if step.has("nameless") { "" } else { "ABCD" }).unwrap();
-        let whole = terms.or(&old.unwrap_or(Terms { side, shares: 100, firm, ..Terms::UNSAID }));
+        let whole =
+            terms.or(&old.unwrap_or(Terms { shares: 100, firm, ..Terms::UNSAID }.with(side)));
         let mut symbol = if step.has("churn") { CHURN } else { STOCK };
         self.references += 1;
         let acceptance = Acceptance {
             replaces: step.get("of").map(id),
             symbol,
             // What a replace does not name must come from the order before it.
-            terms: Terms { peg: None, peg_offset: None, ..whole },
+            terms: Terms {
+                codes: whole.codes.without(Codes::from(whole.codes.peg()) | Offset::Given),
+                peg_offset: 0,
+                ..whole
+            },
             reference: step.number("reference").unwrap_or(self.references),
             open: whole.shares,
             indicated: None,
@@ -267,7 +276,7 @@ impl Desk {
             acceptance.terms.firm = Mpid::BLANK;
         }
         if step.has("sideless") {
-            acceptance.terms.side = None;
+            acceptance.terms.codes = acceptance.terms.codes.without(Side::Buy.codes() | Side::Sell);
         }
         if step.has("dead") {
             acceptance.open = 0;

@@ -3,25 +3,43 @@
 use ordertap_protocols::DecodeError;
 
 use crate::model::{Price, Tier};
-use crate::session::event::{Display, Liquidity, Peg, Side, Terms};
+use crate::session::event::{Auction, Codes, Display, Life, Limit, Liquidity, Peg, Side, Terms};
 
-#[inline]
-pub(super) fn side(code: u8) -> Result<Side, DecodeError> {
-    const SIDES: [Option<Side>; 256] = {
-        let mut sides = [None; 256];
-        sides[b'B' as usize] = Some(Side::Buy);
-        sides[b'S' as usize] = Some(Side::Sell);
-        sides[b'T' as usize] = Some(Side::Sell);
-        sides[b'E' as usize] = Some(Side::Sell);
-        sides
+/// Each byte's meaning, as a table: no branch predictor can guess the side of an order.
+macro_rules! table {
+    ($meaning:ident) => {
+        &const {
+            let (mut table, mut code) = ([Codes::NONE; 256], 0);
+            while code < table.len() {
+                table[code] = $meaning(code as u8);
+                code += 1;
+            }
+            table
+        }
     };
-    // A table, since no branch predictor can guess the side of an order.
-    SIDES[usize::from(code)].ok_or(DecodeError::BadField("side"))
 }
 
 #[inline]
-pub(super) fn display(code: u8) -> Display {
-    match code {
+pub(super) fn side(code: u8) -> Result<Codes, DecodeError> {
+    const fn meaning(code: u8) -> Codes {
+        match code {
+            b'B' => Side::Buy.codes(),
+            b'S' | b'T' | b'E' => Side::Sell.codes(),
+            _ => Codes::NONE,
+        }
+    }
+    Some(table!(meaning)[usize::from(code)])
+        .filter(|&side| side != Codes::NONE)
+        .ok_or(DecodeError::BadField("side"))
+}
+
+#[inline]
+pub(super) fn display(code: u8) -> Codes {
+    table!(display_of)[usize::from(code)]
+}
+
+const fn display_of(code: u8) -> Codes {
+    let display = match code {
         b'Y' => Display::Comply,
         b'A' | b'P' | b'L' => Display::Shown,
         b'Z' => Display::Adjusted,
@@ -30,12 +48,18 @@ pub(super) fn display(code: u8) -> Display {
         // The retail programmes, and direct listings.
         b'O' | b'T' | b'Q' | b'R' | b'd' => Display::Hidden,
         _ => Display::Unknown,
-    }
+    };
+    display.codes()
 }
 
 #[inline]
-pub(super) fn is_cross(code: u8) -> bool {
-    !matches!(code, b'N' | b' ')
+pub(super) fn auction(cross_type: u8) -> Auction {
+    if matches!(cross_type, b'N' | b' ') { Auction::Continuous } else { Auction::Cross }
+}
+
+#[inline]
+pub(super) fn life(is_immediate: bool) -> Life {
+    if is_immediate { Life::Immediate } else { Life::Rests }
 }
 
 #[inline]
@@ -49,11 +73,13 @@ pub(super) fn peg(code: u8) -> Peg {
     }
 }
 
-/// Terms that give only a price. Zero, and anything above `highest`, is no limit at all.
+/// Terms of a price and some codes. Zero, and anything above `highest`, is no limit at all.
 #[inline]
-pub(super) fn priced(price: Price, highest: Price) -> Terms {
-    let market = price == Price::ZERO || price > highest;
-    Terms { price: if market { Price::ZERO } else { price }, market: Some(market), ..Terms::UNSAID }
+pub(super) fn priced(price: Price, highest: Price, codes: Codes) -> Terms {
+    let is_market = price == Price::ZERO || price > highest;
+    let (price, limit) =
+        if is_market { (Price::ZERO, Limit::Market) } else { (price, Limit::Priced) };
+    Terms { price, codes: codes | limit, ..Terms::UNSAID }
 }
 
 /// `N` improves the NBBO and `S` joins it, so both are at no distance.

@@ -1,8 +1,7 @@
 //! One connection's two byte streams, cut into messages, and what is known about the connection.
 
-use ordertap_protocols::soup::Framing;
-
 use super::accounts::{Accounts, Login};
+use super::dialect::{Lane, Session, lane_for};
 use super::seek::{self, Found, Wire};
 use crate::model::{PortProtocol, Quality, Venue};
 use crate::net::packet::Endpoint;
@@ -43,6 +42,8 @@ struct Reader {
     wire: Option<Wire>,
     /// A message has shown that the framing is right.
     trusted: bool,
+    /// The short way for data packets, once there is nothing more to find out.
+    lane: Option<Lane>,
     cause: Cause,
     /// Bytes stepped over in this search.
     skipped: u64,
@@ -247,6 +248,7 @@ impl Dialogue {
     /// Starts to look for a message again. Sequence numbers are unknown from here on.
     fn unframe(&mut self, from: usize, cause: Cause, accounts: &mut Accounts) {
         let reader = &mut self.readers[from];
+        reader.lane = None;
         let outbound = reader.wire.take().is_some_and(|wire| wire.is_outbound());
         if std::mem::take(&mut reader.trusted) {
             (reader.cause, reader.skipped) = (cause, 0);
@@ -291,27 +293,49 @@ impl Dialogue {
     }
 
     #[inline]
-    pub fn bytes(&mut self, from: usize, bytes: &[u8], accounts: &mut Accounts, out: &mut Output) {
-        let reader = &mut self.readers[from];
-        reader.heard |= !bytes.is_empty();
-        if reader.buffer.is_empty() {
-            let rest = self.read(from, bytes, accounts, out);
-            if !rest.is_empty() {
-                self.readers[from].buffer.extend_from_slice(rest);
-            }
-        } else {
-            self.read_buffered(from, bytes, accounts, out);
+    pub fn session<'a>(&'a mut self, accounts: &'a mut Accounts) -> Option<Session<'a>> {
+        let id = self.account?;
+        Some(Session { id, account: &mut accounts.list[id.index()], login: &mut self.login })
+    }
+
+    /// Reads what it can by the lane, if one is open. Returns the rest.
+    #[inline(always)]
+    fn run<'a>(
+        &mut self,
+        from: usize,
+        bytes: &'a [u8],
+        accounts: &mut Accounts,
+        out: &mut Output,
+    ) -> &'a [u8] {
+        match (self.readers[from].lane, self.session(accounts)) {
+            (Some(lane), Some(mut session)) => lane(&mut session, bytes, out),
+            _ => bytes,
+        }
+    }
+
+    #[inline(always)]
+    pub fn bytes(
+        &mut self,
+        from: usize,
+        mut bytes: &[u8],
+        accounts: &mut Accounts,
+        out: &mut Output,
+    ) {
+        if self.readers[from].buffer.is_empty() {
+            bytes = self.run(from, bytes, accounts, out);
+        }
+        if !bytes.is_empty() {
+            self.any_bytes(from, bytes, accounts, out);
         }
     }
 
     #[inline(never)]
-    fn read_buffered(
-        &mut self,
-        from: usize,
-        bytes: &[u8],
-        accounts: &mut Accounts,
-        out: &mut Output,
-    ) {
+    fn any_bytes(&mut self, from: usize, bytes: &[u8], accounts: &mut Accounts, out: &mut Output) {
+        self.readers[from].heard = true;
+        if self.readers[from].buffer.is_empty() {
+            let rest = self.read(from, bytes, accounts, out);
+            return self.readers[from].buffer.extend_from_slice(rest);
+        }
         let mut buffer = std::mem::take(&mut self.readers[from].buffer);
         buffer.extend_from_slice(bytes);
         let used = buffer.len() - self.read(from, &buffer, accounts, out).len();
@@ -332,11 +356,16 @@ impl Dialogue {
             let step = match wire {
                 _ if self.is_ignored() => return &[],
                 Some(wire) if !trusted && !self.confirm(from, wire, bytes) => Err(Unframed),
-                Some(Wire::Soup { framing: Framing::Binary, outbound }) => {
-                    self.soup(from, (Framing::Binary, outbound), bytes, accounts, out)
-                }
                 Some(Wire::Soup { framing, outbound }) => {
-                    self.soup_out_of_line(from, (framing, outbound), bytes, accounts, out)
+                    if let (Role::Counted { protocol, .. }, true) =
+                        (self.role, trusted && out.watcher.is_none())
+                    {
+                        self.readers[from].lane = lane_for(protocol, framing, outbound);
+                    }
+                    match bytes.len() - self.run(from, bytes, accounts, out).len() {
+                        0 => self.soup(from, (framing, outbound), bytes, accounts, out),
+                        len => Ok(Some(len)),
+                    }
                 }
                 Some(Wire::Fix) => self.fix(from, bytes, accounts, out),
                 None => {

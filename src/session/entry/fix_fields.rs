@@ -11,8 +11,8 @@ use super::ids::Ids;
 use crate::model::{Mpid, Price, Quality, Symbol};
 use crate::session::Output;
 use crate::session::event::{
-    Acceptance, AccountId, Entry, Fill, Liquidity, OrderId, OrderKey, Outcome, Peg, Side, Signal,
-    Size, Terms,
+    Acceptance, AccountId, Auction, Codes, Entry, Fill, Liquidity, OrderId, OrderKey, Outcome, Peg,
+    Side, Signal, Size, Terms,
 };
 
 /// Declares the fields that the tap reads, and a table from a tag to its field.
@@ -163,21 +163,29 @@ impl<'a> Fields<'a> {
         let peg = pegs.map(|&code| codes::peg(code)).next();
         let offset = self.parsed((Field::PegDifference, "peg_difference"), fix::parse_offset)?;
         let time_in_force = self.code(Field::TimeInForce);
-        let on_open_or_close = matches!(time_in_force, Some(b'2' | b'7')).then_some(true);
-        Ok(Terms {
+        let auction = match time_in_force {
+            Some(b'2' | b'7') => Some(Auction::Cross),
+            _ => self.code(Field::Cross).map(codes::auction),
+        };
+        let said = Codes::from(side)
+            | self.code(Field::Display).map(codes::display)
+            | if is_market && peg != Some(Peg::Midpoint) { Some(Peg::None) } else { peg }
+            | time_in_force.map(|code| codes::life(matches!(code, b'3' | b'4')))
+            | auction;
+        let terms = Terms {
             shares: self.shares(Field::Quantity)?.unwrap_or(0),
             firm: Mpid::new(self.get(Field::Firm)).unwrap_or_else(|| {
                 out.oddities.count(Quality::UnknownCodes);
                 Mpid::BLANK
             }),
-            side,
-            display: self.code(Field::Display).map(codes::display),
-            peg: if is_market && peg != Some(Peg::Midpoint) { Some(Peg::None) } else { peg },
-            peg_offset: offset.map(|units| units.clamp(i32::MIN.into(), i32::MAX.into()) as i32),
-            immediate: time_in_force.map(|code| matches!(code, b'3' | b'4')),
-            cross: self.code(Field::Cross).map(codes::is_cross).max(on_open_or_close),
-            ..price.map_or(Terms::UNSAID, |price| codes::priced(price, Price::from_units(u64::MAX)))
-        })
+            ..match price {
+                Some(price) => codes::priced(price, Price::from_units(u64::MAX), said),
+                None => Terms { codes: said, ..Terms::UNSAID },
+            }
+        };
+        Ok(offset.map_or(terms, |units| {
+            terms.with_offset(units.clamp(i32::MIN.into(), i32::MAX.into()) as i32)
+        }))
     }
 
     /// The order or replace in an inbound message.

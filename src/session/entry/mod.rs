@@ -2,6 +2,7 @@
 
 mod accounts;
 mod codes;
+mod dialect;
 mod dialogue;
 mod fix;
 mod fix_fields;
@@ -144,8 +145,8 @@ impl Connections {
         others.filter_map(|open| open.dialogue.ends.into_iter().min_by_key(|end| end.port()))
     }
 
-    #[inline]
-    pub fn segment(&mut self, packet: &Packet<'_>, tcp: TcpHeader, out: &mut Output) {
+    #[inline(always)]
+    pub fn segment(&mut self, packet: Packet<'_>, tcp: TcpHeader, out: &mut Output) {
         let found = self.by_ends.get(&(packet.source, packet.destination)).copied();
         if let Some((slot, from)) = found
             && let Some(connection) = &mut self.slots[slot as usize]
@@ -174,7 +175,7 @@ impl Connections {
     fn any_segment(
         &mut self,
         found: Option<(u32, u8)>,
-        packet: &Packet<'_>,
+        packet: Packet<'_>,
         tcp: TcpHeader,
         out: &mut Output,
     ) {
@@ -188,7 +189,7 @@ impl Connections {
             }
             !superseded
         });
-        let opened = || (len > 0 || tcp.syn()).then(|| self.open(packet, out)).flatten();
+        let opened = || (len > 0 || tcp.syn()).then(|| self.open(&packet, out)).flatten();
         let Some((slot, from)) = current.or_else(opened) else { return };
         let from = usize::from(from);
         self.with(slot, out, |connection, accounts, out| {

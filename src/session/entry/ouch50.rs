@@ -3,15 +3,20 @@
 use ordertap_protocols::DecodeError;
 use ordertap_protocols::ouch50::{Appendage, Inbound, MAX_PRICE, Order, Outbound, Tag};
 
-use super::codes;
+use super::codes::{self, auction, display, life, priced, side};
+use super::dialect::Dialect;
 use super::ids::user_ref;
-use super::soup::Told;
-use crate::model::{Price, Symbol, Tier};
+use crate::model::{PortProtocol, Price, Symbol, Tier};
 use crate::session::event::{
-    Acceptance, AccountId, Entry, Fill, OrderId, OrderKey, Outcome, Signal, Size, Terms,
+    Acceptance, AccountId, Entry, Fill, Handling, OrderId, OrderKey, Outcome, Signal, Size, Terms,
 };
 
 const IMMEDIATE: u8 = b'3';
+
+/// Imbalance-only, the retail programmes, extended life and direct listings.
+const SPECIAL_HANDLING: &[u8] = b"IOTQRBD";
+
+pub(super) struct Ouch50;
 
 /// What an appendage adds to a message.
 struct Options {
@@ -23,60 +28,30 @@ struct Options {
 
 impl Options {
     #[inline(always)]
-    fn read(appendage: Appendage<'_>, terms: Terms) -> Self {
-        let mut options = Self { terms, index: 0, indicated: None, display_price: Price::ZERO };
+    fn read(appendage: Appendage<'_>, mut terms: Terms) -> Self {
+        let (mut index, mut indicated, mut display_price) = (0, None, Price::ZERO);
         for tag in appendage {
             match tag {
-                Tag::Firm(firm) => options.terms.firm = firm,
-                Tag::PriceType(code) => options.terms.peg = Some(codes::peg(code)),
-                Tag::PegOffset(offset) => options.terms.peg_offset = Some(offset),
-                // Imbalance-only, the retail programmes, extended life and direct listings.
-                Tag::HandleInst(code) => options.terms.special = Some(b"IOTQRBD".contains(&code)),
-                Tag::UserRefIdx(index) => options.index = index,
-                Tag::BboWeightIndicator(code) => options.indicated = codes::indicated(code),
-                Tag::DisplayPrice(price) => options.display_price = price,
+                Tag::Firm(firm) => terms.firm = firm,
+                Tag::PriceType(code) => terms = terms.with(codes::peg(code)),
+                Tag::PegOffset(offset) => terms = terms.with_offset(offset),
+                Tag::HandleInst(code) if SPECIAL_HANDLING.contains(&code) => {
+                    terms = terms.with(Handling::Special)
+                }
+                Tag::HandleInst(_) => terms = terms.with(Handling::Plain),
+                Tag::UserRefIdx(own) => index = own,
+                Tag::BboWeightIndicator(code) => indicated = codes::indicated(code),
+                Tag::DisplayPrice(price) => display_price = price,
                 _ => {}
             }
         }
-        options
+        Self { terms, index, indicated, display_price }
     }
 }
 
 #[inline(always)]
-fn id(number: u32, appendage: Appendage<'_>) -> OrderId {
-    user_ref(Options::read(appendage, Terms::UNSAID).index, number)
-}
-
-#[inline]
-pub(super) fn inbound(account: AccountId, bytes: &[u8]) -> Result<Option<Entry>, DecodeError> {
-    Ok(match Inbound::decode(bytes)? {
-        Inbound::EnterOrder(order) => {
-            let terms = Terms {
-                shares: order.quantity(),
-                side: Some(codes::side(order.side())?),
-                display: Some(codes::display(order.display())),
-                immediate: Some(order.time_in_force() == IMMEDIATE),
-                cross: Some(codes::is_cross(order.cross_type())),
-                ..codes::priced(order.price(), MAX_PRICE)
-            };
-            let Options { terms, index, .. } = Options::read(order.appendage(), terms);
-            let key = OrderKey::new(account, user_ref(index, order.user_ref_num()));
-            Some(Entry::new(key, None, order.symbol(), terms))
-        }
-        Inbound::ReplaceOrder(order) => {
-            let terms = Terms {
-                shares: order.quantity(),
-                display: Some(codes::display(order.display())),
-                immediate: Some(order.time_in_force() == IMMEDIATE),
-                ..codes::priced(order.price(), MAX_PRICE)
-            };
-            let Options { terms, index, .. } = Options::read(order.appendage(), terms);
-            let key = OrderKey::new(account, user_ref(index, order.user_ref_num()));
-            let old = user_ref(index, order.orig_user_ref_num());
-            Some(Entry::new(key, Some(old), Symbol::BLANK, terms))
-        }
-        _ => None,
-    })
+fn about(number: u32, appendage: Appendage<'_>, outcome: Outcome) -> Option<(OrderId, Outcome)> {
+    Some((user_ref(Options::read(appendage, Terms::UNSAID).index, number), outcome))
 }
 
 #[inline(always)]
@@ -85,14 +60,11 @@ fn accepted(
     replaces: Option<u32>,
     appendage: Appendage<'_>,
 ) -> Result<(OrderId, Outcome), DecodeError> {
-    let terms = Terms {
-        shares: order.quantity(),
-        side: Some(codes::side(order.side())?),
-        display: Some(codes::display(order.display())),
-        immediate: Some(order.time_in_force() == IMMEDIATE),
-        cross: Some(codes::is_cross(order.cross_type())),
-        ..codes::priced(order.price(), MAX_PRICE)
-    };
+    let said = side(order.side())?
+        | display(order.display())
+        | life(order.time_in_force() == IMMEDIATE)
+        | auction(order.cross_type());
+    let terms = Terms { shares: order.quantity(), ..priced(order.price(), MAX_PRICE, said) };
     let Options { terms, index, indicated, .. } = Options::read(appendage, terms);
     let acceptance = Acceptance {
         replaces: replaces.map(|old| user_ref(index, old)),
@@ -106,44 +78,99 @@ fn accepted(
     Ok((user_ref(index, order.user_ref_num()), Outcome::Accepted(acceptance)))
 }
 
-#[inline]
-pub(super) fn outbound(bytes: &[u8]) -> Result<Told, DecodeError> {
-    let message = Outbound::decode(bytes)?;
-    let less = |shares| Outcome::Resized(Size::Less(shares));
-    let told = match message {
-        Outbound::Accepted(m) => accepted(m.order(), None, m.appendage())?,
-        Outbound::Replaced(m) => accepted(m.order(), Some(m.orig_user_ref_num()), m.appendage())?,
-        Outbound::Canceled(m) => (id(m.user_ref_num(), m.appendage()), less(m.decrement_shares())),
-        Outbound::AiqCanceled(m) => {
-            (id(m.user_ref_num(), m.appendage()), less(m.decrement_shares()))
+impl Dialect for Ouch50 {
+    const PROTOCOL: PortProtocol = PortProtocol::Ouch50;
+    const RESOLUTION: u64 = 1;
+
+    #[inline(always)]
+    fn inbound(
+        account: AccountId,
+        bytes: &[u8],
+        enter: impl FnOnce(Entry),
+    ) -> Result<(), DecodeError> {
+        match Inbound::decode(bytes)? {
+            Inbound::EnterOrder(m) => {
+                let said = side(m.side())?
+                    | display(m.display())
+                    | life(m.time_in_force() == IMMEDIATE)
+                    | auction(m.cross_type());
+                let terms = Terms { shares: m.quantity(), ..priced(m.price(), MAX_PRICE, said) };
+                let Options { terms, index, .. } = Options::read(m.appendage(), terms);
+                enter(Entry::new(
+                    OrderKey::new(account, user_ref(index, m.user_ref_num())),
+                    None,
+                    m.symbol(),
+                    terms,
+                ));
+            }
+            Inbound::ReplaceOrder(m) => {
+                let said = display(m.display()) | life(m.time_in_force() == IMMEDIATE);
+                let terms = Terms { shares: m.quantity(), ..priced(m.price(), MAX_PRICE, said) };
+                let Options { terms, index, .. } = Options::read(m.appendage(), terms);
+                let key = OrderKey::new(account, user_ref(index, m.user_ref_num()));
+                enter(Entry::new(
+                    key,
+                    Some(user_ref(index, m.orig_user_ref_num())),
+                    Symbol::BLANK,
+                    terms,
+                ));
+            }
+            _ => {}
         }
-        Outbound::Modified(m) => {
-            (id(m.user_ref_num(), m.appendage()), Outcome::Resized(Size::Open(m.quantity())))
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn outbound(
+        bytes: &[u8],
+        tell: impl FnOnce(u64, Option<(OrderId, Outcome)>),
+    ) -> Result<(), DecodeError> {
+        let message = Outbound::decode(bytes)?;
+        let time = message.timestamp();
+        let less = |shares| Outcome::Resized(Size::Less(shares));
+        match message {
+            Outbound::Accepted(m) => tell(time, Some(accepted(m.order(), None, m.appendage())?)),
+            Outbound::Replaced(m) => {
+                tell(time, Some(accepted(m.order(), Some(m.orig_user_ref_num()), m.appendage())?))
+            }
+            Outbound::Canceled(m) => {
+                tell(time, about(m.user_ref_num(), m.appendage(), less(m.decrement_shares())))
+            }
+            Outbound::AiqCanceled(m) => {
+                tell(time, about(m.user_ref_num(), m.appendage(), less(m.decrement_shares())))
+            }
+            Outbound::Modified(m) => {
+                let outcome = Outcome::Resized(Size::Open(m.quantity()));
+                tell(time, about(m.user_ref_num(), m.appendage(), outcome));
+            }
+            Outbound::Executed(m) => {
+                let fill = Fill {
+                    trade: m.match_number(),
+                    shares: m.quantity(),
+                    price: m.price(),
+                    open: None,
+                    liquidity: codes::liquidity(m.liquidity_flag()),
+                };
+                tell(time, about(m.user_ref_num(), m.appendage(), Outcome::Filled(fill)));
+            }
+            Outbound::BrokenTrade(m) => {
+                let outcome = Outcome::Broken { trade: m.match_number() };
+                tell(time, about(m.user_ref_num(), m.appendage(), outcome));
+            }
+            Outbound::PriorityUpdate(m) => {
+                let outcome = Outcome::Repriced { price: m.price(), signal: Signal::Priority };
+                tell(time, about(m.user_ref_num(), m.appendage(), outcome));
+            }
+            Outbound::Restated(m) if m.reason() == b'P' => {
+                let price = Options::read(m.appendage(), Terms::UNSAID).display_price;
+                let outcome = Outcome::Repriced { price, signal: Signal::Restated };
+                tell(time, about(m.user_ref_num(), m.appendage(), outcome));
+            }
+            Outbound::Rejected(m) => {
+                tell(time, about(m.user_ref_num(), m.appendage(), Outcome::Rejected))
+            }
+            _ => tell(time, None),
         }
-        Outbound::Executed(m) => {
-            let fill = Fill {
-                trade: m.match_number(),
-                shares: m.quantity(),
-                price: m.price(),
-                open: None,
-                liquidity: codes::liquidity(m.liquidity_flag()),
-            };
-            (id(m.user_ref_num(), m.appendage()), Outcome::Filled(fill))
-        }
-        Outbound::BrokenTrade(m) => {
-            (id(m.user_ref_num(), m.appendage()), Outcome::Broken { trade: m.match_number() })
-        }
-        Outbound::PriorityUpdate(m) => {
-            let outcome = Outcome::Repriced { price: m.price(), signal: Signal::Priority };
-            (id(m.user_ref_num(), m.appendage()), outcome)
-        }
-        Outbound::Restated(m) if m.reason() == b'P' => {
-            let Options { index, display_price, .. } = Options::read(m.appendage(), Terms::UNSAID);
-            let outcome = Outcome::Repriced { price: display_price, signal: Signal::Restated };
-            (user_ref(index, m.user_ref_num()), outcome)
-        }
-        Outbound::Rejected(m) => (id(m.user_ref_num(), m.appendage()), Outcome::Rejected),
-        _ => return Ok((message.timestamp(), None)),
-    };
-    Ok((message.timestamp(), Some(told)))
+        Ok(())
+    }
 }

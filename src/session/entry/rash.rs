@@ -4,10 +4,10 @@ use ordertap_protocols::DecodeError;
 use ordertap_protocols::rash::{Inbound, Order, Outbound, Version};
 
 use super::codes;
-use super::soup::Told;
-use crate::model::Price;
+use super::dialect::Dialect;
+use crate::model::{PortProtocol, Price};
 use crate::session::event::{
-    Acceptance, AccountId, Entry, Fill, OrderId, OrderKey, Outcome, Peg, Size, Terms,
+    Acceptance, AccountId, Auction, Entry, Fill, OrderId, OrderKey, Outcome, Peg, Size, Terms,
 };
 
 /// Times in force that make an order one for the opening or the closing cross. Unverified.
@@ -23,63 +23,80 @@ fn terms(order: Order<'_>) -> Result<Terms, DecodeError> {
     let price = order.price()?;
     // This is how RASH is believed to write a market order.
     let peg = if (peg, offset, price) == (Peg::Market, 0, Price::ZERO) { Peg::None } else { peg };
-    let crossing = ON_OPEN_OR_CLOSE.contains(&time_in_force);
-    Ok(Terms {
-        shares: order.shares()?,
-        firm: order.firm(),
-        side: Some(codes::side(order.side())?),
-        display: Some(codes::display(order.display())),
-        peg: Some(peg),
-        peg_offset: Some(if order.peg_sign() == b'-' { -offset } else { offset }),
-        immediate: Some(time_in_force == 0),
-        cross: order.cross_type().map(codes::is_cross).max(crossing.then_some(true)),
-        ..codes::priced(price, Price::from_units(u64::MAX))
-    })
+    let crossing = ON_OPEN_OR_CLOSE.contains(&time_in_force).then_some(Auction::Cross);
+    let said = codes::side(order.side())?
+        | codes::display(order.display())
+        | codes::life(time_in_force == 0)
+        | peg
+        | crossing.or(order.cross_type().map(codes::auction));
+    let terms = codes::priced(price, Price::from_units(u64::MAX), said);
+    let offset = if order.peg_sign() == b'-' { -offset } else { offset };
+    Ok(Terms { shares: order.shares()?, firm: order.firm(), ..terms.with_offset(offset) })
 }
 
-#[inline]
-pub(super) fn inbound(account: AccountId, bytes: &[u8]) -> Result<Option<Entry>, DecodeError> {
-    let Inbound::EnterOrder(order) = Inbound::decode(bytes)? else { return Ok(None) };
-    let key = OrderKey::new(account, OrderId(order.order_token()));
-    Ok(Some(Entry::new(key, None, order.symbol(), terms(order)?)))
-}
+pub(super) struct Rash;
 
-#[inline]
-pub(super) fn outbound(bytes: &[u8]) -> Result<Told, DecodeError> {
-    let message = Outbound::decode(bytes)?;
-    let time_of_day = message.timestamp()?;
-    let (token, outcome) = match message {
-        Outbound::Accepted(m) => {
-            let terms = terms(m.order())?;
-            let acceptance = Acceptance {
-                replaces: None,
-                symbol: m.order().symbol(),
-                terms,
-                reference: m.order_reference_number()?,
-                open: terms.shares.max(1),
-                indicated: None,
-                silent: true,
-            };
-            (m.order().order_token(), Outcome::Accepted(acceptance))
+impl Dialect for Rash {
+    const PROTOCOL: PortProtocol = PortProtocol::Rash;
+    const RESOLUTION: u64 = 1_000_000;
+
+    #[inline(always)]
+    fn inbound(
+        account: AccountId,
+        bytes: &[u8],
+        enter: impl FnOnce(Entry),
+    ) -> Result<(), DecodeError> {
+        if let Inbound::EnterOrder(order) = Inbound::decode(bytes)? {
+            let key = OrderKey::new(account, OrderId(order.order_token()));
+            enter(Entry::new(key, None, order.symbol(), terms(order)?));
         }
-        Outbound::Canceled(m) => {
-            (m.order_token(), Outcome::Resized(Size::Less(m.decrement_shares()?)))
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn outbound(
+        bytes: &[u8],
+        tell: impl FnOnce(u64, Option<(OrderId, Outcome)>),
+    ) -> Result<(), DecodeError> {
+        let message = Outbound::decode(bytes)?;
+        let time = message.timestamp()?;
+        let about = |token, outcome| Some((OrderId(token), outcome));
+        match message {
+            Outbound::Accepted(m) => {
+                let terms = terms(m.order())?;
+                let acceptance = Acceptance {
+                    replaces: None,
+                    symbol: m.order().symbol(),
+                    terms,
+                    reference: m.order_reference_number()?,
+                    open: terms.shares.max(1),
+                    indicated: None,
+                    silent: true,
+                };
+                tell(time, about(m.order().order_token(), Outcome::Accepted(acceptance)));
+            }
+            Outbound::Canceled(m) => {
+                let outcome = Outcome::Resized(Size::Less(m.decrement_shares()?));
+                tell(time, about(m.order_token(), outcome));
+            }
+            Outbound::Executed(m) => {
+                let fill = Fill {
+                    trade: m.match_number()?,
+                    shares: m.executed_shares()?,
+                    price: m.execution_price()?,
+                    open: None,
+                    liquidity: codes::liquidity(m.liquidity_flag()),
+                };
+                tell(time, about(m.order_token(), Outcome::Filled(fill)));
+            }
+            Outbound::BrokenTrade(m) => {
+                tell(time, about(m.order_token(), Outcome::Broken { trade: m.match_number()? }))
+            }
+            Outbound::Rejected(m) => tell(time, about(m.order_token(), Outcome::Rejected)),
+            _ => tell(time, None),
         }
-        Outbound::Executed(m) => {
-            let fill = Fill {
-                trade: m.match_number()?,
-                shares: m.executed_shares()?,
-                price: m.execution_price()?,
-                open: None,
-                liquidity: codes::liquidity(m.liquidity_flag()),
-            };
-            (m.order_token(), Outcome::Filled(fill))
-        }
-        Outbound::BrokenTrade(m) => (m.order_token(), Outcome::Broken { trade: m.match_number()? }),
-        Outbound::Rejected(m) => (m.order_token(), Outcome::Rejected),
-        _ => return Ok((time_of_day, None)),
-    };
-    Ok((time_of_day, Some((OrderId(token), outcome))))
+        Ok(())
+    }
 }
 
 /// The version that a message shows, if it has a symbol.

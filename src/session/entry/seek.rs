@@ -10,6 +10,9 @@ use crate::session::output::erased;
 /// No order entry packet is longer, so a search need keep no more.
 pub(super) const LONGEST_PACKET: usize = 512;
 
+/// A shorter message can be the same in another exchange's dialect, so it identifies nothing.
+pub(super) const SHORTEST_EVIDENCE: usize = 32;
+
 pub(super) const SOUP_PROTOCOLS: [PortProtocol; 3] =
     [PortProtocol::Ouch42, PortProtocol::Ouch50, PortProtocol::Rash];
 

@@ -7,6 +7,8 @@ use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::time::Duration;
 
+use ordertap_protocols::mold;
+
 use super::datagram::{self, Datagram, Kind, Session};
 use super::pairing::History;
 use super::{FeedInfo, content};
@@ -102,6 +104,37 @@ impl Channel {
     #[inline]
     pub fn follows(&self, datagram: &Datagram<'_>) -> bool {
         self.position.is_some_and(|(session, _)| session == datagram.session)
+    }
+
+    /// Takes a MoldUDP64 packet if it is whole and simply the next. Returns whether it was.
+    #[inline(never)]
+    pub fn take_next(&mut self, payload: &[u8], out: &mut Output) -> bool {
+        let (Ok(packet), Some((session, next))) =
+            (mold::Packet::decode(payload), &mut self.position)
+        else {
+            return false;
+        };
+        let is_next = (packet.session(), packet.sequence_number()) == (*session, *next);
+        let is_plain =
+            self.unchecked == 0 && out.watcher.is_none() && self.info.protocol != FeedProtocol::Cqs;
+        if !(is_next
+            && is_plain
+            && *next < 1 << 63
+            && packet.kind() == mold::Kind::Data
+            && packet.blocks_fit())
+        {
+            return false;
+        }
+        for message in packet.blocks() {
+            content::events(&self.info, message, out);
+            if let Some(history) = &mut self.history {
+                history.record(*next, message);
+            }
+            *next += 1;
+        }
+        self.health.messages += u64::from(packet.message_count());
+        self.health.last_message = out.now;
+        true
     }
 
     #[inline(always)]

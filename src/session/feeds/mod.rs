@@ -138,8 +138,21 @@ impl Feeds {
         info.id
     }
 
-    #[inline]
-    pub fn datagram(&mut self, packet: &Packet<'_>, out: &mut Output) -> Result<(), Undecided> {
+    #[inline(always)]
+    pub fn datagram(&mut self, packet: Packet<'_>, out: &mut Output) -> Result<(), Undecided> {
+        if let Some(&Line::Of(id)) = self.lines.get(&packet.destination)
+            && self.deadline == Timestamp::MAX
+            && packet.missing == 0
+            && self.channels[id.index()].take_next(packet.payload, out)
+        {
+            return Ok(());
+        }
+        self.offer(packet, out)
+    }
+
+    #[inline(never)]
+    fn offer(&mut self, packet: Packet<'_>, out: &mut Output) -> Result<(), Undecided> {
+        let packet = &packet;
         let id = match self.lines.get(&packet.destination) {
             Some(&Line::Of(id)) => id,
             line => match self.place(line.copied(), packet, out)? {

@@ -20,7 +20,7 @@ pub(super) struct Records {
 
 impl Feeds {
     /// Reads one message, and sets the time to that of the message.
-    #[inline]
+    #[inline(always)]
     pub fn record(&mut self, record: &Record<'_>, out: &mut Output) {
         let feed = match &self.records.current {
             Some((source, feed)) if *source == record.origin.source => feed,
