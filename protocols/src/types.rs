@@ -46,8 +46,18 @@ macro_rules! alpha_field {
         ///
         /// It may hold any bytes. `Display` drops the padding and writes unprintable bytes and the
         /// backslash as `\xNN`, so the text is safe on a terminal and names one value only.
-        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
         pub struct $name([u8; $width]);
+
+        /// As one word, which is much cheaper than as a string of bytes.
+        impl std::hash::Hash for $name {
+            #[inline]
+            fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+                let mut word = [0; 8];
+                word[..$width].copy_from_slice(&self.0);
+                state.write_u64(u64::from_le_bytes(word));
+            }
+        }
 
         impl $name {
             /// All spaces.

@@ -62,7 +62,7 @@ struct Book {
 impl Book {
     #[inline]
     fn best(&self) -> Bbo {
-        let [bid, ask] = self.tops.map(|top| top.best());
+        let (bid, ask) = (self.tops[0].best(), self.tops[1].best());
         let ask = if ask == 0 { 0 } else { !ask };
         Bbo { bid: Price::from_units(bid.into()), ask: Price::from_units(ask.into()) }
     }
@@ -117,8 +117,7 @@ impl Books {
     pub fn spot_of(&self, order: Handle, new_price: Option<u32>) -> [Spot; 2] {
         let order = &self.orders[order];
         prefetch(&self.books[order.book].tops);
-        [order.price, new_price.unwrap_or(order.price)]
-            .map(|price| Spot::new(order.book, order.side, price))
+        [order.spot(), Spot::new(order.book, order.side, new_price.unwrap_or(order.price))]
     }
 
     /// Starts to load a price's count. Returns the symbol if that price is at least the best.

@@ -47,6 +47,18 @@ impl Top {
     }
 }
 
+/// The highest place with an order, given that there is none from `empty_from` up.
+#[inline]
+fn last_occupied(window: &Window, empty_from: usize) -> Option<usize> {
+    const GROUP: usize = 8;
+    let groups = window.as_chunks::<GROUP>().0[..=empty_from / GROUP].iter();
+    groups.enumerate().rev().find_map(|(at, group)| {
+        let word =
+            group.iter().rev().fold(0, |word, &orders| word << u16::BITS | u128::from(orders));
+        Some(at * GROUP + (word.checked_ilog2()? / u16::BITS) as usize)
+    })
+}
+
 pub(super) struct Levels<'a> {
     pub top: &'a mut Top,
     pub window: &'a mut Window,
@@ -118,7 +130,7 @@ impl Levels<'_> {
                 if (self.window[at] > 0) | (rank != self.top.near) {
                     return false;
                 }
-                let next = self.window[..at].iter().rposition(|&orders| orders > 0);
+                let next = last_occupied(self.window, at);
                 self.top.near = next.map_or(0, |at| self.top.base + at as u32 * CENT);
             }
             None => self.remove_far(rank),

@@ -26,7 +26,7 @@ use crate::session::event::{BookChange, FeedId, Side, Upset};
 use crate::table::prefetch;
 
 /// About ten times the listed US equities.
-const MAX_SYMBOLS: usize = 1 << 17;
+pub(crate) const MAX_SYMBOLS: usize = 1 << 17;
 
 /// A feed that was silent for longer than this when the day turned starts the day with no prices.
 const OVERNIGHT: Duration = Duration::from_secs(600);

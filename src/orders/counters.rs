@@ -52,18 +52,11 @@ pub(crate) struct Standing {
 
 impl Standing {
     /// Calls `count` with each column that the order is in.
-    #[inline(always)]
-    pub fn columns(&self, mut count: impl FnMut(Column)) {
+    pub fn columns(self, mut count: impl FnMut(Column)) {
         count(self.class.column());
-        if self.class.counts()
-            && (self.birth != Birth::Entered || self.uncertain || self.indicated.is_some())
-        {
-            self.further_columns(&mut count);
+        if !self.class.counts() {
+            return;
         }
-    }
-
-    #[inline(never)]
-    fn further_columns(&self, count: &mut impl FnMut(Column)) {
         if self.birth != Birth::Entered {
             count(Column::Repriced);
         }
@@ -207,7 +200,25 @@ impl Counters {
 
     /// Counts an order, or with -1 takes it out again.
     #[inline(always)]
-    pub(super) fn count(&mut self, standing: &Standing, by: i8) {
+    pub(super) fn count(&mut self, standing: Standing, by: i8) {
+        match standing {
+            // Most orders are in this one column, which then needs no branch to find.
+            Standing {
+                class: Class::Tier(tier),
+                birth: Birth::Entered,
+                uncertain: false,
+                indicated: None,
+                sheet,
+                symbol,
+            } => {
+                self.add(sheet, symbol, Column::Tier(tier), by);
+            }
+            _ => self.count_any(standing, by),
+        }
+    }
+
+    #[inline(never)]
+    fn count_any(&mut self, standing: Standing, by: i8) {
         standing.columns(|column| self.add(standing.sheet, standing.symbol, column, by));
     }
 

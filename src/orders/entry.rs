@@ -9,7 +9,9 @@ use super::{Context, Orders};
 use crate::market::{Nbbo, SymbolId};
 use crate::model::{Firm, Mpid, PortProtocol, Quality, Symbol};
 use crate::session::Account;
-use crate::session::event::{Acceptance, Arrival, Display, Entry, Limit, OrderKey, Report, Terms};
+use crate::session::event::{
+    Acceptance, Arrival, Codes, Display, Entry, Limit, OrderId, OrderKey, Report, Terms,
+};
 use crate::table::Handle;
 
 impl Order {
@@ -147,22 +149,19 @@ impl Orders {
         found: Option<Handle>,
         cx: &mut Context<'_>,
     ) {
-        let key = found.map_or(report.key, |found| self.store.today.key(found));
-        let account = &cx.accounts[key.account().index()];
-        let old = acceptance
-            .replaces
-            .and_then(|id| self.find(OrderKey::new(key.account(), id), cx.accounts))
-            .filter(|&old| Some(old) != found);
-        let Some((order, sent)) = self.inbound(report, acceptance, found, old, cx) else { return };
-        if let Some(old) = old {
-            if sent.same_order && self.keep_order(old, key, order, acceptance.open) {
-                return;
-            }
-            self.set_shares(old, 0);
+        let old = acceptance.replaces.and_then(|id| self.replaced(report.key, id, found, cx));
+        let Some(handle) = found.or_else(|| self.stand_in(report, acceptance, old, cx)) else {
+            return;
+        };
+        if old.is_some_and(|old| self.succeed(old, handle, acceptance.open)) {
+            return;
         }
-
+        let (key, order) = self.store.today.get(handle);
+        let State::Sent(sent) = &order.state else { return };
+        let account = &cx.accounts[key.account().index()];
         let mut terms = acceptance.terms.or(&order.terms);
         let Some(side) = terms.codes.side() else {
+            self.store.remove(handle);
             return cx.oddities.count(Quality::MalformedMessages);
         };
         let limit =
@@ -177,8 +176,8 @@ impl Orders {
         if terms.codes.has(Display::Unknown) {
             cx.oddities.count(Quality::UnknownCodes);
         }
-        let named = Some(terms.firm).filter(|&firm| firm != Mpid::BLANK).or(account.mpid);
-        let owner = (sent.time, account.venue, named.map_or(Firm::Unknown, Firm::Mpid));
+        let firm = if terms.firm == Mpid::BLANK { account.mpid } else { Some(terms.firm) };
+        let owner = (sent.time, account.venue, firm.map_or(Firm::Unknown, Firm::Mpid));
         let standing = Standing {
             sheet: self.counters.sheet(owner, sent.nbbo.basis, cx.oddities),
             symbol: sent.symbol,
@@ -187,32 +186,32 @@ impl Orders {
             uncertain: sent.nbbo.uncertain,
             indicated: acceptance.indicated,
         };
-        self.counters.count(&standing, 1);
-        let row = self.trail.as_mut().map_or(RowId::NONE, |trail| {
-            let counted = Counted {
-                time: sent.time,
-                protocol: Some(account.protocol),
-                side,
-                price,
-                nbbo: sent.nbbo,
-                standing,
-            };
+        self.counters.count(standing, 1);
+        self.answered =
+            Some(sent.time).filter(|_| found.is_some() && report.arrival == Arrival::Fresh);
+        let mut row = RowId::NONE;
+        if let Some(trail) = &mut self.trail {
+            let (time, protocol, nbbo) = (sent.time, Some(account.protocol), sent.nbbo);
+            let counted = Counted { time, protocol, side, price, nbbo, standing };
             let names = (self.counters.key(standing.sheet), cx.market.symbols());
-            trail.accepted(key, acceptance.replaces, found.is_some(), counted, names)
-        });
+            row = trail.accepted(*key, acceptance.replaces, found.is_some(), counted, names);
+        }
 
-        let is_plain = |terms: &Terms| {
-            !terms.codes.has(Display::Shown.codes() | Display::Hidden | Display::Unknown)
-                && terms.codes.peg().is_none()
+        let is_plain = |codes: Codes| !codes.has(Display::Shown) && codes.peg().is_none();
+        let modelled = repriced
+            && acceptance.silent
+            && is_plain(order.terms.codes | terms.codes)
+            && !order.terms.codes.has(Display::Hidden.codes() | Display::Unknown);
+        let ticket = if modelled {
+            self.waiting.add(handle, (standing.symbol, side), price, limit)
+        } else {
+            None
         };
-        let modelled = repriced && acceptance.silent && is_plain(&order.terms) && is_plain(&terms);
-        terms.price = limit;
-        terms.shares = order.terms.or(&terms).shares;
         let open = Open {
             standing,
             shares: acceptance.open.max(1),
             fills: Fills::None,
-            ticket: None,
+            ticket,
             row,
             reference: Some(acceptance.reference as u16),
             stamp: report.stamp,
@@ -221,40 +220,31 @@ impl Orders {
             reports: false,
             misdated: found.is_some() && self.is_misdated(report, account),
         };
-        let order = Order { terms, carried: false, state: State::Open(open), ..order };
-        let handle = match found.or_else(|| self.store.today.find(&key)) {
-            Some(handle) => self.overwrite(handle, order),
-            None => match self.store.insert(key, order) {
-                Some(handle) => handle,
-                None => return cx.oddities.count(Quality::OverOrderLimit),
-            },
-        };
-        if dead {
+        let terms = Terms { price: limit, shares: order.terms.or(&terms).shares, ..terms };
+        if !self.store.open(handle, terms, open) {
+            self.stop_waiting(handle);
+            self.store.remove(handle);
+            cx.oddities.count(Quality::OverOrderLimit);
+        } else if dead {
             self.set_shares(handle, 0);
-        } else if modelled && let State::Open(open) = &mut self.store.today[handle].state {
-            open.ticket = self.waiting.add(handle, (sent.symbol, side), price, limit);
         }
     }
 
-    /// The inbound order that an acknowledgement answers, or what stands in for it.
-    #[inline(always)]
-    fn inbound(
+    /// The order that an acknowledged replace names.
+    #[inline(never)]
+    fn replaced(
         &mut self,
-        report: &Report,
-        acceptance: &Acceptance,
+        key: OrderKey,
+        id: OrderId,
         found: Option<Handle>,
-        old: Option<Handle>,
-        cx: &mut Context<'_>,
-    ) -> Option<(Order, Sent)> {
-        if let Some(order @ Order { state: State::Sent(sent), .. }) =
-            found.map(|found| self.store.today[found])
-        {
-            self.answered = (report.arrival == Arrival::Fresh).then(|| cx.time.since(sent.time));
-            return Some((order, sent));
-        }
-        self.stand_in(report, acceptance, old, cx)
+        cx: &Context<'_>,
+    ) -> Option<Handle> {
+        let key = found.map_or(key, |found| self.store.today.key(found));
+        self.find(OrderKey::new(key.account(), id), cx.accounts)
+            .filter(|&old| self.store.today.key(old) != key)
     }
 
+    /// Makes up the inbound order for an acknowledgement that has none.
     #[cold]
     fn stand_in(
         &mut self,
@@ -262,7 +252,7 @@ impl Orders {
         acceptance: &Acceptance,
         old: Option<Handle>,
         cx: &mut Context<'_>,
-    ) -> Option<(Order, Sent)> {
+    ) -> Option<Handle> {
         cx.oddities.count(Quality::OrdersWithoutEntry);
         self.last_stand_in = self.last_stand_in.max(Some(report.stamp));
         let symbol = cx.market.symbol_id(acceptance.symbol, cx.oddities)?;
@@ -274,27 +264,36 @@ impl Orders {
         let terms = old.map_or(acceptance.terms, |old| acceptance.terms.or(&old.terms));
         let fix = cx.accounts[report.key.account().index()].protocol == PortProtocol::Fix;
         let same_order = fix && old.is_some_and(|old| old.is_only_reduced(&terms, 0, false));
-        let sent = Sent { time, nbbo, symbol, replaces: None, same_order };
-        let extras = old.map_or(0, |old| old.extras);
-        Some((
-            Order { terms, extras, carried: false, successor: None, state: State::Sent(sent) },
-            sent,
-        ))
+        let state = State::Sent(Sent { time, nbbo, symbol, replaces: None, same_order });
+        let order = Order {
+            terms,
+            extras: old.map_or(0, |old| old.extras),
+            carried: false,
+            successor: None,
+            state,
+        };
+        Some(match self.store.today.find(&report.key) {
+            Some(used) => self.overwrite(used, order),
+            None => self.store.insert_briefly(report.key, order),
+        })
     }
 
-    /// Lets an open order go on under the id of its replace. Returns whether it was open.
-    fn keep_order(&mut self, old: Handle, key: OrderKey, replace: Order, shares: u32) -> bool {
-        if !matches!(self.store.today[old].state, State::Open(_)) {
+    /// Ends an order that was replaced, or lets it go on under the id of a replace that only lowered
+    /// its size. Returns whether it goes on.
+    #[inline(never)]
+    fn succeed(&mut self, old: Handle, replace: Handle, shares: u32) -> bool {
+        let (&key, &new) = self.store.today.get(replace);
+        let (State::Sent(Sent { same_order: true, .. }), State::Open(open)) =
+            (new.state, self.store.today[old].state)
+        else {
+            self.set_shares(old, 0);
             return false;
-        }
-        if let Some(used) = self.store.today.find(&key).filter(|&used| used != old) {
-            self.stop_waiting(used);
-            self.store.remove(used);
-        }
+        };
+        self.store.remove(replace);
         self.store.today.rekey(old, key);
         let order = &mut self.store.today[old];
-        (order.terms.shares, order.successor) = (replace.terms.shares, replace.successor);
-        if let (Some(trail), State::Open(open)) = (&mut self.trail, order.state) {
+        (order.terms.shares, order.successor) = (new.terms.shares, new.successor);
+        if let Some(trail) = &mut self.trail {
             trail.renamed(open.row, key);
         }
         self.set_shares(old, shares);

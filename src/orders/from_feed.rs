@@ -47,7 +47,7 @@ impl BookWatcher for FeedOrders<'_> {
             uncertain: nbbo.uncertain,
             indicated: None,
         };
-        counters.count(&standing, 1);
+        counters.count(standing, 1);
         order.mark = standing.sheet.0;
         if let Some(trail) = trail {
             let (time, side, price) = (self.time, order.side, order.price());

@@ -145,9 +145,9 @@ impl Orders {
         let id = match (open.fills, liquidity) {
             _ if !standing.class.counts() => return None,
             (Fills::None, Liquidity::Taken | Liquidity::Routed) => {
-                self.counters.count(standing, -1);
+                self.counters.count(*standing, -1);
                 standing.class = Class::Marketable;
-                self.counters.count(standing, 1);
+                self.counters.count(*standing, 1);
                 return None;
             }
             (Fills::None, _) => self.trades.open_credit(standing.sheet, standing.symbol),

@@ -21,9 +21,9 @@ mod trades;
 pub(crate) mod trail;
 mod waiting;
 
-use std::time::Duration;
-
 use accounts::Kinship;
+#[cfg(test)]
+pub(crate) use counters::SheetId;
 pub(crate) use counters::{Birth, Counters, Increment};
 use repeats::Repeats;
 pub(crate) use rules::{Class, distance};
@@ -51,8 +51,8 @@ pub(crate) struct Orders {
     pub counters: Counters,
     /// Each order's story, while explaining.
     pub trail: Option<Box<Trail>>,
-    /// How long the exchange took to acknowledge the order that was just counted.
-    pub answered: Option<Duration>,
+    /// When the order that was just acknowledged was sent.
+    pub answered: Option<Timestamp>,
     store: Store,
     kinship: Kinship,
     repeats: Repeats,

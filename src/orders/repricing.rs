@@ -107,7 +107,7 @@ impl Orders {
             uncertain: nbbo.uncertain,
             indicated: None,
         };
-        self.counters.count(&standing, 1);
+        self.counters.count(standing, 1);
         (open.standing, open.fills) = (standing, Fills::None);
         if let Some(trail) = &mut self.trail {
             let names = (self.counters.key(standing.sheet), cx.market.symbols());

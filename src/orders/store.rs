@@ -7,7 +7,7 @@ use super::waiting::Ticket;
 use crate::market::{Nbbo, SymbolId};
 use crate::model::Timestamp;
 use crate::session::event::{OrderKey, Signal, Terms};
-use crate::table::{Handle, Table};
+use crate::table::{Handle, Table, WholeLine};
 
 /// Unanswered and open orders together. A busy day has had a little over 5 million.
 const MAX_ORDERS: usize = 1 << 25;
@@ -89,8 +89,8 @@ pub(super) struct Order {
 
 #[derive(Default)]
 pub(super) struct Store {
-    pub today: Table<OrderKey, Order>,
-    yesterday: Table<OrderKey, Order>,
+    pub today: Table<OrderKey, Order, WholeLine>,
+    yesterday: Table<OrderKey, Order, WholeLine>,
     unanswered: usize,
     /// Records that are closed but still in `today`, each until its turn in this ring comes again.
     closed: Vec<Handle>,
@@ -106,15 +106,29 @@ impl Store {
         self.unanswered
     }
 
-    /// Adds an order whose key is absent. `None` at a limit.
+    /// Adds an unanswered order whose key is absent. `None` at a limit.
     #[inline(always)]
     pub fn insert(&mut self, key: OrderKey, order: Order) -> Option<Handle> {
-        let sent = matches!(order.state, State::Sent(_));
-        if self.today.len() >= MAX_ORDERS || (sent && self.unanswered >= MAX_UNANSWERED) {
+        if self.today.len() >= MAX_ORDERS || self.unanswered >= MAX_UNANSWERED {
             return None;
         }
-        self.unanswered += usize::from(sent);
-        Some(self.today.insert(key, order))
+        Some(self.insert_briefly(key, order))
+    }
+
+    /// As `insert`, whatever the limits, for an order that is about to be opened.
+    #[inline(always)]
+    pub fn insert_briefly(&mut self, key: OrderKey, order: Order) -> Handle {
+        self.unanswered += usize::from(matches!(order.state, State::Sent(_)));
+        self.today.insert(key, order)
+    }
+
+    /// Turns an unanswered order into an open one. Returns whether there is room to keep it.
+    #[inline(always)]
+    pub fn open(&mut self, handle: Handle, terms: Terms, open: Open) -> bool {
+        let order = &mut self.today[handle];
+        (order.terms, order.carried, order.state) = (terms, false, State::Open(open));
+        self.unanswered -= 1;
+        self.today.len() <= MAX_ORDERS
     }
 
     /// Overwrites a record, whatever its state.

@@ -32,9 +32,9 @@ impl Backlog {
     }
 
     #[cold]
-    pub fn start(&mut self, packet: Packet<'_>, time: Timestamp, origin: Origin, wait: Duration) {
+    pub fn start(&mut self, packet: &Packet<'_>, time: Timestamp, origin: Origin, wait: Duration) {
         self.deadline = time.plus(wait);
-        self.push(&packet, time, origin);
+        self.push(packet, time, origin);
     }
 
     pub fn push(&mut self, packet: &Packet<'_>, time: Timestamp, origin: Origin) {

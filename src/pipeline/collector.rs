@@ -5,9 +5,10 @@
 use std::time::Instant;
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TrySendError, bounded};
-use foldhash::HashMap;
 
-use crate::model::{Cell, Column, Coverage, Registration, Sheet, SheetKey, Symbol, Tally};
+use super::sums::{Adder, Sums};
+use crate::market::SymbolId;
+use crate::model::{Cell, Coverage, Registration, Sheet, SheetKey, Symbol, Tally};
 use crate::orders::Increment;
 
 /// Batches in flight.
@@ -42,16 +43,16 @@ pub(crate) struct Collector {
     full: Receiver<Batch>,
     empty: Sender<Batch>,
     symbols: Vec<Symbol>,
-    /// Each sheet's counts, by symbol and column in one word.
-    sheets: Vec<(SheetKey, HashMap<u32, i64>)>,
+    sheets: Vec<(SheetKey, Sums)>,
+    adder: Adder,
     coverage: Coverage,
 }
 
 pub(crate) fn channel(when_full: WhenFull) -> (Outlet, Collector) {
     let ((send_full, full), (send_empty, empty)) = (bounded(DEPTH), bounded(DEPTH + 2));
     let outlet = Outlet { when_full, batch: Batch::default(), full: Some(send_full), empty };
-    let (symbols, sheets, coverage) = Default::default();
-    (outlet, Collector { full, empty: send_empty, symbols, sheets, coverage })
+    let (symbols, sheets, adder, coverage) = Default::default();
+    (outlet, Collector { full, empty: send_empty, symbols, sheets, adder, coverage })
 }
 
 impl Outlet {
@@ -99,10 +100,9 @@ impl Collector {
 
     fn add(&mut self, mut batch: Batch) {
         self.symbols.append(&mut batch.symbols);
-        self.sheets.extend(batch.sheets.drain(..).map(|key| (key, HashMap::default())));
-        for Increment { sheet, symbol, column, by } in batch.increments.drain(..) {
-            let cell = symbol.0 << 8 | u32::from(column);
-            *self.sheets[sheet.0 as usize].1.entry(cell).or_default() += i64::from(by);
+        self.sheets.extend(batch.sheets.drain(..).map(|key| (key, Sums::default())));
+        for increment in batch.increments.drain(..) {
+            self.sheets[increment.sheet.0 as usize].1.push(increment, &mut self.adder);
         }
         self.coverage.registrations.extend(batch.registrations.drain(..));
         self.coverage.merge(std::mem::take(&mut batch.coverage));
@@ -112,17 +112,15 @@ impl Collector {
 
     /// All that was added since the last call.
     pub fn take(&mut self) -> Tally {
-        let cell = |(cell, count): (u32, i64)| {
-            let column = Column::from_index(cell as usize & 0xff).filter(|_| count != 0)?;
-            Some(Cell { symbol: self.symbols[cell as usize >> 8], column, count })
-        };
-        let sheets =
-            self.sheets.iter_mut().filter(|(_, counts)| !counts.is_empty()).map(|(key, counts)| {
-                let mut cells = Vec::with_capacity(counts.len());
-                cells.extend(std::mem::take(counts).into_iter().filter_map(cell));
-                Sheet { key: *key, cells }
-            });
-        let sheets = sheets.filter(|sheet| !sheet.cells.is_empty()).collect();
-        Tally { sheets, coverage: std::mem::take(&mut self.coverage) }
+        let sheets = self.sheets.iter_mut().filter_map(|(key, sums)| {
+            let totals = sums.take(&mut self.adder);
+            let cell = |(symbol, column, count): (SymbolId, _, _)| Cell {
+                symbol: self.symbols[symbol.index()],
+                column,
+                count,
+            };
+            (totals.len() > 0).then(|| Sheet { key: *key, cells: totals.map(cell).collect() })
+        });
+        Tally { sheets: sheets.collect(), coverage: std::mem::take(&mut self.coverage) }
     }
 }

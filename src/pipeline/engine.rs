@@ -125,8 +125,11 @@ impl Engine {
             }
             Event::Report(ref report, ref outcome) => {
                 orders.report(report, outcome, &mut Context { time, accounts, market, oddities });
-                if let (Some(took), Some(probes)) = (orders.answered.take(), &mut self.probes) {
-                    probes.answered.push((report.key.account(), took));
+                if let Some(probes) = &mut self.probes {
+                    let sent = orders.answered.take();
+                    probes
+                        .answered
+                        .extend(sent.map(|sent| (report.key.account(), time.since(sent))));
                 }
                 None
             }

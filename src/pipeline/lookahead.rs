@@ -12,36 +12,34 @@ use crate::session::event::{BookChange, Event, Outcome, Timed};
 /// The most events in one batch.
 pub(super) const MAX_EVENTS: usize = 256;
 
+/// Places in a batch.
 #[derive(Clone, Copy)]
-enum Kind {
-    Quote,
-    Add,
-    Change,
-    Entry,
-    Acceptance,
-    Report,
-    Other,
+struct Places {
+    places: [u8; MAX_EVENTS],
+    len: usize,
 }
 
-impl Kind {
-    #[inline]
-    fn of(event: &Event) -> usize {
-        let kind = match event {
-            Event::Quote { .. } => Self::Quote,
-            Event::Book { change: BookChange::Add { .. }, .. } => Self::Add,
-            Event::Book { .. } => Self::Change,
-            Event::Entry(_) => Self::Entry,
-            Event::Report(_, Outcome::Accepted(_)) => Self::Acceptance,
-            Event::Report(..) => Self::Report,
-            _ => Self::Other,
-        };
-        kind as usize
+impl Places {
+    const NONE: Self = Self { places: [0; _], len: 0 };
+
+    /// Without a branch, since the kind of the next event cannot be guessed.
+    #[inline(always)]
+    fn push_if(&mut self, wanted: bool, at: u8) {
+        self.places[self.len % MAX_EVENTS] = at;
+        self.len += usize::from(wanted);
+    }
+
+    #[inline(always)]
+    fn of<'a>(&self, events: &'a [Timed]) -> impl Iterator<Item = (u8, &'a Event)> + Clone {
+        self.places[..self.len].iter().map(|&at| (at, &events[usize::from(at)].event))
     }
 }
 
 pub(super) struct Lookahead {
-    /// The batch's events by kind, so that no round has to branch on it.
-    places: [[u8; MAX_EVENTS]; Kind::Other as usize + 1],
+    /// The batch's events by kind: quotes, book changes, entries, reports, and the rest.
+    kinds: [Places; 5],
+    /// Those of one kind, parted once more.
+    parts: [Places; 2],
     /// For each quote, its symbol if that is listed already.
     pub quoted: [Option<SymbolId>; MAX_EVENTS],
     books: BookLookahead,
@@ -49,7 +47,12 @@ pub(super) struct Lookahead {
 
 impl Default for Lookahead {
     fn default() -> Self {
-        Self { places: [[0; _]; _], quoted: [None; _], books: BookLookahead::default() }
+        Self {
+            kinds: [Places::NONE; _],
+            parts: [Places::NONE; _],
+            quoted: [None; _],
+            books: BookLookahead::default(),
+        }
     }
 }
 
@@ -62,43 +65,63 @@ impl Lookahead {
         orders: &Orders,
         accounts: &[Account],
     ) {
-        let mut counts = [0; Kind::Other as usize + 1];
+        self.kinds.iter_mut().chain(&mut self.parts).for_each(|places| places.len = 0);
         for (at, timed) in events.iter().take(MAX_EVENTS).enumerate() {
-            let kind = Kind::of(&timed.event);
-            self.places[kind][counts[kind] % MAX_EVENTS] = at as u8;
-            counts[kind] += 1;
+            let kind = match timed.event {
+                Event::Quote { .. } => 0,
+                Event::Book { .. } => 1,
+                Event::Entry(_) => 2,
+                Event::Report(..) => 3,
+                _ => 4,
+            };
+            self.kinds[kind].push_if(true, at as u8);
         }
-        let places = |kind: Kind| &self.places[kind as usize][..counts[kind as usize]];
-        let each = |kind: Kind| places(kind).iter().map(|&at| &events[usize::from(at)].event);
-        let reports = each(Kind::Report).filter_map(|event| match event {
-            Event::Report(report, outcome) => Some((report, outcome)),
+        let ([quotes, books, entries, reports, _], [new, known]) = (&self.kinds, &mut self.parts);
+
+        for (at, event) in reports.of(events) {
+            if let Event::Report(_, outcome) = event {
+                let accepts = matches!(outcome, Outcome::Accepted(_));
+                new.push_if(accepts, at);
+                known.push_if(!accepts, at);
+            }
+        }
+        let reported = known.of(events).filter_map(|(_, event)| match event {
+            Event::Report(report, outcome) => Some((report.key, outcome)),
             _ => None,
         });
-        let on_books = |kind| {
-            each(kind).filter_map(|event| match event {
-                Event::Book { feed, reference, change } => Some((*feed, *reference, change)),
-                _ => None,
-            })
-        };
-
-        reports.clone().for_each(|(report, _)| orders.prefetch_key(report.key));
-        for event in each(Kind::Entry) {
+        reported.clone().for_each(|(key, _)| orders.prefetch_key(key));
+        for (_, event) in entries.of(events) {
             if let Event::Entry(entry) = event {
                 orders.prefetch_key(entry.key);
                 market.prefetch_listing(entry.symbol);
             }
         }
-        for event in each(Kind::Acceptance) {
+        for (at, event) in quotes.of(events) {
+            if let Event::Quote { symbol, .. } = event {
+                self.quoted[usize::from(at)] = market.prefetch_listing(*symbol);
+            }
+        }
+        for (_, event) in new.of(events) {
             if let Event::Report(report, Outcome::Accepted(acceptance)) = event {
                 orders.prefetch_acceptance(report, acceptance.reference, accounts);
             }
         }
-        for &at in places(Kind::Quote) {
-            if let Event::Quote { symbol, .. } = events[usize::from(at)].event {
-                self.quoted[usize::from(at)] = market.prefetch_listing(symbol);
+        reported.for_each(|(key, outcome)| orders.prefetch_record(key, outcome));
+
+        (new.len, known.len) = (0, 0);
+        for (at, event) in books.of(events) {
+            if let Event::Book { change, .. } = event {
+                let adds = matches!(change, BookChange::Add { .. });
+                new.push_if(adds, at);
+                known.push_if(!adds, at);
             }
         }
-        reports.for_each(|(report, outcome)| orders.prefetch_record(report.key, outcome));
-        self.books.prefetch(market, on_books(Kind::Add), on_books(Kind::Change));
+        let [adds, changes] = [&*new, known].map(|places| {
+            places.of(events).filter_map(|(_, event)| match event {
+                Event::Book { feed, reference, change } => Some((*feed, *reference, change)),
+                _ => None,
+            })
+        });
+        self.books.prefetch(market, adds, changes);
     }
 }

@@ -10,6 +10,7 @@ mod engine;
 mod health;
 mod lookahead;
 mod run;
+mod sums;
 #[cfg(test)]
 mod tests;
 mod traffic;
@@ -24,14 +25,14 @@ pub(crate) use engine::Probes;
 pub(crate) use run::Run;
 pub(crate) use traffic::Traffic;
 
-use crate::capture::{Frame, Origin, Record, Sink};
+use crate::capture::{Frame, LinkType, Origin, Record, Sink};
 use crate::model::{Config, Day, Quality, Span, Timestamp};
 use crate::net::packet::{self, Dissector, Packet, Skip, Transport};
 use crate::orders::trail::{Filter, Id, Trail};
 use crate::session::{Account, Connections, FeedInfo, Feeds, Output, Undecided, Watcher, note};
 
 /// Events decoded before they are applied: enough to overlap misses, few enough to stay in cache.
-const BATCH: usize = 128;
+const BATCH: usize = 48;
 
 /// Increments handed on at once.
 const HAND_OVER: usize = 16 << 10;
@@ -95,8 +96,16 @@ impl Pipeline {
         self.stages.out.sources = sources;
     }
 
+    /// It takes the frame in parts, so that the caller need not put one together in memory.
     #[inline(never)]
-    fn any_frame(&mut self, frame: Frame<'_>) {
+    fn any_frame(
+        &mut self,
+        time: Timestamp,
+        (link, wire_len): (LinkType, u32),
+        bytes: &[u8],
+        origin: Origin,
+    ) {
+        let frame = Frame { time, link, bytes, wire_len, origin };
         match self.dissector.dissect(&frame) {
             Ok(packet) => self.stages.any_packet(packet, frame.time, frame.origin),
             Err(skip) => self.stages.skipped(skip, &frame),
@@ -195,12 +204,8 @@ impl Sink for Pipeline {
     #[inline(always)]
     fn frame(&mut self, frame: &Frame<'_>) {
         self.stages.traffic.frames += 1;
-        // The usual packet gets a path of its own, on which its fields stay in registers.
-        match packet::plain(frame) {
-            Some(packet) if self.stages.backlog.is_empty() => {
-                self.stages.packet(packet, frame.time, frame.origin)
-            }
-            _ => self.any_frame(*frame),
+        if !self.stages.express(frame) {
+            self.any_frame(frame.time, (frame.link, frame.wire_len), frame.bytes, frame.origin);
         }
     }
 
@@ -227,7 +232,31 @@ impl Sink for Pipeline {
 }
 
 impl Stages {
+    /// Takes the usual frame, which is simply the next on a known connection or line, with its
+    /// fields in registers throughout. Returns whether it was one.
     #[inline(always)]
+    fn express(&mut self, frame: &Frame<'_>) -> bool {
+        if !self.calm.contains(&frame.time) || !self.backlog.is_empty() || self.out.explaining {
+            return false;
+        }
+        let Some(packet) = packet::plain(frame) else { return false };
+        (self.out.now, self.out.origin, self.last) =
+            (frame.time, frame.origin, self.last.max(frame.time));
+        match packet.transport {
+            Transport::Tcp(tcp) if self.connections.take_next(&packet, tcp, &mut self.out) => {
+                self.traffic.segments += 1
+            }
+            Transport::Udp if self.feeds.take_next(&packet, &mut self.out) => {
+                self.traffic.datagrams += 1
+            }
+            _ => return false,
+        }
+        if self.out.queue.len() >= BATCH {
+            self.apply();
+        }
+        true
+    }
+
     fn packet(&mut self, packet: Packet<'_>, time: Timestamp, origin: Origin) {
         self.out.origin = origin;
         self.set_time(time);
@@ -237,12 +266,12 @@ impl Stages {
             Transport::Tcp(tcp) => {
                 self.traffic.segments += 1;
                 if !self.orders_from_feed {
-                    self.connections.segment(packet, tcp, &mut self.out);
+                    self.connections.segment(&packet, tcp, &mut self.out);
                 }
             }
-            Transport::Udp => match self.feeds.datagram(packet, &mut self.out) {
+            Transport::Udp => match self.feeds.datagram(&packet, &mut self.out) {
                 Ok(()) => self.traffic.datagrams += 1,
-                Err(Undecided) => self.backlog.start(packet, time, origin, self.feeds.lookahead()),
+                Err(Undecided) => self.backlog.start(&packet, time, origin, self.feeds.lookahead()),
             },
         }
         if self.out.queue.len() >= BATCH {

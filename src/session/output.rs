@@ -117,6 +117,15 @@ impl Output {
     /// When the exchange's clock showed `time_of_day`: today, unless midnight lies in between.
     #[inline]
     pub(super) fn stamp(&self, time_of_day: u64) -> Timestamp {
+        let today = self.midnight.0.wrapping_add(time_of_day);
+        if time_of_day < DAY && today.wrapping_sub(self.now.0).wrapping_add(20 * HOUR) < 40 * HOUR {
+            return Timestamp(today);
+        }
+        self.distant_stamp(time_of_day)
+    }
+
+    #[cold]
+    fn distant_stamp(&self, time_of_day: u64) -> Timestamp {
         let Timestamp(today) = self.today_at(time_of_day);
         Timestamp(match today.abs_diff(self.now.0) {
             apart if today > self.now.0 && apart > 20 * HOUR => today.saturating_sub(DAY),

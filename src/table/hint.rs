@@ -1,4 +1,4 @@
-//! Hints to the processor and the kernel. They change speed and nothing else.
+//! Prefetches, a vector comparison and huge pages. They change speed and nothing else.
 
 #![allow(unsafe_code)]
 
@@ -29,6 +29,22 @@ fn prefetch_at(address: *const i8) {
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;
+}
+
+/// One bit for each word that equals `wanted`.
+#[inline(always)]
+pub(super) fn equal_words(words: &[u32; 8], wanted: u32) -> u32 {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE2 is part of every x86-64 processor, and both loads lie within `words`.
+    unsafe {
+        use std::arch::x86_64::*;
+        let (halves, wanted) = (words.as_ptr().cast::<__m128i>(), _mm_set1_epi32(wanted as i32));
+        let low = _mm_cmpeq_epi32(_mm_loadu_si128(halves), wanted);
+        let high = _mm_cmpeq_epi32(_mm_loadu_si128(halves.add(1)), wanted);
+        _mm_movemask_epi8(_mm_packs_epi16(_mm_packs_epi32(low, high), _mm_setzero_si128())) as u32
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    (0..).zip(words).fold(0, |bits, (at, &word)| bits | u32::from(word == wanted) << at)
 }
 
 /// Asks for the whole 2 MiB pages within `memory` to be huge ones, which saves most page faults

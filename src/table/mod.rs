@@ -27,30 +27,37 @@ impl Handle {
     }
 }
 
-/// The key comes first, beside the fields that a value puts first. A small record never straddles
-/// two cache lines.
-#[repr(C, align(32))]
-struct Record<K, V> {
+/// The key comes first, beside the fields that a value puts first. A record takes no more cache
+/// lines than it must.
+#[repr(C)]
+struct Record<K, V, A> {
     key: K,
     value: V,
+    alignment: [A; 0],
 }
 
-pub(crate) struct Table<K, V> {
+/// How a table's records are aligned.
+#[repr(align(32))]
+pub(crate) struct HalfLine;
+#[repr(align(64))]
+pub(crate) struct WholeLine;
+
+pub(crate) struct Table<K, V, A = HalfLine> {
     hasher: foldhash::quality::RandomState,
     index: Index,
     /// Each chunk has room for `CHUNK` records from the start, so no record is ever copied.
-    chunks: Vec<Vec<Record<K, V>>>,
+    chunks: Vec<Vec<Record<K, V, A>>>,
     free: Vec<Handle>,
 }
 
-impl<K, V> Default for Table<K, V> {
+impl<K, V, A> Default for Table<K, V, A> {
     fn default() -> Self {
         Self { hasher: Default::default(), index: Index::default(), chunks: vec![], free: vec![] }
     }
 }
 
-impl<K: Copy + Eq + Hash, V: Copy> Table<K, V> {
-    const CHUNK: usize = ((8 << 20) / size_of::<Record<K, V>>()).next_power_of_two();
+impl<K: Copy + Eq + Hash, V: Copy, A> Table<K, V, A> {
+    const CHUNK: usize = ((8 << 20) / size_of::<Record<K, V, A>>()).next_power_of_two();
 
     pub fn len(&self) -> usize {
         self.index.len()
@@ -58,16 +65,16 @@ impl<K: Copy + Eq + Hash, V: Copy> Table<K, V> {
 
     #[inline]
     fn hash(&self, key: &K) -> u32 {
-        self.hasher.hash_one(key) as u32
+        self.hasher.hash_one(key) as u32 | 1
     }
 
     #[inline]
-    fn record(&self, handle: Handle) -> &Record<K, V> {
+    fn record(&self, handle: Handle) -> &Record<K, V, A> {
         &self.chunks[handle.place() / Self::CHUNK][handle.place() % Self::CHUNK]
     }
 
     #[inline]
-    fn record_mut(&mut self, handle: Handle) -> &mut Record<K, V> {
+    fn record_mut(&mut self, handle: Handle) -> &mut Record<K, V, A> {
         &mut self.chunks[handle.place() / Self::CHUNK][handle.place() % Self::CHUNK]
     }
 
@@ -95,6 +102,12 @@ impl<K: Copy + Eq + Hash, V: Copy> Table<K, V> {
     }
 
     #[inline]
+    pub fn get(&self, handle: Handle) -> (&K, &V) {
+        let Record { key, value, .. } = self.record(handle);
+        (key, value)
+    }
+
+    #[inline]
     pub fn key(&self, handle: Handle) -> K {
         self.record(handle).key
     }
@@ -104,12 +117,12 @@ impl<K: Copy + Eq + Hash, V: Copy> Table<K, V> {
     pub fn insert(&mut self, key: K, value: V) -> Handle {
         let handle = match self.free.pop() {
             Some(handle) => {
-                *self.record_mut(handle) = Record { key, value };
+                *self.record_mut(handle) = Record { key, value, alignment: [] };
                 handle
             }
             None => {
                 let place = self.len();
-                self.chunk_for(place).push(Record { key, value });
+                self.chunk_for(place).push(Record { key, value, alignment: [] });
                 Handle(NonZeroU32::MIN.saturating_add(place as u32))
             }
         };
@@ -119,7 +132,7 @@ impl<K: Copy + Eq + Hash, V: Copy> Table<K, V> {
 
     /// The chunk that a new place is the next one of.
     #[inline(never)]
-    fn chunk_for(&mut self, place: usize) -> &mut Vec<Record<K, V>> {
+    fn chunk_for(&mut self, place: usize) -> &mut Vec<Record<K, V, A>> {
         if place / Self::CHUNK == self.chunks.len() {
             self.chunks.push(Vec::with_capacity(Self::CHUNK));
         }
@@ -134,7 +147,7 @@ impl<K: Copy + Eq + Hash, V: Copy> Table<K, V> {
     }
 
     /// Removes a record. It can still be read through its handle until the next insert.
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, handle: Handle) {
         self.index.remove(self.hash(&self.key(handle)), handle);
         self.free.push(handle);
@@ -148,7 +161,7 @@ impl<K: Copy + Eq + Hash, V: Copy> Table<K, V> {
     }
 }
 
-impl<K: Copy + Eq + Hash, V: Copy> ops::Index<Handle> for Table<K, V> {
+impl<K: Copy + Eq + Hash, V: Copy, A> ops::Index<Handle> for Table<K, V, A> {
     type Output = V;
 
     #[inline]
@@ -157,7 +170,7 @@ impl<K: Copy + Eq + Hash, V: Copy> ops::Index<Handle> for Table<K, V> {
     }
 }
 
-impl<K: Copy + Eq + Hash, V: Copy> ops::IndexMut<Handle> for Table<K, V> {
+impl<K: Copy + Eq + Hash, V: Copy, A> ops::IndexMut<Handle> for Table<K, V, A> {
     #[inline]
     fn index_mut(&mut self, handle: Handle) -> &mut V {
         &mut self.record_mut(handle).value

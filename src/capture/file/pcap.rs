@@ -54,7 +54,8 @@ impl Pcap {
             let Some(header) = scan.rest.first_chunk::<16>() else {
                 return Stop::before_header(scan.rest);
             };
-            let [seconds, ticks, len, wire_len] = [0, 4, 8, 12].map(|at| order.u32(header, at));
+            let field = |at| order.u32(header, at);
+            let (seconds, ticks, len, wire_len) = (field(0), field(4), field(8), field(12));
             if len as usize > MAX_FRAME_BYTES || *header == [0; 16] {
                 return damaged(len);
             }

@@ -39,6 +39,12 @@ impl Endpoint {
         Ipv6Addr::from_bits(first | u128::from(last)).into()
     }
 
+    /// A word that differs between any two IPv4 endpoints, and most others.
+    #[inline]
+    pub fn word(self) -> u64 {
+        self.tail
+    }
+
     #[inline]
     pub fn port(self) -> u16 {
         self.tail as u16

@@ -152,6 +152,13 @@ impl Stream {
         taken
     }
 
+    /// Takes the peer's acknowledgement if it shows nothing new. Returns whether it did.
+    #[inline]
+    pub fn take_ack(&mut self, ack: u32) -> bool {
+        self.peer_fits |= self.started && ack == self.next as u32;
+        self.distance(ack) <= 0 || !self.peer_fits
+    }
+
     /// Notes the peer's acknowledgement, which can show bytes that the tap never saw.
     #[inline]
     pub fn acknowledge(&mut self, ack: u32) {

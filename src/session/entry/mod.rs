@@ -47,6 +47,14 @@ const LONGEST_SILENCE: Duration = Duration::from_secs(12 * 3600);
 
 const SWEEP_EVERY: Duration = Duration::from_secs(60);
 
+const RECENT: usize = 1 << 13;
+
+#[inline(always)]
+fn recent_place(packet: &Packet<'_>) -> usize {
+    let both = packet.source.word().rotate_left(24) ^ packet.destination.word();
+    (both.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - RECENT.ilog2())) as usize
+}
+
 struct Connection {
     /// By sender, as in `Dialogue::ends`.
     streams: [Stream; 2],
@@ -55,6 +63,8 @@ struct Connection {
     closed: bool,
     /// It is in `Connections::waiting`.
     waiting: bool,
+    /// It is open and has no hole.
+    steady: bool,
 }
 
 impl Connection {
@@ -99,6 +109,8 @@ impl Connection {
 pub(crate) struct Connections {
     /// From a packet's source and destination to its connection and the sender's index in it.
     by_ends: HashMap<(Endpoint, Endpoint), (u32, u8)>,
+    /// A guess at the same, by `recent_place`. It is checked before use, so it is never cleared.
+    recent: Box<[(u16, u8); RECENT]>,
     slots: Vec<Option<Box<Connection>>>,
     free: Vec<u32>,
     /// The connections that have a hole.
@@ -113,6 +125,7 @@ impl Connections {
     pub fn new(config: &Config) -> Self {
         Self {
             by_ends: HashMap::default(),
+            recent: Box::new([(0, 0); _]),
             slots: Vec::new(),
             free: Vec::new(),
             waiting: Vec::new(),
@@ -145,40 +158,43 @@ impl Connections {
         others.filter_map(|open| open.dialogue.ends.into_iter().min_by_key(|end| end.port()))
     }
 
+    /// Takes a segment if it is simply the next on a connection that was in use a moment ago.
+    /// Returns whether it was.
     #[inline(always)]
-    pub fn segment(&mut self, packet: Packet<'_>, tcp: TcpHeader, out: &mut Output) {
-        let found = self.by_ends.get(&(packet.source, packet.destination)).copied();
-        if let Some((slot, from)) = found
-            && let Some(connection) = &mut self.slots[slot as usize]
+    pub fn take_next(&mut self, packet: &Packet<'_>, tcp: TcpHeader, out: &mut Output) -> bool {
+        let (slot, from) = self.recent[recent_place(packet)];
+        let (from, peer) = (usize::from(from & 1), usize::from(!from & 1));
+        let Some(Some(connection)) = self.slots.get_mut(usize::from(slot)) else { return false };
+        let ends = &connection.dialogue.ends;
+        if !(connection.steady
+            && (ends[from], ends[peer]) == (packet.source, packet.destination)
             && tcp.flags & (TcpHeader::SYN | TcpHeader::FIN | TcpHeader::RST) == 0
-            && packet.missing == 0
-            && !connection.waiting
+            && packet.missing == 0)
         {
-            let from = usize::from(from & 1);
-            if connection.dialogue.is_ignored() && !connection.closed {
-                connection.last_packet = out.now;
-                return;
-            }
-            let [own, peer] = connection.streams.get_disjoint_mut([from, 1 - from]).expect("two");
-            if tcp.ack() {
-                peer.acknowledge(tcp.ack);
-            }
-            if !peer.has_hole() && own.take_in_order(tcp.seq, packet.payload.len()) {
-                connection.last_packet = out.now;
-                return connection.dialogue.bytes(from, packet.payload, &mut self.accounts, out);
-            }
+            return false;
         }
-        self.any_segment(found, packet, tcp, out);
+        if !connection.dialogue.is_ignored() {
+            let streams = &mut connection.streams;
+            if (tcp.ack() && !streams[peer].take_ack(tcp.ack))
+                || !streams[from].take_in_order(tcp.seq, packet.payload.len())
+            {
+                return false;
+            }
+            connection.dialogue.bytes(from, packet.payload, &mut self.accounts, out);
+        }
+        connection.last_packet = out.now;
+        true
     }
 
-    #[inline(never)]
-    fn any_segment(
-        &mut self,
-        found: Option<(u32, u8)>,
-        packet: Packet<'_>,
-        tcp: TcpHeader,
-        out: &mut Output,
-    ) {
+    /// Takes any segment.
+    pub fn segment(&mut self, packet: &Packet<'_>, tcp: TcpHeader, out: &mut Output) {
+        let found = self.by_ends.get(&(packet.source, packet.destination)).copied();
+        if let Some((slot, from)) = found {
+            self.recent[recent_place(packet)] = (slot as u16, from);
+            if self.take_next(packet, tcp, out) {
+                return;
+            }
+        }
         let len = packet.payload.len() + packet.missing as usize;
         let current = found.filter(|&(slot, from)| {
             let connection =
@@ -189,7 +205,7 @@ impl Connections {
             }
             !superseded
         });
-        let opened = || (len > 0 || tcp.syn()).then(|| self.open(&packet, out)).flatten();
+        let opened = || (len > 0 || tcp.syn()).then(|| self.open(packet, out)).flatten();
         let Some((slot, from)) = current.or_else(opened) else { return };
         let from = usize::from(from);
         self.with(slot, out, |connection, accounts, out| {
@@ -245,6 +261,7 @@ impl Connections {
             connection.streams.iter_mut().for_each(Stream::discard_held);
         }
         self.held_bytes += connection.held_bytes();
+        connection.steady = !connection.closed && !connection.has_hole();
         if connection.has_hole() && !std::mem::replace(&mut connection.waiting, true) {
             self.waiting.push(slot);
         }
@@ -278,6 +295,7 @@ impl Connections {
             last_packet: out.now,
             closed: false,
             waiting: false,
+            steady: false,
         }));
         self.by_ends.insert((ends[0], ends[1]), (slot, 0));
         self.by_ends.insert((ends[1], ends[0]), (slot, 1));

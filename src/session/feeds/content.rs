@@ -124,9 +124,10 @@ fn sip_events(feed: FeedId, quote: Option<sip::Quote>, out: &mut Output) {
 pub(super) fn events(feed: &FeedInfo, bytes: &[u8], out: &mut Output) {
     let id = feed.id;
     let read = match feed.protocol {
-        FeedProtocol::Itch50 => {
-            itch50::Message::decode(bytes).and_then(|m| itch50_events(id, m, out))
-        }
+        FeedProtocol::Itch50 => itch50::Message::decode(bytes).and_then(
+            #[inline(always)]
+            |m| itch50_events(id, m, out),
+        ),
         FeedProtocol::Qbbo => qbbo::Message::decode(bytes).map(|m| qbbo_events(id, m, out)),
         _ => other_events(feed, bytes, out),
     };

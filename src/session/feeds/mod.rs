@@ -138,21 +138,16 @@ impl Feeds {
         info.id
     }
 
+    /// Takes a datagram if it is simply the next on a known line. Returns whether it was.
     #[inline(always)]
-    pub fn datagram(&mut self, packet: Packet<'_>, out: &mut Output) -> Result<(), Undecided> {
-        if let Some(&Line::Of(id)) = self.lines.get(&packet.destination)
-            && self.deadline == Timestamp::MAX
+    pub fn take_next(&mut self, packet: &Packet<'_>, out: &mut Output) -> bool {
+        let Some(&Line::Of(id)) = self.lines.get(&packet.destination) else { return false };
+        self.deadline >= out.now
             && packet.missing == 0
             && self.channels[id.index()].take_next(packet.payload, out)
-        {
-            return Ok(());
-        }
-        self.offer(packet, out)
     }
 
-    #[inline(never)]
-    fn offer(&mut self, packet: Packet<'_>, out: &mut Output) -> Result<(), Undecided> {
-        let packet = &packet;
+    pub fn datagram(&mut self, packet: &Packet<'_>, out: &mut Output) -> Result<(), Undecided> {
         let id = match self.lines.get(&packet.destination) {
             Some(&Line::Of(id)) => id,
             line => match self.place(line.copied(), packet, out)? {

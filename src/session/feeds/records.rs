@@ -27,10 +27,13 @@ impl Feeds {
             _ => return self.open_file(record, out),
         };
         let read = if feed.protocol == FeedProtocol::Itch50 {
-            itch50::Message::decode(record.bytes).and_then(|message| {
-                out.now = out.today_at(message.timestamp());
-                content::itch50_events(feed.id, message, out)
-            })
+            itch50::Message::decode(record.bytes).and_then(
+                #[inline(always)]
+                |message| {
+                    out.now = out.today_at(message.timestamp());
+                    content::itch50_events(feed.id, message, out)
+                },
+            )
         } else {
             itch41::Message::decode(record.bytes).and_then(|message| {
                 let mut nanos = u64::from(message.timestamp());
