@@ -187,8 +187,9 @@ impl Orders {
             indicated: acceptance.indicated,
         };
         self.counters.count(standing, 1);
-        self.answered =
-            Some(sent.time).filter(|_| found.is_some() && report.arrival == Arrival::Fresh);
+        let misdated = found.is_some() && self.is_misdated(report, account);
+        let is_live = misdated || (found.is_some() && report.arrival == Arrival::Fresh);
+        self.answered = is_live.then_some(sent.time);
         let mut row = RowId::NONE;
         if let Some(trail) = &mut self.trail {
             let (time, protocol, nbbo) = (sent.time, Some(account.protocol), sent.nbbo);
@@ -218,7 +219,7 @@ impl Orders {
             resized: false,
             signal: None,
             reports: false,
-            misdated: found.is_some() && self.is_misdated(report, account),
+            misdated,
         };
         let terms = Terms { price: limit, shares: order.terms.or(&terms).shares, ..terms };
         if !self.store.open(handle, terms, open) {

@@ -45,6 +45,7 @@ impl Orders {
     ) {
         let Some(handle) = self.find_accepted(report.key, cx) else { return };
         let Some(open) = self.open_mut(handle) else { return };
+        let doubtful = doubtful && !open.hears_live(report);
         // Leaving an order open by mistake costs only memory, so doubt decides against the message.
         if doubtful && size != Size::Open(0) && (report.stamp, true) <= (open.stamp, open.resized) {
             return cx.oddities.count(Quality::RepeatedMessages);

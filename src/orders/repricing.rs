@@ -27,8 +27,7 @@ impl Orders {
         let (Some(open), Some(side)) = (self.open_mut(handle), order.terms.codes.side()) else {
             return cx.oddities.count(Quality::OrphanRepricings);
         };
-        let is_live =
-            open.misdated && report.arrival == Arrival::Replay && report.stamp >= open.stamp;
+        let is_live = open.hears_live(report);
         if doubtful && !is_live && (report.stamp, true) <= (open.stamp, open.signal.is_some()) {
             return cx.oddities.count(Quality::RepeatedMessages);
         }

@@ -6,7 +6,7 @@ use super::trail::RowId;
 use super::waiting::Ticket;
 use crate::market::{Nbbo, SymbolId};
 use crate::model::Timestamp;
-use crate::session::event::{OrderKey, Signal, Terms};
+use crate::session::event::{Arrival, OrderKey, Report, Signal, Terms};
 use crate::table::{Handle, Table, WholeLine};
 
 /// Unanswered and open orders together. A busy day has had a little over 5 million.
@@ -58,6 +58,12 @@ pub(super) struct Open {
 }
 
 impl Open {
+    /// Whether a report that looks like a replay only shares the order's wrong clock.
+    #[inline]
+    pub fn hears_live(&self, report: &Report) -> bool {
+        self.misdated && report.arrival == Arrival::Replay && report.stamp >= self.stamp
+    }
+
     #[inline]
     pub fn restamp(&mut self, stamp: Timestamp) {
         if stamp != self.stamp {
