@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
-use crate::capture::{Frame, Record, Sink};
-use crate::model::{PortProtocol, Quality};
-use crate::pipeline::Pipeline;
+use crate::capture::{CaptureError, Captures, Frame, Record, Sink};
+use crate::model::{Config, PortProtocol, Quality};
+use crate::pipeline::{Counted, Pipeline, Run};
 use crate::report::{Latencies, PortLatency};
 
 /// Ports timed, at a quarter of a megabyte each. Any more are left out.
@@ -15,13 +15,20 @@ const MAX_PORTS: usize = 4096;
 pub(crate) struct Answers(BTreeMap<(SocketAddr, PortProtocol), Latencies>);
 
 impl Answers {
-    /// A sink that feeds `pipeline` and takes its samples.
-    pub fn sink<'a>(&'a mut self, pipeline: &'a mut Pipeline) -> impl Sink {
-        pipeline.probes();
-        Timed { answers: self, pipeline }
+    /// Replays captures, and times each port as well.
+    pub fn measure(
+        config: &Config,
+        captures: Captures,
+    ) -> Result<(Counted, Vec<PortLatency>), CaptureError> {
+        let (mut answers, mut run) = (Self::default(), Run::start(config, captures.names()));
+        run.pipeline.probes();
+        captures.read(&mut Timed { answers: &mut answers, pipeline: &mut run.pipeline })?;
+        let (tally, mut pipeline) = run.finish();
+        answers.take_from(&mut pipeline);
+        Ok(((tally, pipeline).into(), answers.by_port()))
     }
 
-    pub fn take_from(&mut self, pipeline: &mut Pipeline) {
+    fn take_from(&mut self, pipeline: &mut Pipeline) {
         pipeline.probes().classified.clear();
         while let Some((id, took)) = pipeline.probes().answered.pop() {
             let account = &pipeline.accounts()[id.index()];
@@ -32,7 +39,7 @@ impl Answers {
         }
     }
 
-    pub fn by_port(&self) -> Vec<PortLatency> {
+    fn by_port(&self) -> Vec<PortLatency> {
         let port = |(&(address, protocol), times): (&(SocketAddr, PortProtocol), &Latencies)| {
             PortLatency {
                 port: address.to_string(),

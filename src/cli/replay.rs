@@ -6,7 +6,7 @@ use super::statement::StatementArgs;
 use super::traffic::{TrafficArgs, with_progress};
 use crate::bench::Answers;
 use crate::ledger::{Ledger, Location, Replay};
-use crate::pipeline::Run;
+use crate::pipeline::{Counted, read_days};
 
 /// Count the orders in captures, and print their statement
 #[derive(clap::Args)]
@@ -34,19 +34,16 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     let (config, captures) = args.traffic.open()?;
     args.ledger.as_ref().map(Ledger::check).transpose()?;
     let sources = captures.names();
-    let mut answers = args.latency.then(Answers::default);
-    let mut run = Run::start(&config, sources.clone());
-    with_progress(captures, |captures| match &mut answers {
-        Some(answers) => captures.read(&mut answers.sink(&mut run.pipeline)),
-        None => captures.read(&mut run.pipeline),
-    })?;
-    let (tally, mut pipeline) = run.finish();
-    let latency = answers.map(|mut answers| {
-        answers.take_from(&mut pipeline);
-        answers.by_port()
-    });
-    let packets = pipeline.traffic().frames + pipeline.traffic().records;
-    drop(pipeline);
+    let (Counted { tally, packets }, latency) =
+        with_progress(captures, |captures| match args.latency {
+            true => {
+                Answers::measure(&config, captures).map(|(counted, ports)| (counted, Some(ports)))
+            }
+            false => {
+                let cores = std::thread::available_parallelism().map_or(1, usize::from);
+                read_days(&config, captures, cores).map(|counted| (counted, None))
+            }
+        })?;
     if let Some(location) = &args.ledger {
         let replay = Replay { tap: config.tap, sources, packets };
         let stored = Ledger::open(location)?.store(&replay, &tally, args.replace)?;

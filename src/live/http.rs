@@ -17,7 +17,8 @@ use tokio::runtime::{self, Runtime};
 use tokio::sync::Semaphore;
 
 use super::state::Shared;
-use super::{health, metrics, wall_clock};
+use super::{health, metrics};
+use crate::model::Timestamp;
 use crate::report::{self, By};
 
 /// Further clients wait in the kernel's queue.
@@ -98,7 +99,8 @@ fn breakdown<'de, D: serde::Deserializer<'de>>(query: D) -> Result<Option<By>, D
 async fn page(State(state): State<Shared>, Query(View { by }): Query<View>) -> Response {
     written(HTML, move |out| {
         let state = state.lock();
-        let (figures, panel) = (Arc::clone(&state.figures), health::panel(&state, wall_clock()));
+        let (figures, panel) =
+            (Arc::clone(&state.figures), health::panel(&state, Timestamp::now()));
         drop(state);
         report::write_html(out, &figures.statement, by, Some(&panel))
     })
@@ -111,14 +113,14 @@ async fn statement(State(state): State<Shared>, Query(View { by }): Query<View>)
 }
 
 async fn metrics(State(state): State<Shared>) -> Response {
-    match metrics::render(state, wall_clock()) {
+    match metrics::render(state, Timestamp::now()) {
         Ok(text) => answer(StatusCode::OK, prometheus_text::CONTENT_TYPE, text),
         Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
     }
 }
 
 async fn healthz(State(state): State<Shared>) -> Response {
-    let (is_healthy, report) = health::report(&state.lock(), wall_clock());
+    let (is_healthy, report) = health::report(&state.lock(), Timestamp::now());
     let status = if is_healthy { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
     answer(status, JSON, format!("{report:#}\n"))
 }
@@ -157,7 +159,7 @@ mod tests {
     fn serve() -> SocketAddr {
         let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
         let address = listener.local_addr().unwrap();
-        let state = Shared::new(state::State::new("tap", Vec::new(), wall_clock()));
+        let state = Shared::new(state::State::new("tap", Vec::new(), Timestamp::now()));
         let server = Server::new(listener, state).unwrap();
         std::thread::spawn(|| server.run());
         address

@@ -28,7 +28,7 @@ mod state;
 use std::net::{SocketAddr, TcpListener};
 use std::path::PathBuf;
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use crossbeam_channel::bounded;
@@ -76,7 +76,7 @@ pub(crate) fn run(options: Options) -> anyhow::Result<()> {
     let (outlet, collector) = pipeline::channel(WhenFull::Keep);
     let (sampler, samples) = sample::channel();
     let tap = Tap::open(&options, outlet, sampler)?;
-    let (started, interfaces) = (wall_clock(), tap.interfaces().cloned().collect::<Vec<_>>());
+    let (started, interfaces) = (Timestamp::now(), tap.interfaces().cloned().collect::<Vec<_>>());
     let (stop, (ending, ended)) = (shutdown.flag(), bounded(1));
     let packets = Worker::spawn("packets", move || tap.run(&stop, ending))?;
     let (parcels, to_commit) = bounded(1);
@@ -145,9 +145,4 @@ impl Worker {
         let Self(thread, name) = self;
         thread.join().unwrap_or_else(|_| Err(anyhow::anyhow!("the {name} thread panicked")))
     }
-}
-
-/// The clock that the kernel stamps packets by.
-fn wall_clock() -> Timestamp {
-    Timestamp(0).plus(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default())
 }

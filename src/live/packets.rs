@@ -9,9 +9,9 @@ use std::time::Duration;
 
 use crossbeam_channel::Sender;
 
+use super::Options;
 use super::logins::Logins;
 use super::sample::Sampler;
-use super::{Options, wall_clock};
 use crate::capture::{Frame, InterfaceStatus, Interfaces, Record, Recorder, Sink, pin_to_core};
 use crate::model::{Quality, Timestamp};
 use crate::pipeline::{Outlet, Pipeline};
@@ -51,7 +51,7 @@ impl Tap {
         let names: Arc<[_]> = interfaces.status().map(|status| status.name.clone()).collect();
         let mut pipeline = Pipeline::new(config, names, outlet);
         pipeline.probes();
-        let takers = Takers { pipeline, recording, read_until: wall_clock() };
+        let takers = Takers { pipeline, recording, read_until: Timestamp::now() };
         Ok(Self { interfaces, takers, sampler, core: *core })
     }
 
@@ -68,7 +68,7 @@ impl Tap {
         self.takers.pipeline.finish();
         if drained.is_ok() {
             // A collector that is gone has failed, and its thread will say so.
-            let _ = ended.send(wall_clock());
+            let _ = ended.send(Timestamp::now());
         }
         drop(ended);
         // This comes last, so that a recording's disk cannot keep counters from the ledger.
@@ -85,7 +85,7 @@ impl Tap {
     fn read(&mut self, stop: &AtomicBool) -> anyhow::Result<()> {
         let Self { interfaces, takers, sampler, core } = self;
         core.map(pin_to_core).transpose()?;
-        let (mut now, mut last_tick) = (wall_clock(), Timestamp(0));
+        let (mut now, mut last_tick) = (Timestamp::now(), Timestamp(0));
         while !stop.load(Relaxed) {
             // The clock only passes the packets once the rings are empty. Otherwise a backlog
             // would give up gaps whose packets are still in it.
@@ -93,7 +93,7 @@ impl Tap {
                 takers.read_until = now;
             }
             takers.pipeline.flush();
-            now = wall_clock();
+            now = Timestamp::now();
             sampler.take_latencies(&mut takers.pipeline, now);
             let is_tick = !(last_tick..last_tick.plus(TICK)).contains(&now);
             if is_tick {

@@ -90,6 +90,10 @@ pub(super) struct Books {
 }
 
 impl Books {
+    pub fn is_empty(&self) -> bool {
+        self.ladders.is_empty()
+    }
+
     #[inline]
     pub fn find(&self, symbol: Symbol) -> Option<Handle> {
         self.books.find(&symbol)

@@ -28,6 +28,9 @@ use crate::table::prefetch;
 /// About ten times the listed US equities.
 pub(crate) const MAX_SYMBOLS: usize = 1 << 17;
 
+/// ITCH feeds with books. Nasdaq has three exchanges.
+const MAX_BOOK_FEEDS: usize = 16;
+
 /// A feed that was silent for longer than this when the day turned starts the day with no prices.
 const OVERNIGHT: Duration = Duration::from_secs(600);
 
@@ -261,6 +264,10 @@ impl Market {
         let listed = match *change {
             BookChange::Add { symbol, .. } => match self.feed(id).books.find(symbol) {
                 Some(book) => Some(book),
+                None if !self.has_room_for_books(id) => {
+                    oddities.count(Quality::OverConnectionLimit);
+                    return None;
+                }
                 None => {
                     let listed = self.symbol_id(symbol, oddities)?;
                     self.feeds[id.index()].has_books = true;
@@ -310,6 +317,12 @@ impl Market {
                 None
             }
         }
+    }
+
+    #[cold]
+    fn has_room_for_books(&self, id: FeedId) -> bool {
+        let with_books = self.feeds.iter().filter(|feed| !feed.books.is_empty());
+        !self.feeds[id.index()].books.is_empty() || with_books.count() < MAX_BOOK_FEEDS
     }
 
     pub fn upset(&mut self, id: FeedId, upset: Upset, has_books: bool) {

@@ -29,6 +29,7 @@ macro_rules! named_enum {
     ($(#[$meta:meta])* enum $name:ident { $($(#[$doc:meta])* $variant:ident = $text:literal,)+ }) => {
         $(#[$meta])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[allow(clippy::enum_variant_names, reason = "variants follow their released names")]
         pub(crate) enum $name { $($(#[$doc])* $variant,)+ }
 
         impl $name {

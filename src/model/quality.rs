@@ -35,6 +35,7 @@ qualities! {
     RunsLeftOut = "runs_left_out", true, "days of live runs left out because another tap counted the same orders";
     UnknownQuality = "unknown_quality_counters", true, "quality counters that only a later release knows";
     RecorderDrops = "recorder_drops", false, "packets that were counted but are missing from the recording";
+    ClockSteps = "clock_steps", true, "times that the capture's clock went back to another day, which forgets prices and sessions";
     UntimedFrames = "untimed_frames", false, "frames with no timestamp, which took that of the frame before";
     UnknownLinkFrames = "unknown_link_frames", true, "frames of a link type that the tap cannot read";
     MalformedFrames = "malformed_frames", false, "frames whose link, IP, TCP or UDP header makes no sense";
@@ -73,7 +74,7 @@ qualities! {
     OrphanBreaks = "orphan_breaks", false, "broken trades whose fill was never seen";
     RepricingsOnSinglePort = "repricings_on_single_port", false, "repricings on a port that is set to reprice on entry only";
     OrdersOnClosedDays = "orders_on_closed_days", false, "orders on a day when the market was closed";
-    OverConnectionLimit = "over_connection_limit", true, "connections, accounts or feeds left out at the tap's limit";
+    OverConnectionLimit = "over_connection_limit", true, "packets of connections, accounts or feeds left out at the tap's limit";
     OverOrderLimit = "over_order_limit", true, "orders or fills not remembered at the tap's limit";
     OverSymbolLimit = "over_symbol_limit", true, "messages left out at the limit on symbols";
     OverMpidLimit = "over_mpid_limit", true, "orders counted under (unknown) at the limit on MPIDs";

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 use std::sync::LazyLock;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use jiff::civil::{self, Date};
 use jiff::tz::TimeZone;
@@ -19,6 +19,11 @@ pub(crate) struct Timestamp(pub u64);
 
 impl Timestamp {
     pub const MAX: Self = Self(u64::MAX);
+
+    /// The system clock, which the kernel stamps frames by. Only a live tap reads it.
+    pub fn now() -> Self {
+        Self(0).plus(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default())
+    }
 
     #[inline]
     pub fn plus(self, span: Duration) -> Self {

@@ -3,8 +3,9 @@
 //! An order lives under the account that sent it. A report can still come on another: after a
 //! re-login that the capture cannot tie to the first connection, or from a mirrored host.
 
+use crate::model::Timestamp;
 use crate::session::Account;
-use crate::session::event::AccountId;
+use crate::session::event::{AccountId, Hearing, Predecessors};
 
 const MAX_MIRRORS: usize = 8;
 
@@ -14,6 +15,13 @@ const SUSPECT_FOR: u8 = 64;
 /// What one account's traffic has shown.
 #[derive(Clone, Default)]
 pub(super) struct Evidence {
+    /// When its latest connection began, and what that may continue.
+    pub login: Timestamp,
+    pub predecessors: Predecessors,
+    pub last_event: Timestamp,
+    /// When bytes from the exchange were last found missing.
+    pub last_loss: Option<Timestamp>,
+    pub hearing: Hearing,
     /// It has sent an order.
     pub enters: bool,
     /// It has repeated an acknowledgement that was counted.
@@ -25,7 +33,8 @@ pub(super) struct Evidence {
     /// Acknowledgements that it was not seen to ask for, while all that it sent was captured.
     pub unasked: u32,
     pub mirrors: Vec<AccountId>,
-    unmatched: u8,
+    /// Acknowledgements that it was not seen to ask for, for whatever reason.
+    pub unmatched: u8,
 }
 
 #[derive(Default)]
@@ -46,27 +55,26 @@ impl Kinship {
     }
 
     /// Its mirrors, and the accounts that it may continue because they fell silent as it began.
-    pub fn relatives<'a>(
-        &'a self,
-        id: AccountId,
-        accounts: &'a [Account],
-    ) -> impl Iterator<Item = AccountId> + 'a {
-        let account = &accounts[id.index()];
-        let silent = move |other: &AccountId| accounts[other.index()].last_message <= account.login;
-        let predecessors = account.predecessors.iter().copied().filter(silent);
-        self.0[id.index()].mirrors.iter().copied().chain(predecessors)
+    pub fn relatives(&self, id: AccountId) -> impl Iterator<Item = AccountId> {
+        let own = &self.0[id.index()];
+        let silent = |other: &AccountId| self.0[other.index()].last_event <= own.login;
+        own.mirrors.iter().copied().chain(own.predecessors.into_iter().flatten().filter(silent))
     }
 
     /// Whether `other` is that account or one of its relatives.
-    pub fn is_kin(&self, id: AccountId, other: AccountId, accounts: &[Account]) -> bool {
-        other == id || self.relatives(id, accounts).any(|relative| relative == other)
+    pub fn is_kin(&self, id: AccountId, other: AccountId) -> bool {
+        other == id || self.relatives(id).any(|relative| relative == other)
+    }
+
+    /// The accounts that have never sent an order, and so may be copies of another.
+    pub fn listeners(&self) -> impl Iterator<Item = AccountId> {
+        let listens = |&other: &usize| !self.0[other].enters && self.0[other].unmatched > 0;
+        (0..self.0.len()).filter(listens).map(|other| AccountId(other as u16))
     }
 
     /// The accounts in which to look for an order that `id` acknowledges but never sent.
-    pub fn suspects(&mut self, id: AccountId) -> impl Iterator<Item = AccountId> + '_ {
-        let evidence = self.of(id);
-        evidence.unmatched = evidence.unmatched.saturating_add(1);
-        let count = if evidence.unmatched <= SUSPECT_FOR { self.0.len() } else { 0 };
+    pub fn suspects(&self, id: AccountId) -> impl Iterator<Item = AccountId> + '_ {
+        let count = if self.0[id.index()].unmatched <= SUSPECT_FOR { self.0.len() } else { 0 };
         (0..count).filter(|&other| self.0[other].enters).map(|other| AccountId(other as u16))
     }
 

@@ -52,7 +52,7 @@ pub(crate) struct Standing {
 
 impl Standing {
     /// Calls `count` with each column that the order is in.
-    pub fn columns(self, mut count: impl FnMut(Column)) {
+    fn columns(self, mut count: impl FnMut(Column)) {
         count(self.class.column());
         if !self.class.counts() {
             return;

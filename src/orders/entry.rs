@@ -46,11 +46,9 @@ impl Orders {
             let withheld = std::mem::take(&mut evidence.withheld);
             cx.oddities.note(Quality::OrdersTakenForCopies, withheld, note);
         }
-        (evidence.enters, evidence.drop_copy) = (true, false);
+        (evidence.enters, evidence.drop_copy, evidence.last_event) = (true, false, cx.time);
         self.first_entry = self.first_entry.min(cx.time);
-        let replaces = entry
-            .replaces
-            .and_then(|id| self.find(OrderKey::new(entry.key.account(), id), cx.accounts));
+        let replaces = entry.replaces.and_then(|id| self.replaced(entry.key, id, entry.symbol, cx));
         let old = replaces.map(|old| &self.store.today[old]);
         let symbol = match old {
             Some(old) => old.symbol(),
@@ -99,8 +97,8 @@ impl Orders {
         handle
     }
 
-    pub(super) fn rejected(&mut self, key: OrderKey, cx: &Context<'_>) {
-        if let Some(handle) = self.find(key, cx.accounts)
+    pub(super) fn rejected(&mut self, key: OrderKey) {
+        if let Some(handle) = self.find(key)
             && matches!(self.store.today[handle].state, State::Sent(_))
         {
             self.store.remove(handle);
@@ -149,7 +147,12 @@ impl Orders {
         found: Option<Handle>,
         cx: &mut Context<'_>,
     ) {
-        let old = acceptance.replaces.and_then(|id| self.replaced(report.key, id, found, cx));
+        let old = acceptance.replaces.and_then(|id| {
+            let key = found.map_or(report.key, |found| self.store.today.key(found));
+            let old = self.replaced(key, id, acceptance.symbol, cx);
+            cx.oddities.leans_on_the_past |= old.is_none();
+            old
+        });
         let Some(handle) = found.or_else(|| self.stand_in(report, acceptance, old, cx)) else {
             return;
         };
@@ -231,18 +234,17 @@ impl Orders {
         }
     }
 
-    /// The order that an acknowledged replace names.
+    /// The order that the replace with that key names.
     #[inline(never)]
     fn replaced(
         &mut self,
         key: OrderKey,
         id: OrderId,
-        found: Option<Handle>,
+        symbol: Symbol,
         cx: &Context<'_>,
     ) -> Option<Handle> {
-        let key = found.map_or(key, |found| self.store.today.key(found));
-        self.find(OrderKey::new(key.account(), id), cx.accounts)
-            .filter(|&old| self.store.today.key(old) != key)
+        let old = OrderKey::new(key.account(), id);
+        self.find(old).or_else(|| self.counted_from_copy(old, symbol, cx)).filter(|_| old != key)
     }
 
     /// Makes up the inbound order for an acknowledgement that has none.

@@ -80,7 +80,7 @@ impl Orders {
         // A fill is kept under its order's account, whichever account reports it.
         let key = found.map_or(key, |found| self.store.today.key(found));
         let is_open = found.is_some_and(|found| self.open_mut(found).is_some());
-        let relatives = self.kinship.relatives(key.account(), cx.accounts).filter(|_| !is_open);
+        let relatives = self.kinship.relatives(key.account()).filter(|_| !is_open);
         let mut accounts = std::iter::once(key.account()).chain(relatives);
         if accounts.any(|id| self.trades.contains(key.on(id), fill.trade, yesterday)) {
             return cx.oddities.count(Quality::RepeatedMessages);
@@ -93,7 +93,7 @@ impl Orders {
         let Some((handle, mut open)) = found.and_then(|at| Some((at, *self.open_mut(at)?))) else {
             // A mirror that is catching up repeats fills of orders that closed long ago.
             let evidence = self.kinship.of(key.account());
-            if evidence.echoes && !evidence.enters && report.stamp < account.login {
+            if evidence.echoes && !evidence.enters && report.stamp < evidence.login {
                 return cx.oddities.count(Quality::RepeatedMessages);
             }
             let note = format_args!(
@@ -167,7 +167,7 @@ impl Orders {
     pub(super) fn broken(&mut self, key: OrderKey, trade: u64, cx: &mut Context<'_>) {
         // Both sides of a trade have its number, so the order's own id is tried first everywhere.
         let found = [false, true].into_iter().find_map(|any_id| {
-            let relatives = self.kinship.relatives(key.account(), cx.accounts);
+            let relatives = self.kinship.relatives(key.account());
             std::iter::once(key.account()).chain(relatives).find_map(|account| {
                 let fill = self.trades.broken_by(key.on(account), trade, any_id)?;
                 let before = *fill;

@@ -34,7 +34,7 @@ use waiting::Waiting;
 
 use crate::market::Market;
 use crate::model::{Quality, Timestamp};
-use crate::session::event::{Arrival, OrderKey, Outcome, Report};
+use crate::session::event::{AccountId, Arrival, News, OrderKey, Outcome, Report};
 use crate::session::{Account, Oddities};
 use crate::table::Handle;
 
@@ -88,10 +88,23 @@ impl Orders {
         }
     }
 
+    pub fn news(&mut self, account: AccountId, news: News, cx: &Context<'_>) {
+        self.kinship.cover(cx.accounts);
+        let evidence = self.kinship.of(account);
+        match news {
+            News::Login(time, predecessors) => {
+                (evidence.login, evidence.predecessors) = (time, predecessors)
+            }
+            News::Loss => evidence.last_loss = Some(cx.time),
+            News::Hearing(hearing) => evidence.hearing = hearing,
+        }
+    }
+
     #[inline]
     pub fn report(&mut self, report: &Report, outcome: &Outcome, cx: &mut Context<'_>) {
         self.kinship.cover(cx.accounts);
         let evidence = self.kinship.of(report.key.account());
+        evidence.last_event = cx.time;
         if evidence.drop_copy {
             let is_order = matches!(outcome, Outcome::Accepted(_));
             evidence.withheld += u64::from(is_order && evidence.withheld > 0);
@@ -100,7 +113,7 @@ impl Orders {
         let doubtful = report.arrival != Arrival::Fresh || !evidence.mirrors.is_empty();
         match outcome {
             Outcome::Accepted(acceptance) => self.accepted(report, acceptance, doubtful, cx),
-            Outcome::Rejected => self.rejected(report.key, cx),
+            Outcome::Rejected => self.rejected(report.key),
             Outcome::Resized(size) => self.resized(report, *size, doubtful, cx),
             Outcome::Canceled { alias } => self.canceled(report.key, *alias, cx),
             Outcome::Filled(fill) => self.filled(report, fill, cx),
@@ -113,15 +126,15 @@ impl Orders {
 
     /// The order with that id, on that account or a relative, from today or else yesterday.
     #[inline]
-    fn find(&mut self, key: OrderKey, accounts: &[Account]) -> Option<Handle> {
+    fn find(&mut self, key: OrderKey) -> Option<Handle> {
         let open = |state: &State| matches!(state, State::Open(_));
-        self.store.today.find(&key).or_else(|| self.find_elsewhere(key, accounts, open))
+        self.store.today.find(&key).or_else(|| self.find_elsewhere(key, open))
     }
 
     /// As `find`, for a report that only an accepted order can have.
     #[inline]
     fn find_accepted(&mut self, key: OrderKey, cx: &mut Context<'_>) -> Option<Handle> {
-        let found = self.find(key, cx.accounts)?;
+        let found = self.find(key)?;
         match self.store.today[found].state {
             State::Sent(_) => self.original(found, cx).or(Some(found)),
             _ => Some(found),
@@ -138,7 +151,7 @@ impl Orders {
         let is_it = |&at: &Handle| {
             matches!(orders[at].state, State::Open(_)) && essence(at) == essence(resent)
         };
-        let relatives = self.kinship.relatives(key.account(), cx.accounts);
+        let relatives = self.kinship.relatives(key.account());
         let original = relatives.filter_map(|other| orders.find(&key.on(other))).find(is_it)?;
         self.store.remove(resent);
         cx.oddities.count(Quality::RepeatedMessages);
@@ -149,16 +162,19 @@ impl Orders {
     fn find_elsewhere(
         &mut self,
         key: OrderKey,
-        accounts: &[Account],
         revivable: impl Fn(&State) -> bool,
     ) -> Option<Handle> {
-        let keys = || self.kinship.relatives(key.account(), accounts).map(|other| key.on(other));
-        keys().find_map(|key| self.store.today.find(&key)).or_else(|| {
-            // After a loss, the id may be that of an order of today's which was never seen.
-            let is_whole = accounts[key.account().index()].last_loss < Some(self.midnight);
-            let mut keys = std::iter::once(key).chain(keys()).filter(|_| is_whole);
-            keys.find_map(|key| self.store.revive(key, &revivable))
-        })
+        // After a loss, the id may be that of an order of today's which was never seen.
+        let is_whole = self.kinship.of(key.account()).last_loss < Some(self.midnight);
+        let keys = || self.kinship.relatives(key.account()).map(|other| key.on(other));
+        // One relative may hold the order, and another only a first sending that was never answered.
+        let is_unanswered = |&at: &Handle| matches!(self.store.today[at].state, State::Sent(_));
+        keys().filter_map(|key| self.store.today.find(&key)).min_by_key(is_unanswered).or_else(
+            || {
+                let mut keys = std::iter::once(key).chain(keys()).filter(|_| is_whole);
+                keys.find_map(|key| self.store.revive(key, &revivable))
+            },
+        )
     }
 
     pub fn held(&self) -> usize {

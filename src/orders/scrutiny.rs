@@ -5,9 +5,9 @@ use std::time::Duration;
 use super::repeats::Print;
 use super::store::State;
 use super::{Context, Orders};
-use crate::model::{PortProtocol, Quality};
+use crate::model::{PortProtocol, Quality, Symbol};
 use crate::session::Account;
-use crate::session::event::{Acceptance, Arrival, OrderKey, Report};
+use crate::session::event::{Acceptance, AccountId, Arrival, Hearing, OrderKey, Report};
 use crate::table::Handle;
 
 /// How long after midnight an order from before it may still be acknowledged.
@@ -34,7 +34,7 @@ impl Orders {
         let entered = own.filter(|_| matches!(state, Some(State::Sent(_))));
         let copy = self.repeats.recent(Print::of(key, account.venue, reference));
         let misdated = entered.is_some() && self.is_misdated(report, account);
-        let is_kin = |other| self.kinship.is_kin(key.account(), other, cx.accounts);
+        let is_kin = |other| self.kinship.is_kin(key.account(), other);
         let copy = copy.filter(|copy| !misdated || (reference != 0 && is_kin(copy.account())));
         let repeated = copy.is_some()
             || matches!(state, Some(State::Open(open)) if open.reference.is_none_or(|low| low == reference as u16))
@@ -44,12 +44,16 @@ impl Orders {
         let found = entered.or_else(|| self.find_sender(key, acceptance, repeated, cx));
         let sender = found.map(|found| self.store.today.key(found).account());
         let other = sender.filter(|&id| id != key.account()).or(copy.map(|copy| copy.account()));
-        let twin = other.filter(|&other| !self.kinship.is_kin(key.account(), other, cx.accounts));
+        let twin = other.filter(|&other| !self.kinship.is_kin(key.account(), other));
 
         let evidence = self.kinship.of(key.account());
-        let unasked = account.hears_client && report.arrival == Arrival::Fresh && found.is_none();
+        let unasked = evidence.hearing != Hearing::Partial
+            && report.arrival == Arrival::Fresh
+            && found.is_none();
+        evidence.unmatched = evidence.unmatched.saturating_add(entered.is_none().into());
         evidence.unasked = evidence.unasked.saturating_add(unasked.into());
-        let unasked = unasked && (account.heard_from_start || evidence.unasked > IN_FLIGHT);
+        let unasked =
+            unasked && (evidence.hearing == Hearing::FromStart || evidence.unasked > IN_FLIGHT);
         if fix && !evidence.enters && (twin.is_some() || unasked) {
             (evidence.drop_copy, evidence.withheld) =
                 (true, u64::from(twin.is_none() && !repeated));
@@ -79,6 +83,28 @@ impl Orders {
             return None;
         }
         Some(found)
+    }
+
+    /// A FIX order whose own messages were lost, and that was counted from a drop copy's report.
+    #[cold]
+    pub(super) fn counted_from_copy(
+        &mut self,
+        key: OrderKey,
+        symbol: Symbol,
+        cx: &Context<'_>,
+    ) -> Option<Handle> {
+        let kind =
+            |id: AccountId| (cx.accounts[id.index()].protocol, cx.accounts[id.index()].venue);
+        if kind(key.account()).0 != PortProtocol::Fix {
+            return None;
+        }
+        let is_it = |&at: &Handle| {
+            self.store.today[at]
+                .symbol()
+                .is_some_and(|id| cx.market.symbols()[id.index()] == symbol)
+        };
+        let copies = self.kinship.listeners().filter(|&other| kind(other) == kind(key.account()));
+        copies.filter_map(|other| self.store.today.find(&key.on(other))).find(is_it)
     }
 
     /// Whether what looks like a replay is too old to repeat any order that was counted. If it
@@ -126,7 +152,7 @@ impl Orders {
             (sent.codes.side(), sent.shares, sent.price)
                 == (accepted.codes.side(), accepted.shares, accepted.price)
         };
-        let related = self.kinship.relatives(key.account(), cx.accounts).find_map(on);
+        let related = self.kinship.relatives(key.account()).find_map(on);
         related.or_else(|| self.kinship.suspects(key.account()).filter_map(on).find(alike))
     }
 }

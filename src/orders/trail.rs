@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use super::counters::Standing;
 use crate::capture::Origin;
 use crate::market::Nbbo;
-use crate::model::{Column, PortProtocol, Price, SheetKey, Symbol, Timestamp};
+use crate::model::{PortProtocol, Price, SheetKey, Symbol, Timestamp};
 use crate::session::event::{FeedId, Fill, Liquidity, OrderId, OrderKey, Side};
 
 /// Rows kept, about 4 GiB.
@@ -82,14 +82,6 @@ impl Row {
 
     pub fn is_executed(&self) -> bool {
         self.fills().iter().any(|traded| traded.counts && !traded.broken)
-    }
-
-    /// Calls `count` with each column that the order is in.
-    pub fn columns(&self, mut count: impl FnMut(Column)) {
-        self.counted.standing.columns(&mut count);
-        if self.is_executed() {
-            count(Column::Executed);
-        }
     }
 }
 

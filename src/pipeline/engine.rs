@@ -133,6 +133,9 @@ impl Engine {
                 }
                 None
             }
+            Event::Account(account, news) => {
+                return orders.news(account, news, &Context { time, accounts, market, oddities });
+            }
             _ => return self.apply_rare(timed, feeds, oddities),
         };
         if let Some(moved) = moved {

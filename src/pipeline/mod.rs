@@ -6,6 +6,7 @@
 
 mod backlog;
 mod collector;
+mod days;
 mod engine;
 mod health;
 mod lookahead;
@@ -20,9 +21,10 @@ use std::time::Duration;
 
 use backlog::Backlog;
 pub(crate) use collector::{Collector, Outlet, WhenFull, channel};
+pub(crate) use days::read_days;
 use engine::Engine;
 pub(crate) use engine::Probes;
-pub(crate) use run::Run;
+pub(crate) use run::{Counted, Run};
 pub(crate) use traffic::Traffic;
 
 use crate::capture::{Frame, LinkType, Origin, Record, Sink};
@@ -43,6 +45,9 @@ const TICK: Duration = Duration::from_millis(5);
 /// A clock that goes back further than this over midnight is taken at its word.
 const CLOCK_STEP: Duration = Duration::from_secs(3600);
 
+/// After this much silence, no price and no waiting order lives into a new day.
+const A_NIGHT: Duration = Duration::from_secs(3600);
+
 pub(crate) struct Pipeline {
     dissector: Dissector,
     stages: Stages,
@@ -62,6 +67,8 @@ struct Stages {
     /// Until the time leaves this range, the clock needs no attention.
     calm: std::ops::Range<Timestamp>,
     tomorrow: Timestamp,
+    /// The time of the first packet.
+    began: Option<Timestamp>,
     /// The capture time since the last hand-over.
     first: Timestamp,
     last: Timestamp,
@@ -84,6 +91,7 @@ impl Pipeline {
             day: None,
             calm: Timestamp(0)..Timestamp(0),
             tomorrow: Timestamp(0),
+            began: None,
             first: Timestamp::MAX,
             last: Timestamp(0),
             orders_from_feed: config.orders_from_feed,
@@ -175,14 +183,26 @@ impl Pipeline {
         stages.hand_over();
     }
 
+    /// Whether all that this has read would have counted the same after all that `earlier` has.
+    fn stands_apart_from(&mut self, earlier: &Self) -> bool {
+        let (own, earlier) = (&mut self.stages, &earlier.stages);
+        own.apply();
+        own.hand_over();
+        own.began
+            .is_some_and(|began| began >= earlier.tomorrow && began.since(earlier.last) > A_NIGHT)
+            && (own.backlog.is_empty() && earlier.backlog.is_empty())
+            && (own.engine.has_counted() && earlier.engine.has_counted())
+            && !(own.out.oddities.leans_on_the_past || own.out.queue.is_held())
+    }
+
     /// Ends the run: gives up every hole and gap, and hands on the rest. It may wait to do so.
     pub fn finish(&mut self) {
         self.dissector.finish();
         let stages = &mut self.stages;
         stages.resolve(Timestamp::MAX);
         stages.out.oddities.add(Quality::FragmentsLost, self.dissector.take_lost_fragments());
-        stages.traffic.remember_others(stages.connections.others());
         stages.connections.finish(&mut stages.out);
+        stages.traffic.other_servers = stages.connections.take_others();
         stages.feeds.expire(Timestamp::MAX, &mut stages.out);
         stages.apply();
         stages.engine.orders.end_day(&mut stages.out.oddities);
@@ -339,6 +359,9 @@ impl Stages {
         self.feeds.expire(now, &mut self.out);
         self.connections.tick(now, &mut self.out);
         let stepped_back = before.since(now) > CLOCK_STEP && self.day != Some(now.day());
+        if stepped_back {
+            note!(self.out, Quality::ClockSteps, 1, "the capture's clock goes back to {now}");
+        }
         if now >= self.tomorrow || stepped_back {
             self.start_day(now.day(), now);
         }
@@ -353,6 +376,7 @@ impl Stages {
             self.engine.orders.end_day(&mut self.out.oddities);
             self.hand_over();
         }
+        self.began.get_or_insert(now);
         self.engine.start_day(day, (self.out.now, now));
         self.out.start_day(day);
         (self.day, self.tomorrow, self.out.now) = (Some(day), day.next().start(), now);

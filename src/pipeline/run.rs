@@ -6,6 +6,20 @@ use std::thread::JoinHandle;
 use super::{Pipeline, WhenFull, channel};
 use crate::model::{Config, Tally};
 
+/// All that a run found.
+#[derive(Default)]
+pub(crate) struct Counted {
+    pub tally: Tally,
+    /// Frames, or the messages of BinaryFILEs.
+    pub packets: u64,
+}
+
+impl From<(Tally, Pipeline)> for Counted {
+    fn from((tally, pipeline): (Tally, Pipeline)) -> Self {
+        Self { tally, packets: pipeline.traffic().frames + pipeline.traffic().records }
+    }
+}
+
 pub(crate) struct Run {
     pub pipeline: Pipeline,
     collector: JoinHandle<Tally>,

@@ -19,7 +19,7 @@ pub(crate) struct Traffic {
     pub datagrams: u64,
     /// Packets that the snap length shortened.
     pub cut: u64,
-    /// The servers of the TCP connections that were open at the end and are not order entry.
+    /// The servers of the TCP connections that are not order entry.
     pub other_servers: BTreeSet<Endpoint>,
 }
 
@@ -32,10 +32,6 @@ fn list(items: impl Iterator<Item = impl fmt::Display>) -> String {
 }
 
 impl Traffic {
-    pub(super) fn remember_others(&mut self, servers: impl Iterator<Item = Endpoint>) {
-        self.other_servers.extend(servers);
-    }
-
     /// Says what was seen in place of orders.
     pub(super) fn explain_silence<'a>(
         &self,
@@ -75,6 +71,7 @@ impl fmt::Display for Traffic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { frames, segments, datagrams, .. } = self;
         let other = frames - segments - datagrams;
-        write!(f, "{frames} frames ({segments} TCP, {datagrams} UDP, {other} other)")
+        let plural = if *frames == 1 { "" } else { "s" };
+        write!(f, "{frames} frame{plural} ({segments} TCP, {datagrams} UDP, {other} other)")
     }
 }

@@ -12,7 +12,7 @@ use anyhow::{Context, ensure};
 
 use crate::capture::Captures;
 use crate::model::{Column, Config, Quality, SheetKey, Symbol, Tally};
-use crate::pipeline::Run;
+use crate::pipeline::{Run, read_days};
 use crate::sim::{self, Accident, Dialect, Options, Outcome, Output};
 
 const USUAL_SEEDS: Range<u64> = 0..300;
@@ -24,9 +24,15 @@ fn seeds() -> Range<u64> {
     text.split_once("..").and_then(range).expect("ORDERTAP_TEST_SEEDS is written as FROM..TO")
 }
 
-fn replay(outcome: &Outcome, config: &Config) -> anyhow::Result<Tally> {
+/// Neither the number of cores nor how events are batched may change the result, so the seed
+/// chooses them.
+fn replay(outcome: &Outcome, config: &Config, seed: u64) -> anyhow::Result<Tally> {
     let captures = Captures::open(&outcome.files, None)?;
+    if !seed.is_multiple_of(4) {
+        return Ok(read_days(config, captures, seed as usize % 4)?.tally);
+    }
     let mut run = Run::start(config, captures.names());
+    run.pipeline.explain(Box::new(|_| true));
     captures.read(&mut run.pipeline)?;
     Ok(run.finish().0)
 }
@@ -115,10 +121,11 @@ fn check(
 fn try_seed(seed: u64) -> anyhow::Result<()> {
     let (options, folder) = (Options::random(seed), tempfile::tempdir()?);
     let outcome = sim::run(&options, Output::Folder(folder.path()))?;
-    let found = replay(&outcome, &outcome.config)?;
+    let found = replay(&outcome, &outcome.config, seed)?;
     check(&found, &outcome.intended, &options, true).context("with the configuration")?;
     if let ([venue], false) = (&options.venues[..], options.default_firms) {
-        let found = replay(&outcome, &Config { fallback_venue: *venue, ..Config::default() })?;
+        let found =
+            replay(&outcome, &Config { fallback_venue: *venue, ..Config::default() }, seed)?;
         check(&found, &outcome.intended, &options, false)
             .with_context(|| format!("with only --venue {venue}"))?;
     }

@@ -197,6 +197,31 @@ pub(crate) enum BookChange {
     Delete,
 }
 
+/// How much is captured of what a FIX client sends.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Hearing {
+    #[default]
+    Partial,
+    /// Everything, since the capture joined.
+    Whole,
+    /// Everything since the session's first message, so no order can be from before the capture.
+    FromStart,
+}
+
+/// Accounts that may be one account under an earlier connection, the likeliest first.
+pub(crate) type Predecessors = [Option<AccountId>; 4];
+
+/// What a session has learnt of an account. It is queued with the reports, so that each report is
+/// judged by what was known when it came, however many are applied at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum News {
+    /// A connection began.
+    Login(Timestamp, Predecessors),
+    /// Bytes from the exchange are missing.
+    Loss,
+    Hearing(Hearing),
+}
+
 /// Something that happened to a whole feed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Upset {
@@ -237,6 +262,7 @@ pub(crate) enum Event {
         upset: Upset,
     },
     Entry(Entry),
+    Account(AccountId, News),
     Report(Report, Outcome),
     /// The events that follow come from this frame. Sent only while explaining.
     Frame(Origin),

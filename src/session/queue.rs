@@ -46,6 +46,10 @@ impl Queue {
         self.waiting.len() + self.tail.len() + self.held.len() > MAX_WAITING
     }
 
+    pub fn is_held(&self) -> bool {
+        !self.held.is_empty()
+    }
+
     pub(super) fn hold(&mut self) -> Place {
         self.held.push_back(Held { after: self.tail.len(), events: None });
         self.waiting.extend(self.tail.drain(..));

@@ -51,6 +51,13 @@ pub(super) struct Input {
 }
 
 impl Input {
+    /// `None` for a pipe.
+    pub fn try_clone(&self) -> Option<Self> {
+        let Place::File { path, len } = &self.place else { return None };
+        let place = Place::File { path: path.clone(), len: *len };
+        Some(Self { name: self.name.clone(), place, format: self.format.clone(), ..*self })
+    }
+
     pub fn probe(path: &Path, date: Option<Day>, progress: &Arc<AtomicU64>) -> Result<Self, Cause> {
         let (raw, len): (Stream, _) = if path == Path::new(STANDARD_INPUT) {
             (Box::new(io::stdin()), None)

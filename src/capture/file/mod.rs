@@ -91,6 +91,22 @@ impl Captures {
         Arc::clone(&self.progress)
     }
 
+    /// The time of the first frame.
+    pub fn start(&self) -> Option<Timestamp> {
+        self.inputs.iter().find_map(|(_, input)| input.start.time)
+    }
+
+    /// The same inputs once more, unless one is a pipe. Reading them does not add to `progress`.
+    pub fn try_clone(&self) -> Option<Self> {
+        let inputs = self.inputs.iter().map(|(source, input)| Some((*source, input.try_clone()?)));
+        Some(Self {
+            inputs: inputs.collect::<Option<_>>()?,
+            names: Arc::clone(&self.names),
+            left_out: self.left_out.clone(),
+            progress: Arc::default(),
+        })
+    }
+
     /// Groups the inputs by the New York day of their first frame, earliest first. The groups share
     /// `names` and `progress`. A file is never divided, so one that runs past midnight may overlap
     /// the next group. Files with no frame, and the notes on files left out, go with the first.

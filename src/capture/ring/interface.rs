@@ -7,7 +7,7 @@ use libc::tpacket2_hdr;
 use super::card_clock::CardClock;
 use super::slots::Slots;
 use super::socket::{Device, PacketSocket};
-use super::{RingError, RingOptions, filter, wall_clock};
+use super::{RingError, RingOptions, filter};
 use crate::capture::{Frame, LinkType, Origin, Sink};
 use crate::model::{Config, Quality, Timestamp};
 
@@ -87,7 +87,7 @@ impl Interface {
             slots,
             device,
             wants_card_stamps: options.hardware_timestamps,
-            card_clock: CardClock::new(wall_clock()),
+            card_clock: CardClock::new(Timestamp::now()),
             grace_ends: Instant::now() + CARRIER_GRACE,
             was_interrupted: false,
             long_frame: vec![0; VLAN_TAG_LEN + MAX_FRAME_BYTES],
@@ -119,7 +119,9 @@ impl Interface {
         if header.tp_status & libc::TP_STATUS_TS_RAW_HARDWARE == 0 {
             return Some(stamp);
         }
-        Some(self.card_clock.utc(stamp, wall_clock).unwrap_or_else(|| self.distrust_card(stamp)))
+        Some(
+            self.card_clock.utc(stamp, Timestamp::now).unwrap_or_else(|| self.distrust_card(stamp)),
+        )
     }
 
     /// Delivers the frame that `next_time` found.
@@ -155,7 +157,7 @@ impl Interface {
 
     /// Reports drops and outages, and takes up an interface that has come back.
     pub fn check(&mut self, sink: &mut impl Sink) -> Result<(), RingError> {
-        self.card_clock.advance(wall_clock());
+        self.card_clock.advance(Timestamp::now());
         let name = &self.status.name;
         let drops = self.socket.take_drops().map_err(RingError::failing(name, "read its drops"))?;
         if drops > 0 {
@@ -221,7 +223,7 @@ impl Interface {
                 self.status.name
             );
         }
-        wall_clock()
+        Timestamp::now()
     }
 }
 

@@ -16,14 +16,14 @@ mod socket;
 #[cfg(test)]
 mod tests;
 
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 pub(crate) use affinity::pin_to_core;
 pub(crate) use error::RingError;
 pub(crate) use interface::InterfaceStatus;
 
 use super::Sink;
-use crate::model::{Config, Timestamp};
+use crate::model::Config;
 use interface::Interface;
 use socket::Waiter;
 
@@ -139,9 +139,4 @@ impl Interfaces {
         self.next_check = Instant::now() + CHECK_INTERVAL;
         self.interfaces.iter_mut().try_for_each(|interface| interface.check(sink))
     }
-}
-
-/// The system clock, which the kernel stamps frames by.
-fn wall_clock() -> Timestamp {
-    Timestamp(0).plus(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default())
 }

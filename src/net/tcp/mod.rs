@@ -155,6 +155,9 @@ impl Stream {
     /// Takes the peer's acknowledgement if it shows nothing new. Returns whether it did.
     #[inline]
     pub fn take_ack(&mut self, ack: u32) -> bool {
+        if !self.started {
+            self.acknowledge(ack);
+        }
         self.peer_fits |= self.started && ack == self.next as u32;
         self.distance(ack) <= 0 || !self.peer_fits
     }

@@ -30,9 +30,9 @@ use crate::model::{
 use crate::orders::summary::Summary;
 use crate::orders::{Context, Orders};
 use crate::session::event::{
-    Acceptance, AccountId, Arrival, Auction, Codes, Display, Entry, FeedId, Fill, Handling, Life,
-    Limit, Liquidity, Offset, OrderId, OrderKey, Outcome, Peg, Report, Side, Signal, Size, Terms,
-    Upset,
+    Acceptance, AccountId, Arrival, Auction, Codes, Display, Entry, FeedId, Fill, Handling,
+    Hearing, Life, Limit, Liquidity, News, Offset, OrderId, OrderKey, Outcome, Peg, Report, Side,
+    Signal, Size, Terms, Upset,
 };
 use crate::session::{Account, Oddities};
 
@@ -193,19 +193,18 @@ impl Desk {
             ["resend", name] => {
                 let entry = self.written[name].0;
                 let entry = Entry { key: entry.key.on(self.port), ..entry };
-                self.accounts[self.port.index()].last_message = self.now;
                 self.with(|orders, cx| orders.entry(&entry, cx));
             }
             ["ack", name, ..] => self.acknowledge(name, step),
             ["port", name] => self.port = port(name),
-            ["login"] => {
-                let account = &mut self.accounts[self.port.index()];
-                (account.login, account.hears_client) = (self.now, true);
-                account.heard_from_start = true;
-            }
-            ["resumes", name] => {
-                self.run("login");
-                self.accounts[self.port.index()].predecessors = vec![port(name)];
+            ["login"] | ["resumes", _] => {
+                let (own, earlier) = (self.port, step.0.get(1).map(|name| port(name)));
+                for news in [
+                    News::Login(self.now, [earlier, None, None, None]),
+                    News::Hearing(Hearing::FromStart),
+                ] {
+                    self.with(|orders, cx| orders.news(own, news, cx));
+                }
             }
             ["replay" | "echo"] => {
                 let arrival = if step.0[0] == "echo" { Arrival::Fresh } else { Arrival::Replay };
@@ -324,7 +323,6 @@ impl Desk {
             arrival: arrival.unwrap_or(Arrival::Fresh),
         };
         self.reports.push((report, outcome));
-        self.accounts[self.port.index()].last_message = self.now;
         self.with(|orders, cx| orders.report(&report, &outcome, cx));
     }
 

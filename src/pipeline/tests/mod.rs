@@ -2,6 +2,7 @@
 
 mod allocations;
 mod arbitration;
+mod days;
 mod feeds;
 mod fix;
 mod messages;

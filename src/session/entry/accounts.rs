@@ -9,12 +9,10 @@ use super::ids::Ids;
 use super::numbers::Numbers;
 use crate::model::{Config, Mpid, Port, PortProtocol, Quality, Repricing, Timestamp, Venue};
 use crate::net::packet::Endpoint;
-use crate::session::event::{AccountId, Arrival};
+use crate::session::event::{AccountId, Arrival, Event, Hearing, News, Predecessors};
 use crate::session::{Output, note};
 
 const MAX_ACCOUNTS: usize = u16::MAX as usize;
-
-const MAX_PREDECESSORS: usize = 4;
 
 /// How long after a login a replay may still bring the messages that it skipped.
 const REPLAY_WITHIN: Duration = Duration::from_secs(300);
@@ -28,17 +26,12 @@ pub(crate) struct Account {
     pub mpid: Option<Mpid>,
     /// `None` where the port is not in the configuration.
     pub repricing: Option<Repricing>,
-    /// Accounts that may be this one under an earlier connection, the likeliest first.
-    pub predecessors: Vec<AccountId>,
     /// When its latest connection began, by capture time.
-    pub login: Timestamp,
-    pub last_message: Timestamp,
-    /// When bytes from the exchange were last found missing.
-    pub last_loss: Option<Timestamp>,
-    /// Everything that the client sends is being captured.
-    pub hears_client: bool,
-    /// The capture has its FIX session's first message, so no order can be from before it.
-    pub heard_from_start: bool,
+    pub(super) login: Timestamp,
+    pub(super) last_message: Timestamp,
+    pub(super) hearing: Hearing,
+    /// The capture has its FIX session's first message.
+    pub(super) heard_from_start: bool,
     pub(super) numbers: Numbers,
     /// The exchange's latest stamp.
     pub(super) latest: Timestamp,
@@ -60,11 +53,9 @@ impl Account {
             venue,
             mpid: port.and_then(|port| port.mpid),
             repricing: port.map(|port| port.repricing),
-            predecessors: Vec::new(),
             login: now,
             last_message: now,
-            last_loss: None,
-            hears_client: false,
+            hearing: Hearing::Partial,
             heard_from_start: false,
             numbers: Numbers::default(),
             latest: Timestamp(0),
@@ -222,18 +213,20 @@ impl Accounts {
         });
         let id = known.or_else(|| self.create(server, &identity, (protocol, venue), out))?;
         let predecessors = self.predecessors(id, client.ip(), server, &identity);
-        let earlier = predecessors.iter().chain(&known).map(|id| self.list[id.index()].latest);
+        let earlier =
+            predecessors.iter().flatten().chain(&known).map(|id| self.list[id.index()].latest);
         login.read_until = earlier.max();
         self.open_connections += 1;
         let account = &mut self.list[id.index()];
-        account.predecessors = predecessors;
         account.connections += 1;
         account.login = login.time.unwrap_or(out.now);
+        out.push(Event::Account(id, News::Login(account.login, predecessors)));
         if login.session.is_some()
             && std::mem::replace(&mut account.session, login.session) != login.session
         {
             account.restart_numbers(out);
         }
+        out.oddities.leans_on_the_past |= login.time.is_none() || login.number > Some(1);
         match login.number {
             Some(number) => account.numbers.resume_at(number),
             None => account.numbers.blind = true,
@@ -274,7 +267,7 @@ impl Accounts {
         client: IpAddr,
         server: Endpoint,
         identity: &Identity,
-    ) -> Vec<AccountId> {
+    ) -> Predecessors {
         const CONSIDERED: usize = 64;
         let namesakes = match identity {
             Identity::Named(name) => &self.by_name[name][..],
@@ -298,7 +291,7 @@ impl Accounts {
         found.sort_by_key(|&(likely, id)| {
             std::cmp::Reverse((likely, self.list[id.index()].last_message))
         });
-        found.into_iter().take(MAX_PREDECESSORS).map(|(_, id)| id).collect()
+        std::array::from_fn(|at| found.get(at).map(|&(_, id)| id))
     }
 
     pub fn release(&mut self, id: AccountId) {

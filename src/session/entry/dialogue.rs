@@ -6,7 +6,7 @@ use super::seek::{self, Found, Wire};
 use crate::model::{PortProtocol, Quality, Venue};
 use crate::net::packet::Endpoint;
 use crate::net::tcp::Chunk;
-use crate::session::event::AccountId;
+use crate::session::event::{AccountId, Event, News};
 use crate::session::{Carrier, Output, Route, Sight, note};
 
 /// Bytes of an unknown connection searched for order entry before it is left alone.
@@ -197,7 +197,7 @@ impl Dialogue {
             accounts.bind([self.ends[1 - server], self.ends[server]], kind, &mut self.login, out);
         match self.account {
             None => self.role = Role::Ignored,
-            Some(id) if !self.intact => accounts.list[id.index()].last_loss = Some(out.now),
+            Some(id) if !self.intact => out.push(Event::Account(id, News::Loss)),
             Some(_) => {}
         }
     }
@@ -233,7 +233,7 @@ impl Dialogue {
             return self.count(Quality::TcpBytesLost, count, out);
         };
         if let Some(id) = self.account.filter(|_| from == server) {
-            accounts.list[id.index()].last_loss = Some(out.now);
+            out.push(Event::Account(id, News::Loss));
         }
         let (sender, receiver) = (self.ends[from], self.ends[1 - from]);
         note!(
@@ -433,7 +433,8 @@ impl Dialogue {
             self.skip(from, rest, out);
         }
         let [one, other] = self.ends;
-        let matters = self.login.has_orders || (self.is_counted() && unheard);
+        let has_remnant = self.readers.iter().any(|reader| reader.skipped > 0);
+        let matters = self.login.has_orders || (self.is_counted() && (unheard || has_remnant));
         if matters && self.seen != [true; 2] {
             let (from, to) = if self.seen[0] { (one, other) } else { (other, one) };
             let note = format_args!("only what {from} sent to {to} was captured, and nothing back");

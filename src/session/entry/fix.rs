@@ -7,7 +7,7 @@ use super::accounts::{Account, Accounts};
 use super::dialogue::{Dialogue, Role, Unframed};
 use super::fix_fields::{Field, Fields};
 use crate::model::{PortProtocol, Quality, Timestamp, Venue};
-use crate::session::event::{AccountId, Arrival, Event, OrderKey, Report};
+use crate::session::event::{AccountId, Arrival, Event, Hearing, News, OrderKey, Report};
 use crate::session::{Carrier, Output, Sight, note};
 
 const FIX: PortProtocol = PortProtocol::Fix;
@@ -138,9 +138,16 @@ impl Dialogue {
         out: &mut Output,
     ) -> Result<(), DecodeError> {
         let account = &mut accounts.list[id.index()];
-        account.hears_client = self.intact && self.has_heard(1 - server);
         let resent = fields.get(Field::PossDup) == b"Y" || fields.get(Field::PossResend) == b"Y";
         follow_numbers(account, fields, out);
+        let hearing = match self.intact && self.has_heard(1 - server) {
+            false => Hearing::Partial,
+            true if account.heard_from_start => Hearing::FromStart,
+            true => Hearing::Whole,
+        };
+        if std::mem::replace(&mut account.hearing, hearing) != hearing {
+            out.push(Event::Account(id, News::Hearing(hearing)));
+        }
         let Some((order, outcome)) = fields.report(&mut accounts.ids, out)? else { return Ok(()) };
         let (mut stamp, mut arrival) =
             (out.now, if resent { Arrival::Doubtful } else { Arrival::Fresh });

@@ -14,6 +14,7 @@ mod rash;
 mod seek;
 mod soup;
 
+use std::collections::BTreeSet;
 use std::net::SocketAddr;
 use std::time::Duration;
 
@@ -46,6 +47,9 @@ const LONGEST_ECHO: Duration = Duration::from_secs(1);
 const LONGEST_SILENCE: Duration = Duration::from_secs(12 * 3600);
 
 const SWEEP_EVERY: Duration = Duration::from_secs(60);
+
+/// Other servers remembered, to say what a capture holds.
+const MAX_OTHERS: usize = 256;
 
 const RECENT: usize = 1 << 13;
 
@@ -119,6 +123,7 @@ pub(crate) struct Connections {
     next_sweep: Timestamp,
     accounts: Accounts,
     accounts_told: usize,
+    others: BTreeSet<Endpoint>,
 }
 
 impl Connections {
@@ -133,6 +138,7 @@ impl Connections {
             next_sweep: Timestamp(0),
             accounts: Accounts::new(config),
             accounts_told: 0,
+            others: BTreeSet::new(),
         }
     }
 
@@ -152,10 +158,9 @@ impl Connections {
         self.accounts.ids.spell(self.accounts()[key.account().index()].protocol, key.id())
     }
 
-    /// The exchange's side, or failing that the lower port, of connections that were not counted.
-    pub fn others(&self) -> impl Iterator<Item = Endpoint> {
-        let others = self.slots.iter().flatten().filter(|open| !open.dialogue.is_counted());
-        others.filter_map(|open| open.dialogue.ends.into_iter().min_by_key(|end| end.port()))
+    /// The lower port of some of the connections that ended without being counted.
+    pub fn take_others(&mut self) -> BTreeSet<Endpoint> {
+        std::mem::take(&mut self.others)
     }
 
     /// Takes a segment if it is simply the next on a connection that was in use a moment ago.
@@ -309,6 +314,9 @@ impl Connections {
         let unheard = first.is_unheard(second) || second.is_unheard(first);
         connection.dialogue.finish(unheard, &mut self.accounts, out);
         let [one, other] = connection.dialogue.ends;
+        if !connection.dialogue.is_counted() && self.others.len() < MAX_OTHERS {
+            self.others.insert(if one.port() <= other.port() { one } else { other });
+        }
         self.by_ends.remove(&(one, other));
         self.by_ends.remove(&(other, one));
         self.free.push(slot);

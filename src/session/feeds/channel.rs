@@ -325,6 +325,7 @@ impl Channel {
         if self.gaps.len() == MAX_GAPS {
             self.close(0, out);
         }
+        out.oddities.leans_on_the_past |= initial;
         let (place, deadline) = (out.queue.hold(), out.now.plus(self.hold));
         out.mark_frame();
         let fills = BTreeMap::new();

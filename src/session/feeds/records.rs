@@ -66,6 +66,7 @@ impl Feeds {
             .unwrap_or_else(|| self.add_channel(protocol, self.venue, None, None));
         // A day in several parts goes on in the same books. A file that starts the day has its own.
         let starts_day = matches!(record.bytes, [b'S', .., b'O']);
+        out.oddities.leans_on_the_past |= !starts_day;
         if starts_day && self.records.current.is_some() {
             out.push(Event::Upset { feed: id, upset: Upset::NewSession });
         }

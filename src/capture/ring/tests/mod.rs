@@ -4,7 +4,7 @@ use std::net::{SocketAddr, UdpSocket};
 
 use super::*;
 use crate::capture::testing::{Collected, SERVER, ethernet, ipv4, ipv6, over_ipv4, tcp, udp, vlan};
-use crate::model::{Feed, FeedProtocol, Port, PortProtocol, Quality, Repricing};
+use crate::model::{Feed, FeedProtocol, Port, PortProtocol, Quality, Repricing, Timestamp};
 use network::{Cable, ip, isolate};
 
 /// 64 slots.
@@ -55,13 +55,13 @@ fn frames_come_as_they_were_sent_with_their_tags_and_at_any_length() {
         sent.push(ethernet(0x8100, &vlan(0x0800, &packet)));
         sent.push(ethernet(0x88a8, &vlan(0x8100, &vlan(0x0800, &packet))));
     }
-    let start = wall_clock();
+    let start = Timestamp::now();
     sent.iter().for_each(|frame| cable.send(frame));
     let seen = finish(interfaces);
     assert!(seen.bytes() == sent && seen.oddities.is_empty(), "{:?}", seen.notes);
     for (number, frame) in (1..).zip(&seen.frames) {
         assert_eq!((frame.wire_len as usize, frame.origin.number), (frame.bytes.len(), number));
-        assert!((start..=wall_clock()).contains(&frame.time));
+        assert!((start..=Timestamp::now()).contains(&frame.time));
     }
 }
 

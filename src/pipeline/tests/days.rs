@@ -1,0 +1,96 @@
+//! Days read side by side give what they give in turn.
+
+use super::messages::{executed, mold, qbbo};
+use super::wire::{OUT, Wire, group};
+use crate::capture::{Captures, Sink};
+use crate::model::{Config, Tally};
+use crate::pipeline::{Run, read_days};
+
+const DAY: u64 = 24 * 3600 * 1000;
+
+/// Three days of one order each. With `late_fill`, the first day's is filled on the second.
+fn three_days(late_fill: bool) -> Wire {
+    let mut wire = Wire::new();
+    for day in 1..=3 {
+        wire.udp(group(0), &mold(&format!("DAY{day}"), 1, &[qbbo("ZVZZT", 1000)]));
+        let link = &mut wire.log_in(15_000, "USER", 1);
+        wire.buy(link, day, 1000 - 7 * day);
+        if late_fill && day == 2 {
+            wire.send(link, OUT, &executed(1, b'A', wire.stamp()));
+        }
+        wire.wait(DAY);
+    }
+    wire
+}
+
+/// Writes each frame to the file that `file_of` gives for its number.
+fn write(wire: &Wire, file_of: impl Fn(usize) -> usize) -> tempfile::TempDir {
+    let header = [0xa1b2_3c4d_u32, 0x0004_0002, 0, 0, 65_535, 1];
+    let mut files = vec![header.map(u32::to_le_bytes).concat(); 3];
+    for (number, kept) in wire.frames.iter().enumerate() {
+        let time =
+            [kept.time.0 / 1_000_000_000, kept.time.0 % 1_000_000_000].map(|part| part as u32);
+        let file = &mut files[file_of(number)];
+        file.extend(
+            [time[0], time[1], kept.wire_len, kept.wire_len].map(u32::to_le_bytes).concat(),
+        );
+        file.extend(&kept.bytes);
+    }
+    let folder = tempfile::tempdir().unwrap();
+    for (name, bytes) in files.iter().enumerate() {
+        std::fs::write(folder.path().join(format!("{name}.pcap")), bytes).unwrap();
+    }
+    folder
+}
+
+fn sorted(mut tally: Tally) -> Tally {
+    tally.sheets.sort_by_key(|sheet| sheet.key);
+    tally.sheets.iter_mut().for_each(|sheet| sheet.cells.sort());
+    tally
+}
+
+#[test]
+fn any_number_of_cores_gives_the_same_counters() {
+    for (late_fill, overlapping) in [(false, false), (true, false), (false, true)] {
+        let wire = three_days(late_fill);
+        let day_of = |number: usize| (wire.frames[number].time.day().0.day() - 5) as usize;
+        // The first file may also hold the last day's quote.
+        let is_stray =
+            |number: usize| overlapping && day_of(number) == 2 && day_of(number - 1) == 1;
+        let folder = write(&wire, |number| if is_stray(number) { 0 } else { day_of(number) });
+        for cores in 1..=3 {
+            let captures = Captures::open(&[folder.path().into()], None).unwrap();
+            let counted = read_days(&Config::default(), captures, cores).unwrap();
+            assert_eq!(counted.packets, wire.frames.len() as u64);
+            assert_eq!(
+                sorted(counted.tally),
+                sorted(wire.tally(&Config::default())),
+                "{cores} cores"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_day_stands_apart_unless_it_names_an_earlier_order() {
+    for late_fill in [false, true] {
+        let (wire, mut runs) =
+            (three_days(late_fill), [(); 3].map(|()| Run::start(&Config::default(), [])));
+        for kept in &wire.frames {
+            runs[(kept.time.day().0.day() - 5) as usize].pipeline.frame(&kept.frame());
+        }
+        let [first, second, _] = &mut runs;
+        assert_eq!(second.pipeline.stands_apart_from(&first.pipeline), !late_fill);
+    }
+}
+
+#[test]
+fn a_clock_that_goes_back_to_another_day_is_a_loss() {
+    let mut wire = Wire::quoted();
+    let now = wire.now;
+    wire.wait(400 * DAY);
+    wire.udp(group(9), b"a stray datagram");
+    wire.now = now;
+    wire.probe("ZVZZT", 1000);
+    wire.gives("unpriced=1 clock_steps=1");
+}
