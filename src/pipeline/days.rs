@@ -48,7 +48,7 @@ pub(crate) fn read_days(
         for ((mut guess, day), start) in guesses.into_iter().zip(again).zip(&starts[1..]) {
             if start.is_some_and(|start| start < run.pipeline.stages.last) {
                 return read_in_turn(config, whole);
-            } else if guess.pipeline.stands_apart_from(&run.pipeline) {
+            } else if guess.pipeline.stands_apart_from(&mut run.pipeline) {
                 done.absorb(std::mem::replace(&mut run, guess).finish().into());
             } else {
                 day.read(&mut run.pipeline)?;

@@ -184,8 +184,9 @@ impl Pipeline {
     }
 
     /// Whether all that this has read would have counted the same after all that `earlier` has.
-    fn stands_apart_from(&mut self, earlier: &Self) -> bool {
-        let (own, earlier) = (&mut self.stages, &earlier.stages);
+    fn stands_apart_from(&mut self, earlier: &mut Self) -> bool {
+        let (own, earlier) = (&mut self.stages, &mut earlier.stages);
+        earlier.apply();
         own.apply();
         own.hand_over();
         own.began

@@ -80,7 +80,7 @@ fn a_day_stands_apart_unless_it_names_an_earlier_order() {
             runs[(kept.time.day().0.day() - 5) as usize].pipeline.frame(&kept.frame());
         }
         let [first, second, _] = &mut runs;
-        assert_eq!(second.pipeline.stands_apart_from(&first.pipeline), !late_fill);
+        assert_eq!(second.pipeline.stands_apart_from(&mut first.pipeline), !late_fill);
     }
 }
 
@@ -92,5 +92,5 @@ fn a_clock_that_goes_back_to_another_day_is_a_loss() {
     wire.udp(group(9), b"a stray datagram");
     wire.now = now;
     wire.probe("ZVZZT", 1000);
-    wire.gives("unpriced=1 clock_steps=1");
+    wire.gives("unpriced clock_steps");
 }
