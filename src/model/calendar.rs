@@ -90,6 +90,12 @@ mod tests {
         }
     }
 
+    fn weekdays(years: std::ops::RangeInclusive<i16>) -> impl Iterator<Item = Day> {
+        std::iter::successors(Day::new(*years.start(), 1, 1), |day| Some(day.next()))
+            .take_while(move |day| years.contains(&day.0.year()))
+            .filter(|day| day.0.weekday().to_monday_zero_offset() < 5)
+    }
+
     #[test]
     fn each_kind_of_day() {
         for (day, expected) in [
@@ -109,14 +115,42 @@ mod tests {
         assert_eq!(trading_days("2012-06".parse().unwrap()).count(), 21);
     }
 
+    /// Between them, these years have fixed holidays on Saturdays, Sundays and weekdays.
+    #[test]
+    fn every_weekday_that_is_not_a_full_day() {
+        for (year, closed, early) in [
+            (2012, "1/2 1/16 2/20 4/6 5/28 7/4 9/3 10/29 10/30 11/22 12/25", "7/3 11/23 12/24"),
+            (2020, "1/1 1/20 2/17 4/10 5/25 7/3 9/7 11/26 12/25", "11/27 12/24"),
+            (2021, "1/1 1/18 2/15 4/2 5/31 7/5 9/6 11/25 12/24", "11/26"),
+            (2022, "1/17 2/21 4/15 5/30 6/20 7/4 9/5 11/24 12/26", "11/25"),
+            (2024, "1/1 1/15 2/19 3/29 5/27 6/19 7/4 9/2 11/28 12/25", "7/3 11/29 12/24"),
+        ] {
+            let listed = |kind| {
+                let days = weekdays(year..=year).filter(|&day| describe(day) == kind);
+                days.map(|day| day.0.strftime("%-m/%-d").to_string()).collect::<Vec<_>>().join(" ")
+            };
+            assert_eq!([listed("closed"), listed("closes 13:00")], [closed, early], "{year}");
+        }
+    }
+
+    #[test]
+    fn easter_agrees_with_the_anonymous_algorithm_of_1876() {
+        for year in 1900..2600 {
+            let (a, b, c) = (year % 19, year / 100, year % 100);
+            let h = (19 * a + b - b / 4 - (b - (b + 8) / 25 + 1) / 3 + 15) % 30;
+            let l = (32 + 2 * (b % 4) + 2 * (c / 4) - h - c % 4) % 7;
+            let day_of_march = 22 + h + l - 7 * ((a + 11 * h + 22 * l) / 451);
+            assert_eq!(easter(year as i16), day_of_march, "{year}");
+        }
+    }
+
     #[test]
     #[ignore = "needs the reference calendar beside the project"]
     fn agrees_with_the_reference_calendar() {
         let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/conformance/calendar.csv");
         let reference = std::fs::read_to_string(path).unwrap();
-        let ours: Vec<_> = std::iter::successors(Day::new(2012, 1, 1), |day| Some(day.next()))
-            .take_while(|day| day.0.year() <= 2027)
-            .filter(|day| day.0.weekday().to_monday_zero_offset() < 5 && describe(*day) != "open")
+        let ours: Vec<_> = weekdays(2012..=2027)
+            .filter(|&day| describe(day) != "open")
             .map(|day| format!("{day},{}", describe(day)))
             .collect();
         assert_eq!(ours, reference.lines().skip(1).collect::<Vec<_>>());

@@ -62,6 +62,7 @@ fn nonsense_is_refused_with_its_line_and_cause() {
         ("zzz = 1", "line 1: unknown setting `zzz`; the settings are name, weights,"),
         ("\"\\u001b\" = 1", "line 1: unknown setting `\\u{1b}`"),
         ("[nasdac]\nrate = 1", "line 1: unknown venue `nasdac`; did you mean `nasdaq`?"),
+        ("[bx.terms]\nrate = 1", "line 1: unknown setting `terms`"),
         ("bx = 1", "line 1: `bx` must be a table of its own"),
         ("[bx.psx]\nrate = 1", "line 1: `psx` must be a table of its own"),
         ("RATE = 1\nrate = 2", "line 2: `rate` is set twice"),
