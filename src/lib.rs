@@ -24,6 +24,9 @@ mod embed;
 mod explain;
 mod export;
 mod fee;
+#[cfg(any(fuzzing, test))]
+#[doc(hidden)]
+pub mod fuzzing;
 mod input;
 mod inspect;
 mod ledger;
