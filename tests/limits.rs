@@ -247,6 +247,17 @@ fn feeds_past_the_limit_are_reported() {
 }
 
 #[test]
+fn feeds_with_books_past_the_limit_are_reported() {
+    let outcome = Outcome::of(512, |wire| {
+        (0..100_000).for_each(|n| wire.feed(0, 0, n + 1, quote(symbol(n))));
+        (1..1_000).for_each(|feed| bid(wire, feed, 1, 1, symbol(99_999), 100_000));
+        Connection::login(wire, 0, order(0));
+    });
+    assert_eq!((outcome.orders(), outcome.is_complete()), (1, false));
+    assert_eq!(outcome.quality("over_connection_limit"), 999 - 16);
+}
+
+#[test]
 #[ignore = "slow in a debug build"]
 fn a_gzip_bomb_is_read_as_a_stream() {
     let outcome = Outcome::of_bytes(192, |out| {

@@ -79,3 +79,21 @@ qualities! {
     OverSymbolLimit = "over_symbol_limit", true, "messages left out at the limit on symbols";
     OverMpidLimit = "over_mpid_limit", true, "orders counted under (unknown) at the limit on MPIDs";
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_manual_lists_exactly_these() {
+        let row = |quality: Quality| {
+            let incomplete = if quality.is_loss() { "yes" } else { "no" };
+            format!("| `{quality}` | {incomplete} | {} |", quality.meaning())
+        };
+        let page = include_str!("../../docs/reliability.md");
+        let table = page.lines().skip_while(|line| !line.starts_with("| Counter |")).skip(2);
+        let listed: Vec<_> = table.take_while(|line| line.starts_with('|')).collect();
+        let expected = Quality::ALL.map(row);
+        assert!(listed == expected, "docs/reliability.md should list:\n{}", expected.join("\n"));
+    }
+}

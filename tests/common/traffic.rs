@@ -19,8 +19,10 @@ const ACK: u8 = 0x10;
 pub fn capped(mib: u32) -> Command {
     let script = format!("ulimit -v {}; exec $ORDERTAP_TEST_UNDER \"$0\" \"$@\"", mib * 1024);
     let mut command = Command::new("sh");
-    // Each thread would otherwise reserve 64 MiB that it never uses.
-    command.env("MALLOC_ARENA_MAX", "1").args(["-c", &script, env!("CARGO_BIN_EXE_ordertap")]);
+    // Otherwise glibc keeps address space that is not in use: 64 MiB for each thread, and the
+    // places of freed tables.
+    command.envs([("MALLOC_ARENA_MAX", "1"), ("MALLOC_MMAP_THRESHOLD_", "131072")]);
+    command.args(["-c", &script, env!("CARGO_BIN_EXE_ordertap")]);
     command
 }
 
