@@ -39,6 +39,7 @@ mod pipeline;
 #[cfg(test)]
 mod proof;
 mod report;
+mod runs;
 mod session;
 mod sim;
 mod table;

@@ -32,7 +32,7 @@ fn listing(dir: &TempDir, args: &[&str]) -> Value {
 }
 
 const TABLE: &str = "\
-ID  TAP   KIND    STATE        FIRST                LAST                 PORTS         ORDERS  COMPLETE  SOURCES
+Id  Tap   Kind    State        First                Last                 Ports         Orders  Complete  Sources
 1   east  replay  closed       2012-06-04 09:30:00  2012-06-04 16:00:00  192.0.2.10:1  132     false     east.pcap
 2   east  live    closed       2012-06-05 09:00:00  2012-06-05 21:00:00  192.0.2.10:1  15      true      -
 3   east  live    interrupted  2012-06-06 09:00:00  2012-06-06 11:00:00  192.0.2.10:1  6       false     -

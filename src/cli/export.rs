@@ -78,7 +78,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     if rows == 0 {
         let member = args.mpid.map(|firm| format!(" for {firm}")).unwrap_or_default();
         let month = args.month.map(|month| format!(" in {month}")).unwrap_or_default();
-        let _ = writeln!(io::stderr(), "warning: the ledger has no counters{member}{month}");
+        super::tell(format_args!("warning: the ledger has no counters{member}{month}"));
     }
     Ok(ExitCode::SUCCESS)
 }

@@ -1,6 +1,5 @@
 //! `ordertap fee`.
 
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -51,11 +50,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     let code = printer.print(&reducer, None)?;
     if let Some(month) = args.month.filter(|month| !months.contains(month) && !months.is_empty()) {
         let months: Vec<_> = months.iter().map(Month::to_string).collect();
-        let _ = writeln!(
-            io::stderr(),
-            "Nothing is stored for {month}, only for {}.",
-            months.join(", ")
-        );
+        super::tell(format_args!("Nothing is stored for {month}, only for {}.", months.join(", ")));
     }
     Ok(code)
 }

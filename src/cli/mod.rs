@@ -99,9 +99,7 @@ fn tell(message: impl std::fmt::Display) {
 
 /// For output that has no place of its own to say what the capture lacked.
 fn warn_if_incomplete(coverage: &Coverage) {
-    for (quality, count) in
-        coverage.totals().filter(|&(quality, count)| quality.is_loss() && count > 0)
-    {
+    for (quality, count) in coverage.losses() {
         tell(format_args!(
             "warning: the capture is incomplete: {count} {} ({quality})",
             quality.meaning()

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use super::Line;
-use crate::report::{csv_text, grouped, paragraph};
+use crate::report::{grouped, or_empty, paragraph, write_row};
 
 /// Lines that the table's column widths are taken from.
 const MEASURED: usize = 1000;
@@ -33,10 +33,6 @@ fn fills(line: &Line<'_>) -> Vec<String> {
     line.fills.iter().map(fill).collect()
 }
 
-fn or_empty(value: &Option<impl ToString>) -> String {
-    value.as_ref().map_or(String::new(), ToString::to_string)
-}
-
 type Column = (&'static str, fn(&Line<'_>) -> String);
 
 const CSV: [Column; 30] = [
@@ -45,50 +41,39 @@ const CSV: [Column; 30] = [
     ("venue", |line| line.venue.into()),
     ("mpid", |line| line.mpid.clone()),
     ("symbol", |line| line.symbol.clone()),
-    ("port", |line| or_empty(&line.port)),
+    ("port", |line| or_empty(line.port)),
     ("protocol", |line| line.protocol.into()),
     ("id", |line| line.id.clone()),
     ("side", |line| line.side.into()),
-    ("price", |line| or_empty(&line.price)),
-    ("bid", |line| or_empty(&line.bid)),
-    ("offer", |line| or_empty(&line.offer)),
+    ("price", |line| or_empty(line.price.as_ref())),
+    ("bid", |line| or_empty(line.bid.as_ref())),
+    ("offer", |line| or_empty(line.offer.as_ref())),
     ("nbbo_source", |line| line.nbbo_source.clone()),
     ("uncertain", |line| line.uncertain.to_string()),
-    ("distance_percent", |line| or_empty(&line.distance_percent)),
+    ("distance_percent", |line| or_empty(line.distance_percent.as_ref())),
     ("counted_as", |line| line.counted_as.into()),
-    ("tier", |line| or_empty(&line.tier)),
+    ("tier", |line| or_empty(line.tier)),
     ("weight", |line| line.weight.to_string()),
     ("executed", |line| line.executed.to_string()),
     ("hours", |line| line.hours.into()),
-    ("repriced", |line| or_empty(&line.repriced)),
-    ("repriced_from", |line| or_empty(&line.repriced_from)),
-    ("replaces", |line| or_empty(&line.replaces)),
+    ("repriced", |line| or_empty(line.repriced)),
+    ("repriced_from", |line| or_empty(line.repriced_from.as_ref())),
+    ("replaces", |line| or_empty(line.replaces.as_ref())),
     ("later_ids", |line| line.later_ids.join("; ")),
-    ("bbo_weight_indicator", |line| or_empty(&line.bbo_weight_indicator)),
+    ("bbo_weight_indicator", |line| or_empty(line.bbo_weight_indicator)),
     ("fills", |line| fills(line).join("; ")),
     ("file", |line| line.file.into()),
     ("frame", |line| line.frame.to_string()),
-    ("acknowledgement_file", |line| or_empty(&line.acknowledgement_file)),
-    ("acknowledgement_frame", |line| or_empty(&line.acknowledgement_frame)),
+    ("acknowledgement_file", |line| or_empty(line.acknowledgement_file)),
+    ("acknowledgement_frame", |line| or_empty(line.acknowledgement_frame)),
 ];
 
 pub(crate) fn write_csv<'a>(
     out: &mut impl Write,
-    lines: impl Iterator<Item = Line<'a>>,
+    mut lines: impl Iterator<Item = Line<'a>>,
 ) -> io::Result<()> {
-    // The writer's own conversion would hide a closed pipe.
-    let plain = |error: csv::Error| match error.into_kind() {
-        csv::ErrorKind::Io(error) => error,
-        other => io::Error::other(format!("{other:?}")),
-    };
-    let mut writer = csv::Writer::from_writer(out);
-    writer.write_record(CSV.map(|(name, _)| name)).map_err(plain)?;
-    for line in lines {
-        writer
-            .write_record(CSV.map(|(_, cell)| csv_text(&cell(&line)).into_owned()))
-            .map_err(plain)?;
-    }
-    writer.flush()
+    write_row(out, &[&CSV.map(|(name, _)| name.into())])?;
+    lines.try_for_each(|line| write_row(out, &[&CSV.map(|(_, cell)| cell(&line))]))
 }
 
 fn or_dash(value: &Option<String>) -> String {

@@ -207,6 +207,15 @@ impl Coverage {
         })
     }
 
+    /// Those of the totals that make a statement incomplete.
+    pub fn losses(&self) -> impl Iterator<Item = (Quality, i64)> {
+        self.totals().filter(|&(quality, count)| quality.is_loss() && count > 0)
+    }
+
+    pub fn is_complete(&self) -> bool {
+        self.losses().next().is_none()
+    }
+
     pub fn merge(&mut self, other: Self) {
         self.span = self.span.into_iter().chain(other.span).reduce(Span::join);
         self.ports.extend(other.ports);

@@ -5,7 +5,8 @@
 
 use std::io::{self, Write};
 
-use super::{By, csv_text};
+use super::By;
+use super::csv_row::{or_empty, write_row};
 use crate::fee::{DayEntry, Entry, Forecast, Orders, Period, Statement};
 use crate::model::Symbol;
 
@@ -108,21 +109,4 @@ pub(super) fn headings<T>(columns: &[Column<T>]) -> Vec<String> {
 
 pub(super) fn cells<T>(columns: &[Column<T>], source: &T) -> Vec<String> {
     columns.iter().map(|(_, cell)| cell(source)).collect()
-}
-
-/// Writes runs of cells as one row. Each is defused here, so that no column can forget to be.
-pub(super) fn write_row(out: &mut impl Write, runs: &[&[String]]) -> io::Result<()> {
-    let mut separator = "";
-    for cell in runs.iter().copied().flatten().map(|cell| csv_text(cell)) {
-        match cell.contains([',', '"']) {
-            true => write!(out, "{separator}\"{}\"", cell.replace('"', "\"\""))?,
-            false => write!(out, "{separator}{cell}")?,
-        }
-        separator = ",";
-    }
-    writeln!(out)
-}
-
-fn or_empty(value: Option<impl ToString>) -> String {
-    value.map(|value| value.to_string()).unwrap_or_default()
 }

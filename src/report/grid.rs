@@ -7,27 +7,40 @@ const GAP: usize = 2;
 const LABEL_WIDTH: usize = 14;
 
 /// Rows of a name, some figures and perhaps a comment. The first row is the heading.
-pub(crate) struct Grid(Vec<(Vec<String>, String)>);
+pub(crate) struct Grid {
+    rows: Vec<(Vec<String>, String)>,
+    /// How many of the first columns are names, which stand to the left.
+    names: usize,
+}
 
 impl Grid {
     pub fn new(headings: &[&str], comment: &str) -> Self {
-        Self(vec![(headings.iter().map(|&heading| heading.into()).collect(), comment.into())])
+        let headings = headings.iter().map(|&heading| heading.into()).collect();
+        Self { rows: vec![(headings, comment.into())], names: 1 }
+    }
+
+    /// Rows of words, with no figure to stand to the right.
+    pub fn of_words(headings: &[&str]) -> Self {
+        Self { names: headings.len(), ..Self::new(headings, "") }
     }
 
     pub fn row(&mut self, cells: impl IntoIterator<Item = String>, comment: impl Into<String>) {
-        self.0.push((cells.into_iter().collect(), comment.into()));
+        self.rows.push((cells.into_iter().collect(), comment.into()));
     }
 
     /// A comment that does not fit beside its row goes beneath it.
     pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
-        let widest = |column: usize| self.0.iter().map(|row| row.0[column].chars().count()).max();
-        let widths: Vec<_> = (0..self.0[0].0.len()).filter_map(widest).collect();
+        let widest =
+            |column: usize| self.rows.iter().map(|row| row.0[column].chars().count()).max();
+        let widths: Vec<_> = (0..self.rows[0].0.len()).filter_map(widest).collect();
         let used: usize = widths.iter().map(|width| width + GAP).sum();
-        for (cells, comment) in &self.0 {
+        for (cells, comment) in &self.rows {
             for (column, (cell, &width)) in cells.iter().zip(&widths).enumerate() {
                 match column {
                     0 => write!(out, "{cell:<width$}")?,
-                    _ => write!(out, "{:GAP$}{cell:>width$}", "")?,
+                    _ if column >= self.names => write!(out, "{:GAP$}{cell:>width$}", "")?,
+                    _ if column + 1 == widths.len() => write!(out, "{:GAP$}{cell}", "")?,
+                    _ => write!(out, "{:GAP$}{cell:<width$}", "")?,
                 }
             }
             match comment.chars().count() {

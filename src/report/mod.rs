@@ -3,7 +3,7 @@
 //! Reports only lay figures out. Whatever came off the wire stays text in every one of them.
 
 mod csv;
-mod csv_text;
+mod csv_row;
 mod grid;
 mod html;
 mod json;
@@ -15,7 +15,7 @@ mod table;
 mod words;
 
 pub(crate) use self::csv::write_csv;
-pub(crate) use csv_text::csv_text;
+pub(crate) use csv_row::{or_empty, write_row};
 pub(crate) use grid::{Grid, paragraph};
 pub(crate) use html::{HealthRow, LatencyRow, LivePanel, write_html};
 pub(crate) use json::{write_json, write_json_with_latency, write_pretty};

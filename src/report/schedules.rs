@@ -4,7 +4,8 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
-use super::csv::{Column, cells, headings, write_row};
+use super::csv::{Column, cells, headings};
+use super::csv_row::write_row;
 use super::grid::Grid;
 use super::json;
 use crate::fee::{Schedule, Schedules};

@@ -1,13 +1,31 @@
-//! Keeps text from the wire from becoming a formula when a spreadsheet opens a CSV file.
+//! A row of CSV, in which no text from the wire becomes a formula when a spreadsheet opens it.
 
 use std::borrow::Cow;
+use std::io::{self, Write};
+
+/// Writes runs of cells as one row. Each is defused here, so that no column can forget to be.
+pub(crate) fn write_row(out: &mut impl Write, runs: &[&[String]]) -> io::Result<()> {
+    let mut separator = "";
+    for cell in runs.iter().copied().flatten().map(|cell| csv_text(cell)) {
+        match cell.contains([',', '"']) {
+            true => write!(out, "{separator}\"{}\"", cell.replace('"', "\"\""))?,
+            false => write!(out, "{separator}{cell}")?,
+        }
+        separator = ",";
+    }
+    writeln!(out)
+}
+
+pub(crate) fn or_empty(value: Option<impl ToString>) -> String {
+    value.map(|value| value.to_string()).unwrap_or_default()
+}
 
 /// `text` as a CSV field that no spreadsheet evaluates.
 ///
 /// A first character that could start a formula becomes `\xNN`, and so does every semicolon and
 /// tab, at which some spreadsheets start a new cell. That is how an MPID or a symbol already shows
 /// an unprintable byte or a backslash, so whatever reads those escapes undoes these too.
-pub(crate) fn csv_text(text: &str) -> Cow<'_, str> {
+fn csv_text(text: &str) -> Cow<'_, str> {
     let is_risky = |(at, c): (usize, char)| {
         matches!(c, ';' | '\t' | '\r' | '\n')
             || (at == 0 && matches!(c, '=' | '+' | '-' | '@' | ' '))
