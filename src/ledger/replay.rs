@@ -98,13 +98,24 @@ pub(super) fn store(
     }
 
     let mut clashes = clashes(&catalog, &run.tap, &days);
+    let has_counters = |day| days[&Named(day)].summary.counted.is_some();
+    let has_orders = days.keys().any(|day| has_counters(day.0));
+    // The feeds without their order entry, or the wrong configuration, must not wipe out a bill.
+    let is_billed = |c: &&Clash| catalog.parts[&(c.day, c.run)].summary.counted.is_some();
+    if let Some(Clash { run, day, .. }) = clashes.iter().find(is_billed).filter(|_| !has_orders) {
+        return Err(Fault::Refused(format!(
+            "this replay has no orders, and overlaps {}, which has some on {day}, so nothing was \
+             stored. Replay a day's order entry and market data together; `ordertap runs --remove` \
+             takes a run out",
+            catalog.runs[run]
+        )));
+    }
     if !replace && !clashes.is_empty() {
         return Err(refusal(&catalog, &run, clashes));
     }
     // A day's captures often run a little past midnight. A day on which they hold no orders is
     // not the day that the user means to replace, and it cannot be billed twice.
-    let has_counters = |day| days[&Named(day)].summary.counted.is_some();
-    if days.keys().any(|day| has_counters(day.0)) {
+    if has_orders {
         clashes.retain(|c| has_counters(c.day) || Some(c.run) == twin.map(|twin| twin.id));
     }
     let mut warnings = Vec::new();

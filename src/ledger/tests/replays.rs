@@ -10,6 +10,7 @@ on_both_stores!(
     orders_from_a_feed_overlap_all_orders_of_their_venue,
     replacing_a_day_keeps_the_other_days,
     a_replacement_says_what_it_lacks,
+    a_replay_with_no_orders_displaces_none,
     removing_a_run_frees_its_time_but_not_its_id,
     writers_take_turns,
     a_reading_is_one_snapshot,
@@ -141,6 +142,17 @@ fn a_replacement_says_what_it_lacks(store: &Store) {
     assert_says(time, &["less time", "100 orders", "16:00:00", "30 from", "12:00:00"]);
     assert_says(ports, &["fewer ports", "192.0.2.10:2"]);
     assert_says(registrations, &["no market-maker registrations"]);
+}
+
+fn a_replay_with_no_orders_displaces_none(store: &Store) {
+    let quotes = traffic("05 04:00", "05 20:00", &[], &[]);
+    store.store("a", &traffic("05 04:00", "05 12:00", &[], &[]));
+    assert_says(store.replace("a", &quotes), &["in place of 2012-06-05 of run 1"]);
+    store.replace("a", &traffic("05 09:30", "05 16:00", &[1], &[(5, 100)]));
+    for replace in [false, true] {
+        assert_fails(store.try_store("a", &quotes, replace), &["has no orders", "run 3"]);
+    }
+    assert_eq!(store.totals(), [(5, 100)]);
 }
 
 fn removing_a_run_frees_its_time_but_not_its_id(store: &Store) {
