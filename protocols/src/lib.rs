@@ -5,6 +5,7 @@
 //! allocates, never panics and does no I/O. Codes stay raw bytes, so that unknown ones survive.
 //!
 //! Each view has a plain `…Fields` struct that encodes it, and implements [`Decoded`].
+//! Fill it in with `..Default::default()`: it gains a field when the exchange extends a layout.
 //!
 //! ```
 //! use ordertap_protocols::ouch42::{EnterOrderFields, Inbound};

@@ -27,7 +27,7 @@ pub enum Inbound<'a> {
 }
 
 impl<'a> Inbound<'a> {
-    /// Decodes one message of either version, as [`Version::of_enter_order`] tells them apart.
+    /// Decodes one message of either version, told from where its digits lie.
     #[inline(always)]
     pub fn decode(bytes: &'a [u8]) -> Result<Self, DecodeError> {
         Self::decode_as(bytes, Version::of_enter_order(bytes))
@@ -67,7 +67,7 @@ pub enum Outbound<'a> {
 }
 
 impl<'a> Outbound<'a> {
-    /// Decodes one message of either version, as [`Version::of_accepted`] tells them apart.
+    /// Decodes one message of either version, told from where its digits lie.
     #[inline(always)]
     pub fn decode(bytes: &'a [u8]) -> Result<Self, DecodeError> {
         Self::decode_as(bytes, Version::of_accepted(bytes))

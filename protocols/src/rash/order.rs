@@ -17,6 +17,7 @@ const REFERENCE_LEN: usize = 9;
 
 /// The two versions of RASH.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Version {
     /// Symbols of 6 bytes, usually over ASCII SoupTCP.
     V1_0,
@@ -28,13 +29,13 @@ impl Version {
     /// The version of an Enter Order, told from where its digits lie, since a length can fit both.
     /// The answer means nothing for other messages, which are the same in both versions.
     #[inline]
-    pub fn of_enter_order(bytes: &[u8]) -> Self {
+    pub(super) fn of_enter_order(bytes: &[u8]) -> Self {
         Self::of(bytes.get(49), bytes.get(61))
     }
 
     /// The version of an Accepted, in the manner of [`Version::of_enter_order`].
     #[inline]
-    pub fn of_accepted(bytes: &[u8]) -> Self {
+    pub(super) fn of_accepted(bytes: &[u8]) -> Self {
         Self::of(bytes.get(57), bytes.get(78))
     }
 

@@ -105,7 +105,8 @@ fn a_cross_of_141_bytes_is_plausible_in_its_own_version_only() {
     let narrow = OrderFields { trade_now: Some(b'N'), ..wide };
     for (fields, version) in [(narrow, Version::V1_0), (wide, Version::V1_1)] {
         let bytes = encoded(|out| fields.encode_enter(version, out));
-        assert_eq!((bytes.len(), Version::of_enter_order(&bytes)), (141, version));
+        assert_eq!(bytes.len(), 141);
+        assert!(Inbound::decode(&bytes).unwrap().is_plausible());
         for (read_as, _) in VERSIONS {
             assert_eq!(
                 Inbound::decode_as(&bytes, read_as).unwrap().is_plausible(),
