@@ -133,7 +133,15 @@ fn each_filter_gives_just_its_rows() {
     let (_, left_out) = day.exits(0, &format!("{EXPLAIN} --limit 3"));
     assert!(left_out.contains(&format!("left out {} more orders", all.len() - 3)), "{left_out}");
     assert_eq!(day.text(&format!("{EXPLAIN} --symbol NONE")), "No order matches.\n");
-    for wrong in ["--from noon", "--tier 4", "--mpid TOOLONG", "--day 06/05"] {
+    for wrong in [
+        "--from noon",
+        "--tier 4",
+        "--mpid TOOLONG",
+        "--day 06/05",
+        "--limit 0",
+        "--from 10:00 --to 09:00",
+        "--from 2012-06-06 --to 2012-06-05",
+    ] {
         day.exits(2, &format!("{EXPLAIN} {wrong}"));
     }
 }
@@ -158,6 +166,13 @@ fn disagreements_are_the_statements_own() {
     assert!(says(&listed, &grid) && !listed.contains("BOLT"), "{listed}");
     assert!(listed.contains("the exchange says tier") && caveat.contains("our inference"));
     assert!(says(&day.text(&format!("{REPLAY} --mpid ACME")), &grid));
+}
+
+#[test]
+fn no_indicator_is_not_taken_for_agreement() {
+    let day = Folder::day("--orders 50 --protocol rash");
+    let (_, remark) = day.exits(0, &format!("{EXPLAIN} --disagreements"));
+    assert!(remark.starts_with("Nothing was compared"), "{remark}");
 }
 
 #[test]

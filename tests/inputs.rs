@@ -167,6 +167,14 @@ fn a_bad_header_is_refused() {
 }
 
 #[test]
+fn counters_can_be_piped() {
+    let mut command = cargo_bin_cmd!("ordertap");
+    command.args(["fee", "--format", "json", "--by", "day", "--counters", "-"]);
+    let piped = command.write_stdin(COUNTERS).assert();
+    assert_eq!(statements(piped), statements(fee("--counters", COUNTERS)));
+}
+
+#[test]
 fn a_registration_holds_on_its_days_and_venue() {
     for (content, excluded) in [
         ("mpid,symbol\nabcd,msft\nWXYZ,AAPL", 1_000),

@@ -154,6 +154,8 @@ fn a_port_is_a_number_or_an_address_and_text_says_what_json_does() {
             assert!(line.contains(&format!(" {name}={value}").replace('"', "")), "{line}");
         }
     }
+    let (none, remark) = day.exits(0, &format!("{MESSAGES} --port 1"));
+    assert!(none.is_empty() && remark.starts_with("No message matches"), "{remark}");
     for wrong in ["--messages --port http", "--symbol ZVZZT", "--messages --print-config"] {
         day.exits(2, &format!("inspect capture.pcap {wrong}"));
     }

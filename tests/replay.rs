@@ -52,6 +52,23 @@ fn bad_input_is_named_and_leaves_the_ledger_as_it_was() {
 }
 
 #[test]
+fn a_date_does_not_move_packets_and_says_so() {
+    let day = Folder::day("--orders 20");
+    let (statement, warning) = day.exits(0, "replay --date 2013-01-02 capture.pcap");
+    assert!(statement.contains("June 2012") && warning.contains("--date is for ITCH files"));
+}
+
+#[test]
+fn a_statement_is_not_taken_for_counters() {
+    let day = Folder::day("--orders 20");
+    for by in ["", "--by day"] {
+        day.write("june.csv", day.text(&format!("replay --format csv {by} capture.pcap")));
+        let (_, complaint) = day.exits(1, "fee --counters june.csv");
+        assert!(complaint.contains("june.csv, line 1: this is a statement"), "{complaint}");
+    }
+}
+
+#[test]
 fn a_cut_capture_is_incomplete_in_every_format_and_does_not_displace_the_whole_one() {
     let day = Folder::day("--orders 100");
     let capture = day.read("capture.pcap");

@@ -85,9 +85,9 @@ fn a_piped_day_needs_no_configuration() {
 #[test]
 fn flags_that_would_be_ignored_are_refused() {
     for (arguments, complaint) in [
-        ("--orders 5", "--orders is for --scenario day, not month"),
-        ("--scenario day --scale 2", "--scale is for --scenario month or example or load or itch"),
-        ("--scenario load --venue bx,psx", "a second --venue is for --scenario day"),
+        ("--orders 5", "--orders is not for --scenario month, only for day"),
+        ("--scenario day --scale 2", "only for month, example, load, itch"),
+        ("--scenario load --venue bx,psx", "a second --venue is not for --scenario load"),
         ("--scenario day --accident rotated", "`rotated` makes several files"),
         ("--scale 0", "above 0 and at most 10"),
         ("--date 1969-12-31", "from 2000 to 2099"),

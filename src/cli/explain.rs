@@ -3,6 +3,7 @@
 use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
 
+use super::Usage;
 use super::statement::PricingArgs;
 use super::traffic::{TrafficArgs, with_progress};
 use crate::explain::{self, Common, Describer, Moment, Selection};
@@ -59,14 +60,17 @@ pub(super) struct Args {
     #[arg(long)]
     disagreements: bool,
     /// Stop after this many orders
-    #[arg(long, value_name = "N")]
-    limit: Option<usize>,
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    limit: Option<u64>,
     /// How to print the orders
     #[arg(long, value_enum, ignore_case = true, default_value = "table")]
     format: Format,
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
+    if args.from.zip(args.to).is_some_and(|(from, to)| from.leaves_no_time_before(to)) {
+        anyhow::bail!(Usage("--to must come after --from".into()));
+    }
     let (schedules, market_makers) = args.pricing.load()?;
     let (config, captures) = args.traffic.open()?;
     let Args { mpid: firm, symbol, day, from, to, disagreements, .. } = args;
@@ -108,20 +112,17 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     // An order that the schedule leaves out has no tier in the statement.
     let needs_tier = tier.is_some() || disagreements;
     let mut matching = rows.filter(|row| !needs_tier || describer.exclusion(row).is_none());
-    let lines =
-        matching.by_ref().take(args.limit.unwrap_or(usize::MAX)).map(|row| describer.line(row));
+    let limit = args.limit.and_then(|limit| limit.try_into().ok()).unwrap_or(usize::MAX);
+    let lines = matching.by_ref().take(limit).map(|row| describer.line(row));
+    let statement = disagreements.then(|| reducer.statement());
+    let entries = || statement.iter().flat_map(|statement| statement.entries());
     let out = &mut BufWriter::new(io::stdout().lock());
     match args.format {
         Format::Table => {
             let mut venues = tally.sheets.iter().map(|sheet| sheet.key.venue);
             let venue = venues.next().is_none_or(|first| venues.all(|venue| venue == first));
             explain::write_table(out, Common { venue, file: sources.len() == 1 }, lines)?;
-            if disagreements {
-                let statement = reducer.statement();
-                statement
-                    .entries()
-                    .try_for_each(|(period, entry)| write_reconciliation(out, period, entry))?;
-            }
+            entries().try_for_each(|(period, entry)| write_reconciliation(out, period, entry))?;
         }
         Format::Csv => explain::write_csv(out, lines)?,
         Format::Json => explain::write_json_lines(out, lines)?,
@@ -130,8 +131,10 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     if let more @ 1.. = matching.count() {
         super::tell(format_args!("--limit left out {}", counted(more, "more order")));
     }
-    if disagreements {
+    if entries().any(|(_, entry)| entry.reconciliation.compared() > 0) {
         super::tell(INDICATOR_CAVEAT);
+    } else if disagreements {
+        super::tell("Nothing was compared: no order has both a tier and a BBO Weight Indicator.");
     }
     if tally.sheets.is_empty() {
         tally.coverage.notes.iter().for_each(|(_, note)| super::tell(note));

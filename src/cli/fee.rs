@@ -34,7 +34,7 @@ struct Source {
     #[arg(long)]
     ledger: Option<Location>,
 
-    /// A CSV of daily counters, such as `export` writes
+    /// A CSV of daily counters, such as `export` writes; - is standard input
     #[arg(long, value_name = "FILE")]
     counters: Option<PathBuf>,
 }

@@ -44,7 +44,7 @@ pub(super) struct Args {
     /// Only messages that name this firm, or an order that did
     #[arg(long, requires = "messages", value_parser = |text: &str| names::mpid(text.as_bytes()))]
     mpid: Option<Mpid>,
-    /// How to print
+    /// How to print the list or the messages
     #[arg(long, value_enum, ignore_case = true, default_value = "table")]
     format: Format,
 }
@@ -81,19 +81,24 @@ fn print_messages(args: &Args, config: &Config, captures: Captures) -> anyhow::R
     let mut printer =
         MessagePrinter::new(filter, args.format == Format::Json, captures.names().into());
     let mut run = Run::start(config, captures.names());
-    let shared = Arc::new(Mutex::new(BufWriter::new(io::stdout())));
-    let out = Arc::clone(&shared);
+    let shared = Arc::new(Mutex::new((BufWriter::new(io::stdout()), false)));
+    let watcher = Arc::clone(&shared);
     run.pipeline.watch(Box::new(move |time, origin, route, sight| {
-        let mut out = out.lock().unwrap_or_else(PoisonError::into_inner);
-        // A read cannot be stopped from inside, and this command stores nothing.
-        if let Err(error) = printer.print(&mut *out, (time, origin), route, sight) {
-            std::process::exit(super::report_failure(&error.into()).into());
+        let (out, printed) = &mut *watcher.lock().unwrap_or_else(PoisonError::into_inner);
+        match printer.print(out, (time, origin), route, sight) {
+            Ok(passed) => *printed |= passed,
+            // A read cannot be stopped from inside, and this command stores nothing.
+            Err(error) => std::process::exit(super::report_failure(&error.into()).into()),
         }
     }));
     let read = captures.read(&mut run.pipeline);
     let (tally, _) = run.finish();
-    shared.lock().unwrap_or_else(PoisonError::into_inner).flush()?;
+    let (out, printed) = &mut *shared.lock().unwrap_or_else(PoisonError::into_inner);
+    out.flush()?;
     read?;
+    if !*printed {
+        super::tell("No message matches. Without --messages, `inspect` lists what is there.");
+    }
     super::warn_if_incomplete(&tally.coverage);
     Ok(ExitCode::SUCCESS)
 }

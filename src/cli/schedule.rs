@@ -12,7 +12,7 @@ use crate::{input, report};
 /// The built-in schedules are the fee as each venue first filed it, in 2012. Later filings amended
 /// it, and Nasdaq filed to end it in 2025, so write your own for the terms of any other time.
 #[derive(clap::Args)]
-#[command(after_help = "Example:
+#[command(after_help = "Examples:
   ordertap schedule nasdaq > mine.toml
   ordertap fee --ledger june.db --schedule mine.toml")]
 pub(super) struct Args {

@@ -32,9 +32,11 @@ Examples:
   ordertap simulate --scenario day --protocol rash,fix --accident reorder,line-loss --out rough
   ordertap simulate --scenario day --random --seed 7 --out seven")]
 pub(super) struct Args {
+    /// What to make; each is described below
     #[arg(long, default_value = "month", value_parser = one_of(Scenario::ALL, Scenario::name))]
     scenario: Scenario,
 
+    /// Another seed gives other traffic
     #[arg(long, default_value_t = 1)]
     seed: u64,
 
@@ -58,7 +60,7 @@ pub(super) struct Args {
     #[arg(long, value_parser = value_parser!(u32).range(1..=250))]
     days: Option<u32>,
 
-    /// Several are for `day` only [default: nasdaq]
+    /// The venue, or for `day` several [default: nasdaq]
     #[arg(long, value_delimiter = ',', value_parser = one_of(Venue::ALL, Venue::name))]
     venue: Vec<Venue>,
 
@@ -149,9 +151,9 @@ impl Args {
         let Some((flag, _, takers)) = ignored else { return Ok(()) };
         let takers: Vec<_> = takers.iter().map(|scenario| scenario.name()).collect();
         Err(Usage(format!(
-            "{flag} is for --scenario {}, not {}",
-            takers.join(" or "),
-            self.scenario
+            "{flag} is not for --scenario {}, only for {}",
+            self.scenario,
+            takers.join(", ")
         )))
     }
 
@@ -210,6 +212,9 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
 }
 
 fn to_folder(options: &Options, folder: &Path) -> io::Result<Outcome> {
+    if folder.is_file() {
+        return Err(io::Error::other("it is a file, and --out names a folder"));
+    }
     fs::create_dir_all(folder)?;
     sim::run(options, Output::Folder(folder))
 }

@@ -58,6 +58,9 @@ impl TrafficArgs {
         let mut config = self.config.load()?;
         let captures = self.captures()?;
         config.orders_from_feed = self.orders_from_feed || captures.has_binary_file();
+        if self.date.is_some() && !captures.has_binary_file() {
+            super::tell("warning: --date is for ITCH files; packets are dated by their capture");
+        }
         Ok((config, captures))
     }
 

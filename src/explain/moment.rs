@@ -26,6 +26,19 @@ impl Moment {
         }
     }
 
+    /// Whether a range from here to `end` can hold nothing, on any day.
+    pub(crate) fn leaves_no_time_before(self, end: Self) -> bool {
+        let instant = |moment, of_day: fn(Day) -> Day| match moment {
+            Self::Day(day) => Some(of_day(day).start()),
+            Self::Exact(instant) => Some(instant),
+            Self::Daily(_) => None,
+        };
+        match (self, end) {
+            (Self::Daily(from), Self::Daily(to)) => from >= to,
+            _ => instant(self, |day| day).zip(instant(end, Day::next)).is_some_and(|(a, b)| a >= b),
+        }
+    }
+
     /// The instant just after a range that ends here. A day is included, and a time is not.
     pub(super) fn end(self, today: Day) -> Timestamp {
         match self {

@@ -8,6 +8,8 @@ const SEPARATORS: [u8; 4] = *b",;\t|";
 /// Columns that are plainly for people, and are passed over without a word.
 const REMARKS: [&str; 8] =
     ["", "comment", "comments", "description", "name", "note", "remark", "remarks"];
+/// Columns that tell a statement in CSV, which has most of those of a counters file too.
+const STATEMENT_COLUMNS: [&str; 3] = ["outside_hours", "order_entry_ratio", "days_seen"];
 
 /// A column that a kind of table may have.
 pub(super) struct Known {
@@ -106,6 +108,14 @@ impl Header {
     }
 
     fn place(&mut self, known: &[Known]) -> Result<(), String> {
+        let has = |name: &str| self.cells.iter().any(|cell| cell == name.as_bytes());
+        if STATEMENT_COLUMNS.into_iter().all(has) {
+            return Err(
+                "this is a statement, which ordertap does not read back; `ordertap export` \
+                        writes counters"
+                    .into(),
+            );
+        }
         let mut others = Vec::new();
         for (place, cell) in self.cells.iter().enumerate() {
             let word = squeeze(cell);

@@ -9,7 +9,7 @@ use std::path::Path;
 
 use super::error::shown;
 use super::header::{Header, Known, csv_reader};
-use super::text::Text;
+use super::text::{Text, is_standard_input};
 use super::{Fault, dates, numbers};
 use crate::model::Day;
 
@@ -276,7 +276,7 @@ impl<'a> Table<'a> {
         readings: fn(&str) -> [Option<T>; N],
     ) -> [bool; N] {
         let mut fits = [true; N];
-        if !self.path.is_file() {
+        if is_standard_input(self.path) || !self.path.is_file() {
             return fits;
         }
         let Ok(mut table) = Self::open_quietly(self.path, self.layout) else { return fits };

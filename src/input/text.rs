@@ -32,6 +32,10 @@ const NOT_TEXT: [(&[u8], &str); 12] = [
     (b"\xff\xfe\0\0", "UTF-32; save it as UTF-8"),
 ];
 
+pub(super) fn is_standard_input(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
 /// The whole of a TOML file.
 pub(super) fn read_settings(path: &Path) -> Result<String, Fault> {
     let mut bytes = Vec::new();
@@ -67,7 +71,7 @@ impl Encoding {
 }
 
 /// Decodes as it is read, in constant memory.
-pub(super) struct Text<R = File> {
+pub(super) struct Text<R = Box<dyn Read>> {
     source: R,
     encoding: Encoding,
     /// Read and not yet decoded: between chunks, a character that the chunk's end cut in two.
@@ -80,7 +84,10 @@ pub(super) struct Text<R = File> {
 
 impl Text {
     pub fn open(path: &Path) -> Result<Self, Fault> {
-        Self::new(File::open(path)?)
+        match is_standard_input(path) {
+            true => Self::new(Box::new(io::stdin())),
+            false => Self::new(Box::new(File::open(path)?)),
+        }
     }
 }
 

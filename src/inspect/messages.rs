@@ -24,13 +24,14 @@ impl MessagePrinter {
         Self { filter, json, sources }
     }
 
+    /// Returns whether the filter let it through.
     pub fn print(
         &mut self,
         out: &mut impl Write,
         (time, origin): (Timestamp, Origin),
         route: &Route,
         sight: Sight<'_>,
-    ) -> io::Result<()> {
+    ) -> io::Result<bool> {
         let (message, sequence, fault) = match sight {
             Sight::Message { decoded: Ok(message), sequence, .. } => {
                 (Some(message), sequence, None)
@@ -45,7 +46,7 @@ impl MessagePrinter {
             }
         };
         if !self.filter.passes(route, message) {
-            return Ok(());
+            return Ok(false);
         }
         let name =
             message.map_or_else(|| fault.as_ref().map_or("", |fault| fault.0), Decoded::name);
@@ -79,7 +80,7 @@ impl MessagePrinter {
                 "type": name,
                 "fields": values,
             });
-            return writeln!(out, "{line}");
+            return writeln!(out, "{line}").map(|()| true);
         }
         let mut words = vec![format!("{time} #{}", origin.number)];
         words.extend(source.map(|source| format!("{source} >")));
@@ -93,6 +94,6 @@ impl MessagePrinter {
                 text => format!("{field}={text}"),
             });
         });
-        writeln!(out, "{}", words.join(" "))
+        writeln!(out, "{}", words.join(" ")).map(|()| true)
     }
 }
