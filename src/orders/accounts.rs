@@ -22,6 +22,8 @@ pub(super) struct Evidence {
     /// When bytes from the exchange were last found missing.
     pub last_loss: Option<Timestamp>,
     pub hearing: Hearing,
+    /// Fills of unknown orders on its latest connection.
+    pub orphan_fills: u64,
     /// It has sent an order.
     pub enters: bool,
     /// It has repeated an acknowledgement that was counted.

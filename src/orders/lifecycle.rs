@@ -96,6 +96,7 @@ impl Orders {
             if evidence.echoes && !evidence.enters && report.stamp < evidence.login {
                 return cx.oddities.count(Quality::RepeatedMessages);
             }
+            evidence.orphan_fills += 1;
             let note = format_args!(
                 "{} reported a fill at {} for an order that the capture does not hold",
                 account.address, cx.time

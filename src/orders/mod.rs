@@ -88,14 +88,19 @@ impl Orders {
         }
     }
 
-    pub fn news(&mut self, account: AccountId, news: News, cx: &Context<'_>) {
+    pub fn news(&mut self, account: AccountId, news: News, cx: &mut Context<'_>) {
         self.kinship.cover(cx.accounts);
         let evidence = self.kinship.of(account);
         match news {
             News::Login(time, predecessors) => {
-                (evidence.login, evidence.predecessors) = (time, predecessors)
+                (evidence.login, evidence.predecessors) = (time, predecessors);
+                evidence.orphan_fills = 0;
             }
             News::Loss => evidence.last_loss = Some(cx.time),
+            News::Restart => {
+                let count = std::mem::take(&mut evidence.orphan_fills);
+                cx.oddities.retract(Quality::OrphanFills, count);
+            }
             News::Hearing(hearing) => evidence.hearing = hearing,
         }
     }

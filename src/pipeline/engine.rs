@@ -134,7 +134,11 @@ impl Engine {
                 None
             }
             Event::Account(account, news) => {
-                return orders.news(account, news, &Context { time, accounts, market, oddities });
+                return orders.news(
+                    account,
+                    news,
+                    &mut Context { time, accounts, market, oddities },
+                );
             }
             _ => return self.apply_rare(timed, feeds, oddities),
         };

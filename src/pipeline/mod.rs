@@ -373,6 +373,7 @@ impl Stages {
     #[cold]
     fn start_day(&mut self, day: Day, now: Timestamp) {
         if self.day.is_some() {
+            self.connections.release_places(&mut self.out);
             self.apply();
             self.engine.orders.end_day(&mut self.out.oddities);
             self.hand_over();
@@ -386,6 +387,7 @@ impl Stages {
     #[inline(never)]
     fn apply(&mut self) {
         if self.out.queue.is_overfull() {
+            self.connections.release_places(&mut self.out);
             self.feeds.expire(Timestamp::MAX, &mut self.out);
         }
         let Output { queue, oddities, .. } = &mut self.out;

@@ -219,6 +219,8 @@ pub(crate) enum News {
     Login(Timestamp, Predecessors),
     /// Bytes from the exchange are missing.
     Loss,
+    /// The exchange's stream began earlier than it seemed, and its reports will come again.
+    Restart,
     Hearing(Hearing),
 }
 

@@ -40,8 +40,8 @@ pub(crate) enum Chunk<'a> {
     Late(u64),
     /// So many bytes were seen before.
     Repeated(u64),
-    /// A segment came early and waits.
-    Early,
+    /// A segment came early and waits. It ends so many bytes past what has been delivered.
+    Early(u64),
     /// The stream began earlier than it seemed. All of it is delivered again.
     Restart,
 }
@@ -101,6 +101,11 @@ impl Stream {
     #[inline]
     pub fn has_hole(&self) -> bool {
         self.sent > self.next
+    }
+
+    /// The sequence number of the next byte, once there is one.
+    pub fn next_seq(&self) -> Option<u32> {
+        self.started.then_some(self.next as u32)
     }
 
     /// How far `seq` is ahead of the next byte.
@@ -165,6 +170,8 @@ impl Stream {
     /// Notes the peer's acknowledgement, which can show bytes that the tap never saw.
     #[inline]
     pub fn acknowledge(&mut self, ack: u32) {
+        // A stream can have a hole before its first acknowledgement.
+        self.peer_fits |= self.has_hole() && self.position(ack) == self.sent;
         match self.distance(ack) {
             0 => self.peer_fits = self.started,
             // Zero is what a packet generator leaves in the field.
@@ -216,10 +223,7 @@ impl Stream {
             self.opening = Some(Vec::new());
         }
         let at = self.position(seq);
-        // A single byte from before the start is a keep-alive probe.
-        if len > 1 {
-            self.restart_from(at, deliver);
-        }
+        self.restart_from(at, deliver);
         self.sent = self.sent.max(at + len);
         if at > self.next {
             return self.hold(at, bytes, missing, deliver);
@@ -247,7 +251,7 @@ impl Stream {
                 self.held_weight -= len.max(SEGMENT_WEIGHT);
                 deliver(Chunk::Repeated(len as u64));
             }
-            None => deliver(Chunk::Early),
+            None => deliver(Chunk::Early(at - self.next + bytes.len() as u64 + u64::from(missing))),
         }
         self.held_weight += bytes.len().max(SEGMENT_WEIGHT);
         self.held.insert(at, Held { bytes: bytes.to_vec(), missing });
@@ -325,12 +329,17 @@ impl Stream {
         }
     }
 
+    /// Starts the time of the holes that there are, unless older ones are being timed.
+    pub fn time_holes(&mut self, now: Timestamp) {
+        if self.waiting.is_none_or(|(known, _)| self.next >= known) {
+            self.waiting = self.has_hole().then_some((self.sent, now));
+        }
+    }
+
     /// Gives up the holes that have waited too long. Call it often while there is one.
     pub fn expire(&mut self, now: Timestamp, deliver: &mut impl FnMut(Chunk<'_>)) {
-        let Some((known, since)) = self.waiting.filter(|&(known, _)| self.next < known) else {
-            self.waiting = self.has_hole().then_some((self.sent, now));
-            return;
-        };
+        self.time_holes(now);
+        let Some((known, since)) = self.waiting else { return };
         while self.next < known && self.has_hole() {
             // With nothing behind the hole, haste would only risk bytes that are merely late.
             let acknowledged = self.acknowledged > self.next && !self.held.is_empty();

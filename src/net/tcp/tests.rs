@@ -27,7 +27,7 @@ impl Rig {
             Chunk::Lost(count) => self.bytes.extend((0..count).map(|_| None)),
             Chunk::Late(count) => self.late += count,
             Chunk::Repeated(count) => self.repeated += count,
-            Chunk::Early => {}
+            Chunk::Early(_) => {}
             Chunk::Restart => self.bytes.clear(),
         };
         work(&mut self.stream, &mut (deliver as &mut dyn FnMut(Chunk<'_>)));
@@ -186,9 +186,19 @@ fn a_stray_fin_strands_nothing() {
 fn a_keep_alive_probe_adds_nothing() {
     let mut rig = Rig::default();
     rig.segment(10, b"ab");
-    [9, 11].into_iter().for_each(|seq| rig.segment(seq, b"?"));
+    rig.segment(11, b"?");
     rig.flush();
     assert_eq!(rig.text(), "ab");
+}
+
+#[test]
+fn a_single_byte_from_before_the_first_segment_is_kept() {
+    let mut rig = Rig::default();
+    for (seq, bytes) in [(10, "de"), (9, "c"), (7, "ab")] {
+        rig.segment(seq, bytes.as_bytes());
+    }
+    rig.flush();
+    assert_eq!(rig.text(), "abcde");
 }
 
 #[test]

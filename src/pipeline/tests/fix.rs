@@ -128,6 +128,23 @@ fn a_report_that_waited_for_the_logon_is_timed_by_its_stamp() {
 }
 
 #[test]
+fn a_session_that_is_played_again_on_another_day_counts_again() {
+    let mut wire = Wire::new();
+    let sent = "52=20120605-14:00:00";
+    for _ in 0..2 {
+        let link = &mut wire.connect(15_000);
+        let script = format!("A 34=1; <A 34=1; D 11=A ORDER; 8 11=A 37=1 150=0 ORDER {sent}");
+        talk(&mut wire, link, "INET", &script);
+        wire.wait(86_400_000);
+    }
+    let sheets = wire.tally(&Config::default()).sheets;
+    assert_eq!(
+        sheets.iter().map(|sheet| sheet.key.day.to_string()).collect::<Vec<_>>(),
+        ["2012-06-05", "2012-06-06"]
+    );
+}
+
+#[test]
 fn a_long_message_can_come_a_byte_at_a_time() {
     let mut wire = Wire::quoted();
     let link = &mut wire.join(15_000);

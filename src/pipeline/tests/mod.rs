@@ -5,6 +5,7 @@ mod arbitration;
 mod days;
 mod feeds;
 mod fix;
+mod holes;
 mod messages;
 mod soup;
 mod wire;

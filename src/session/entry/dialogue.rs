@@ -215,10 +215,13 @@ impl Dialogue {
             Chunk::Lost(count) => self.lost(from, count, accounts, out),
             Chunk::Late(count) => out.oddities.retract(Quality::TcpBytesLost, count),
             Chunk::Repeated(count) => self.count(Quality::TcpBytesRepeated, count, out),
-            Chunk::Early => self.count(Quality::TcpSegmentsReordered, 1, out),
+            Chunk::Early(_) => self.count(Quality::TcpSegmentsReordered, 1, out),
             Chunk::Restart => {
                 self.readers[from] = Reader::default();
                 self.login.read_again(self.account.map(|id| &accounts.list[id.index()]));
+                if let Some(id) = self.account.filter(|_| self.client() != Some(from)) {
+                    out.push(Event::Account(id, News::Restart));
+                }
             }
         }
     }

@@ -153,7 +153,7 @@ impl Dialogue {
             (out.now, if resent { Arrival::Doubtful } else { Arrival::Fresh });
         // Any other report has just been written, so its time need not be read.
         if let Some(written) =
-            (resent || self.login.catching_up).then(|| fields.written()).flatten()
+            (resent || self.login.catching_up).then(|| fields.written(out.now)).flatten()
         {
             stamp = Timestamp(written.unix_nanos);
             let latest = stamp.0.saturating_add(written.resolution_nanos.into());

@@ -8,7 +8,7 @@ use ordertap_protocols::fix::{self, Message, tag};
 
 use super::codes;
 use super::ids::Ids;
-use crate::model::{Mpid, Price, Quality, Symbol};
+use crate::model::{Mpid, Price, Quality, Symbol, Timestamp};
 use crate::session::Output;
 use crate::session::event::{
     Acceptance, AccountId, Auction, Codes, Entry, Fill, Liquidity, OrderId, OrderKey, Outcome, Peg,
@@ -143,10 +143,20 @@ impl<'a> Fields<'a> {
         Symbol::new(self.get(Field::Symbol)).ok_or(DecodeError::BadField("symbol"))
     }
 
-    /// When the exchange first wrote the message.
-    pub fn written(&self) -> Option<fix::Timestamp> {
-        let times = [Field::TransactTime, Field::OrigSendingTime, Field::SendingTime];
-        times.into_iter().find_map(|field| fix::parse_timestamp(self.get(field)))
+    /// When the exchange first wrote the message that was captured `now`. Where its calendar is
+    /// whole days from the capture's, as when a recording is played again, the capture's stands.
+    pub fn written(&self, now: Timestamp) -> Option<fix::Timestamp> {
+        const DAY: u64 = 86_400_000_000_000;
+        let time = |field| fix::parse_timestamp(self.get(field));
+        let sent = time(Field::SendingTime);
+        let mut written = time(Field::TransactTime).or(time(Field::OrigSendingTime)).or(sent)?;
+        let sent = sent.map_or(now.0, |sent| sent.unix_nanos);
+        let apart = now.0.abs_diff(sent).saturating_add(DAY / 2) / DAY * DAY;
+        written.unix_nanos = match sent < now.0 {
+            true => written.unix_nanos.saturating_add(apart),
+            false => written.unix_nanos.saturating_sub(apart),
+        };
+        Some(written)
     }
 
     #[inline]

@@ -2,6 +2,7 @@
 
 mod accounts;
 mod codes;
+mod connection;
 mod dialect;
 mod dialogue;
 mod fix;
@@ -10,6 +11,7 @@ mod ids;
 mod numbers;
 mod ouch42;
 mod ouch50;
+mod places;
 mod rash;
 mod seek;
 mod soup;
@@ -22,6 +24,7 @@ use foldhash::HashMap;
 
 pub(crate) use accounts::Account;
 use accounts::Accounts;
+use connection::{Connection, LONGEST_RETRANSMISSION};
 use dialogue::Dialogue;
 pub(crate) use ids::spelled_as;
 
@@ -29,19 +32,13 @@ use super::event::OrderKey;
 use super::{Output, note};
 use crate::model::{Config, Quality, Timestamp};
 use crate::net::packet::{Endpoint, Packet, TcpHeader};
-use crate::net::tcp::{Chunk, Stream};
+use crate::net::tcp::Stream;
 
 /// Connections followed at once. Past it, those not known to be order entry make room.
 const MAX_CONNECTIONS: usize = 1 << 16;
 
 /// Bytes held out of order over all connections. Past it, the oldest holes are given up.
 const MAX_HELD: usize = 128 << 20;
-
-/// TCP does not retransmit after this long, so old numbers then mean a new connection.
-const LONGEST_RETRANSMISSION: Duration = Duration::from_secs(120);
-
-/// How late a mirror port's second copy of a packet can be.
-const LONGEST_ECHO: Duration = Duration::from_secs(1);
 
 /// Order entry sends heartbeats, so a connection that is silent for this long is gone.
 const LONGEST_SILENCE: Duration = Duration::from_secs(12 * 3600);
@@ -57,57 +54,6 @@ const RECENT: usize = 1 << 13;
 fn recent_place(packet: &Packet<'_>) -> usize {
     let both = packet.source.word().rotate_left(24) ^ packet.destination.word();
     (both.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - RECENT.ilog2())) as usize
-}
-
-struct Connection {
-    /// By sender, as in `Dialogue::ends`.
-    streams: [Stream; 2],
-    dialogue: Dialogue,
-    last_packet: Timestamp,
-    closed: bool,
-    /// It is in `Connections::waiting`.
-    waiting: bool,
-    /// It is open and has no hole.
-    steady: bool,
-}
-
-impl Connection {
-    /// Whether a packet belongs to a new connection on the same ports.
-    fn is_superseded(&self, from: usize, tcp: TcpHeader, len: usize, now: Timestamp) -> bool {
-        let (stream, idle) = (&self.streams[from], now.since(self.last_packet));
-        if tcp.syn() {
-            let first = tcp.seq.wrapping_add(1);
-            // A SYN that is captured just after its own data starts nothing.
-            let same = stream
-                .first()
-                .map_or((-8192..=0).contains(&stream.distance(first)), |own| own == first);
-            let used = stream.distance(first) != 0 && (self.closed || idle > LONGEST_ECHO);
-            return stream.is_started() && (!same || used);
-        }
-        let stale = if self.closed { LONGEST_ECHO } else { LONGEST_RETRANSMISSION };
-        let distance = stream.distance(tcp.seq);
-        let unexpected = distance < -1 || (self.closed && distance > 0);
-        len > 0 && stream.is_started() && (!stream.admits(tcp.seq) || (unexpected && idle > stale))
-    }
-
-    fn held_bytes(&self) -> usize {
-        self.streams.iter().map(Stream::held_bytes).sum()
-    }
-
-    fn has_hole(&self) -> bool {
-        !self.dialogue.is_ignored() && self.streams.iter().any(Stream::has_hole)
-    }
-
-    /// Gives up every hole, inbound first so that orders come before their answers.
-    fn flush(&mut self, accounts: &mut Accounts, out: &mut Output) {
-        let client = self.dialogue.client().unwrap_or(0);
-        for from in [client, 1 - client] {
-            while self.streams[from].has_hole() {
-                self.streams[from]
-                    .give_up(&mut |chunk| self.dialogue.chunk(from, chunk, accounts, out));
-            }
-        }
-    }
 }
 
 pub(crate) struct Connections {
@@ -201,48 +147,22 @@ impl Connections {
             }
         }
         let len = packet.payload.len() + packet.missing as usize;
-        let current = found.filter(|&(slot, from)| {
+        let (mut current, mut echo) = (found, None);
+        if let Some((slot, from)) = found.map(|(slot, from)| (slot, usize::from(from))) {
             let connection =
                 self.slots[slot as usize].as_ref().expect("the table names open slots");
-            let superseded = connection.is_superseded(from.into(), tcp, len, out.now);
-            if superseded {
+            if connection.is_echo(from, tcp, out.now) {
+                return;
+            } else if connection.is_superseded(from, tcp, len, out.now) {
+                (current, echo) = (None, tcp.syn().then(|| connection.leaves(from)));
                 self.retire(slot, out);
             }
-            !superseded
-        });
+        }
         let opened = || (len > 0 || tcp.syn()).then(|| self.open(packet, out)).flatten();
         let Some((slot, from)) = current.or_else(opened) else { return };
-        let from = usize::from(from);
         self.with(slot, out, |connection, accounts, out| {
-            let Connection { streams, dialogue, .. } = connection;
-            connection.last_packet = out.now;
-            connection.closed |= tcp.rst() || tcp.fin();
-            dialogue.seen[from] = true;
-            if tcp.rst() || dialogue.is_ignored() {
-                return;
-            }
-            if tcp.syn() && !streams[from].is_started() {
-                streams[from].open(tcp.seq.wrapping_add(1));
-                dialogue.opened(from);
-            }
-            let peer = 1 - from;
-            if tcp.ack() {
-                streams[peer].acknowledge(tcp.ack);
-            }
-            // The exchange is answering orders that wait behind a hole, which cannot wait longer.
-            while len > 0 && dialogue.client() == Some(peer) && streams[peer].is_overtaken() {
-                streams[peer]
-                    .give_up_early(&mut |chunk| dialogue.chunk(peer, chunk, accounts, out));
-            }
-            if packet.missing > 0 {
-                dialogue.count(Quality::TruncatedFrames, 1, out);
-            }
-            let seq = tcp.seq.wrapping_add(tcp.syn().into());
-            let deliver = &mut |chunk: Chunk<'_>| dialogue.chunk(from, chunk, accounts, out);
-            streams[from].segment(seq, packet.payload, packet.missing, deliver);
-            if tcp.fin() {
-                streams[from].close(seq.wrapping_add(len as u32));
-            }
+            connection.echo = echo.or(connection.echo);
+            connection.segment(from.into(), (packet, tcp), accounts, out);
         });
         for at in 0..self.waiting.len() {
             if self.held_bytes <= MAX_HELD {
@@ -267,7 +187,9 @@ impl Connections {
         }
         self.held_bytes += connection.held_bytes();
         connection.steady = !connection.closed && !connection.has_hole();
-        if connection.has_hole() && !std::mem::replace(&mut connection.waiting, true) {
+        if !connection.has_hole() {
+            connection.release_places(out);
+        } else if !std::mem::replace(&mut connection.waiting, true) {
             self.waiting.push(slot);
         }
     }
@@ -294,14 +216,8 @@ impl Connections {
             self.slots.push(None);
             self.slots.len() as u32 - 1
         });
-        self.slots[slot as usize] = Some(Box::new(Connection {
-            streams: Default::default(),
-            dialogue: Dialogue::new(ends, &self.accounts),
-            last_packet: out.now,
-            closed: false,
-            waiting: false,
-            steady: false,
-        }));
+        let dialogue = Dialogue::new(ends, &self.accounts);
+        self.slots[slot as usize] = Some(Box::new(Connection::new(dialogue, out.now)));
         self.by_ends.insert((ends[0], ends[1]), (slot, 0));
         self.by_ends.insert((ends[1], ends[0]), (slot, 1));
         Some((slot, 0))
@@ -333,15 +249,7 @@ impl Connections {
     /// Gives up holes and forgets connections whose time has passed.
     pub fn tick(&mut self, now: Timestamp, out: &mut Output) {
         for at in 0..self.waiting.len() {
-            self.with(
-                self.waiting[at],
-                out,
-                |Connection { streams, dialogue, .. }, accounts, out| {
-                    for (from, stream) in streams.iter_mut().enumerate() {
-                        stream.expire(now, &mut |chunk| dialogue.chunk(from, chunk, accounts, out));
-                    }
-                },
-            );
+            self.with(self.waiting[at], out, |open, accounts, out| open.expire(now, accounts, out));
         }
         self.waiting.retain(|&slot| {
             self.slots[slot as usize].as_mut().is_some_and(|connection| {
@@ -358,6 +266,14 @@ impl Connections {
                     > if patient { LONGEST_SILENCE } else { LONGEST_RETRANSMISSION }
             });
             self.accounts.settle(out, false);
+        }
+    }
+
+    /// Lets the queue go on without the reports that wait behind holes.
+    #[cold]
+    pub fn release_places(&mut self, out: &mut Output) {
+        for at in 0..self.waiting.len() {
+            self.with(self.waiting[at], out, |open, _, out| open.release_places(out));
         }
     }
 

@@ -1,0 +1,93 @@
+//! Reports that wait behind a hole keep their places in the queue.
+//!
+//! Whether the hole is filled or given up, they then meet the prices of their own moment, and an
+//! order is modelled from its acknowledgement on. Without this, one lost packet would change the
+//! count of all that followed it for as long as the hole stood.
+
+use std::collections::VecDeque;
+
+use crate::capture::Origin;
+use crate::model::Timestamp;
+use crate::net::tcp::Chunk;
+use crate::session::Output;
+use crate::session::event::Timed;
+use crate::session::queue::Place;
+
+struct Kept {
+    /// Every byte before this had been sent by `time`.
+    end: u64,
+    place: Place,
+    time: Timestamp,
+    origin: Origin,
+    events: Vec<Timed>,
+}
+
+#[derive(Default)]
+pub(super) struct Places {
+    /// In order of time, and of `end`.
+    kept: VecDeque<Kept>,
+    /// The next byte to be read, counted only while places are kept.
+    next: u64,
+}
+
+impl Places {
+    /// Passes the exchange's stream on to `read`, and puts the events that it makes in their places.
+    pub fn read(
+        &mut self,
+        mut chunk: Chunk<'_>,
+        out: &mut Output,
+        mut read: impl FnMut(Chunk<'_>, &mut Output),
+    ) {
+        match chunk {
+            Chunk::Early(ahead) => self.keep(self.next + ahead, out),
+            Chunk::Restart => self.release_while(|_| true, out),
+            _ => {}
+        }
+        while let Some(first) = self.kept.front_mut() {
+            let room = first.end - self.next;
+            let (part, len, rest) = match chunk {
+                Chunk::Bytes(bytes) if bytes.len() as u64 > room => {
+                    let (part, rest) = bytes.split_at(room as usize);
+                    (Chunk::Bytes(part), room, Some(Chunk::Bytes(rest)))
+                }
+                Chunk::Bytes(bytes) => (chunk, bytes.len() as u64, None),
+                Chunk::Lost(len) => (chunk, len, None),
+                _ => break,
+            };
+            let (start, present) = (out.queue.len(), (out.now, out.origin));
+            (out.now, out.origin) = (first.time, first.origin);
+            out.mark_frame();
+            read(part, out);
+            first.events.extend(out.queue.tail.drain(start..));
+            (out.now, out.origin) = present;
+            self.next += len;
+            while self.kept.front().is_some_and(|first| first.end <= self.next) {
+                self.release_first(out);
+            }
+            let Some(rest) = rest else { return };
+            chunk = rest;
+        }
+        read(chunk, out);
+    }
+
+    fn keep(&mut self, end: u64, out: &mut Output) {
+        if self.kept.back().is_none_or(|last| last.end < end) {
+            let (place, time, origin) = (out.queue.hold(), out.now, out.origin);
+            self.kept.push_back(Kept { end, place, time, origin, events: Vec::new() });
+            out.mark_frame();
+        }
+    }
+
+    /// Lets the queue go on past the oldest places. Their bytes are read when they can be.
+    pub fn release_while(&mut self, is_over: impl Fn(Timestamp) -> bool, out: &mut Output) {
+        while self.kept.front().is_some_and(|first| is_over(first.time)) {
+            self.release_first(out);
+        }
+    }
+
+    fn release_first(&mut self, out: &mut Output) {
+        if let Some(Kept { place, events, .. }) = self.kept.pop_front() {
+            out.queue.release(place, events);
+        }
+    }
+}
