@@ -95,6 +95,9 @@ fn a_capture_with_no_order_entry_says_what_it_has() {
     }
     let estimate = day.json(&format!("replay --orders-from-feed {feed}"));
     assert_eq!(estimate["statements"][0]["estimate"], true);
+    let orders = day.list(".").into_iter().find(|name| name.starts_with("order")).unwrap();
+    let nothing = day.text(&format!("replay --orders-from-feed {orders}"));
+    assert!(says(&nothing, "no ITCH feed adds an order"), "{nothing}");
 
     day.write("only.toml", "[[order_entry]]\nprotocol = \"rash\"\naddress = \"192.0.2.99:1\"\n");
     let elsewhere = day.json("replay --config only.toml .");

@@ -35,12 +35,15 @@ impl Traffic {
     /// Says what was seen in place of orders.
     pub(super) fn explain_silence<'a>(
         &self,
-        has_ports: bool,
+        (has_ports, orders_from_feed): (bool, bool),
         feeds: impl Iterator<Item = &'a FeedInfo>,
         oddities: &mut Oddities,
     ) {
         let feeds: Vec<_> = feeds.collect();
         let mut text = match (self.records, has_ports) {
+            (0, _) if orders_from_feed => format!(
+                "no ITCH feed adds an order in {self}, and --orders-from-feed leaves order entry out"
+            ),
             (0, false) => format!("no order entry was found in {self}"),
             (0, true) => {
                 format!("order entry is connected, but no order was acknowledged in {self}")
@@ -53,7 +56,7 @@ impl Traffic {
         if !self.other_servers.is_empty() {
             text += &format!("; other TCP: {}", list(self.other_servers.iter()));
         }
-        if feeds.iter().any(|feed| feed.has_books()) {
+        if !orders_from_feed && feeds.iter().any(|feed| feed.has_books()) {
             text += "; --orders-from-feed estimates orders from ITCH alone";
         }
         oddities.remark(text);

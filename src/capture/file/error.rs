@@ -18,8 +18,10 @@ pub(super) enum Cause {
     Io(io::Error),
     #[error("is empty")]
     Empty,
-    #[error("is not a capture: it starts like none of pcap, pcapng and an ITCH BinaryFILE")]
+    #[error("is not a capture (pcap, pcapng or an ITCH BinaryFILE)")]
     NotACapture,
+    #[error("is not a capture but a SQLite database; `ordertap fee --ledger` reads a ledger")]
+    Database,
     #[error(
         "is {0}, which ordertap cannot open; unpack it first (gzip and zstd need no unpacking)"
     )]

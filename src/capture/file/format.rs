@@ -71,6 +71,7 @@ fn refusal(head: &[u8]) -> Cause {
         _ if starts(b"XCP\0") => Cause::OtherFormat("a NetXRay"),
         _ if starts(b"TRSNIFF data") => Cause::OtherFormat("a Sniffer"),
         _ if starts(b"\x7fver") => Cause::OtherFormat("an OmniPeek"),
+        _ if starts(b"SQLite format 3\0") => Cause::Database,
         _ => Cause::NotACapture,
     }
 }

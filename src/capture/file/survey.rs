@@ -119,7 +119,9 @@ impl Survey {
             Cause::NotACapture | Cause::Packed(_) if name::suggests_capture(path) => {
                 Quality::FilesDamaged
             }
-            Cause::Empty | Cause::NotACapture | Cause::Packed(_) => Quality::FilesSkipped,
+            Cause::Empty | Cause::NotACapture | Cause::Database | Cause::Packed(_) => {
+                Quality::FilesSkipped
+            }
             _ => return Err(cause.of(&shown_name(path))),
         };
         self.left_out.push((quality, cause.of(&shown_name(path)).to_string()));

@@ -99,6 +99,7 @@ fn what_is_no_capture_is_refused_by_name() {
         (b"date,venue,mpid\n2012-06-05,nasdaq,ABCD\n", "is not a capture"),
         (&[0; 5000], "is not a capture"),
         (b"\xfd7zXZ\0\0", "xz"),
+        (b"SQLite format 3\0", "fee --ledger"),
         (b"BZh91AY&SY", "bzip2"),
         (b"PK\x03\x04", "zip"),
         (b"\x04\x22\x4d\x18", "lz4"),
