@@ -60,6 +60,7 @@ qualities! {
     UnverifiableReplays = "unverifiable_replays", true, "replayed orders left out because they are too old to check for repeats";
     DropCopyReports = "drop_copy_reports", false, "reports on drop-copy sessions, which are not counted";
     OrdersTakenForCopies = "orders_taken_for_copies", true, "FIX orders left out as drop copies, on a session that later sent orders";
+    ReplacesInDoubt = "replaces_in_doubt", true, "FIX replaces left out because, after a loss, they may only have reduced a counted order";
     FeedMessagesLost = "feed_messages_lost", true, "feed messages that no line delivered";
     FeedMessagesRepeated = "feed_messages_repeated", false, "feed messages that came twice, as on A and B lines, and were read once";
     FeedGapsFilled = "feed_gaps_filled", false, "feed gaps that were filled in time";

@@ -24,13 +24,13 @@ impl Order {
     }
 
     /// Whether a FIX replace to `terms` leaves this the same order.
-    fn is_only_reduced(&self, terms: &Terms, extras: u16, trade_now: bool) -> bool {
+    pub(super) fn is_only_reduced(&self, terms: &Terms, extras: u16, trade_now: bool) -> bool {
         let peg = |terms: &Terms| (terms.codes.peg(), terms.peg_offset);
         let smaller = terms.shares < self.terms.shares;
         (smaller || (trade_now && terms.shares == self.terms.shares))
             && terms.price == self.terms.price
             && peg(terms) == peg(&self.terms)
-            && (extras == 0 || extras == self.extras)
+            && (extras == 0 || extras == self.extras || self.extras == Entry::UNSEEN_EXTRAS)
     }
 }
 
@@ -48,6 +48,9 @@ impl Orders {
         }
         (evidence.enters, evidence.drop_copy, evidence.last_event) = (true, false, cx.time);
         self.first_entry = self.first_entry.min(cx.time);
+        if evidence.predecessors[0].is_some() && self.is_resent(entry, cx) {
+            return cx.oddities.count(Quality::RepeatedMessages);
+        }
         let replaces = entry.replaces.and_then(|id| self.replaced(entry.key, id, entry.symbol, cx));
         let old = replaces.map(|old| &self.store.today[old]);
         let symbol = match old {
@@ -135,6 +138,9 @@ impl Orders {
         };
         self.repeats.insert(self.scope(report, account), reference, report.stamp);
         self.repeats.insert_recent(print, key.account(), found.is_none());
+        if acceptance.chain != 0 && self.last_loss >= Some(self.midnight) {
+            return self.replaced_after_loss(report, acceptance, found, cx);
+        }
         self.count_order(report, acceptance, found, cx);
     }
 
@@ -236,7 +242,7 @@ impl Orders {
 
     /// The order that the replace with that key names.
     #[inline(never)]
-    fn replaced(
+    pub(super) fn replaced(
         &mut self,
         key: OrderKey,
         id: OrderId,
@@ -270,7 +276,7 @@ impl Orders {
         let state = State::Sent(Sent { time, nbbo, symbol, replaces: None, same_order });
         let order = Order {
             terms,
-            extras: old.map_or(0, |old| old.extras),
+            extras: old.map_or(Entry::UNSEEN_EXTRAS, |old| old.extras),
             carried: false,
             successor: None,
             state,

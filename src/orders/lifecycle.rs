@@ -132,6 +132,7 @@ impl Orders {
                 reference: 0,
                 open: order.terms.shares.max(1),
                 indicated: None,
+                chain: 0,
                 silent: true,
             };
             self.count_order(report, &acceptance, Some(handle), cx);

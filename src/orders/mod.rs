@@ -4,6 +4,7 @@
 //! exchange acknowledges it. Nothing here knows a wire format.
 
 mod accounts;
+mod chains;
 mod counters;
 mod entry;
 mod from_feed;
@@ -65,6 +66,8 @@ pub(crate) struct Orders {
     first_entry: Timestamp,
     /// The latest stamp on an acknowledgement that was counted without its inbound order.
     last_stand_in: Option<Timestamp>,
+    /// When reports were last found missing, on any account.
+    last_loss: Option<Timestamp>,
 }
 
 impl Orders {
@@ -96,11 +99,11 @@ impl Orders {
                 (evidence.login, evidence.predecessors) = (time, predecessors);
                 evidence.orphan_fills = 0;
             }
-            News::Loss => evidence.last_loss = Some(cx.time),
             News::Restart => {
                 let count = std::mem::take(&mut evidence.orphan_fills);
                 cx.oddities.retract(Quality::OrphanFills, count);
             }
+            News::Loss => (evidence.last_loss, self.last_loss) = (Some(cx.time), Some(cx.time)),
             News::Hearing(hearing) => evidence.hearing = hearing,
         }
     }

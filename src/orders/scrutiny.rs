@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use super::repeats::Print;
-use super::store::State;
+use super::store::{Order, State};
 use super::{Context, Orders};
 use crate::model::{PortProtocol, Quality, Symbol};
 use crate::session::Account;
-use crate::session::event::{Acceptance, AccountId, Arrival, Hearing, OrderKey, Report};
+use crate::session::event::{Acceptance, AccountId, Arrival, Entry, Hearing, OrderKey, Report};
 use crate::table::Handle;
 
 /// How long after midnight an order from before it may still be acknowledged.
@@ -83,6 +83,19 @@ impl Orders {
             return None;
         }
         Some(found)
+    }
+
+    /// Whether a connection that this one continues has sent the order, and had no answer.
+    #[cold]
+    pub(super) fn is_resent(&self, entry: &Entry, cx: &Context<'_>) -> bool {
+        let is_it = |order: &Order| {
+            matches!(order.state, State::Sent(sent) if cx.market.symbols()[sent.symbol.index()] == entry.symbol)
+                && order.terms == entry.terms
+        };
+        let mut relatives = self.kinship.relatives(entry.key.account());
+        let orders = &self.store.today;
+        relatives
+            .any(|other| orders.find(&entry.key.on(other)).is_some_and(|at| is_it(&orders[at])))
     }
 
     /// A FIX order whose own messages were lost, and that was counted from a drop copy's report.

@@ -87,12 +87,17 @@ fn check(
     options: &Options,
     configured: bool,
 ) -> anyhow::Result<()> {
+    // A connection joined late can be silent one way for all the rest of the capture.
+    let is_exact = |quality| {
+        quality != Quality::OneWayConnections || !options.accidents.has(Accident::MidStream)
+    };
     let losses = quality(intended, Quality::is_loss);
     if losses.is_empty() {
         compare(&cells(found), &cells(intended), i64::eq)?;
         ensure!(found.coverage.registrations == intended.coverage.registrations, "registrations");
         let known = |quality: Quality| {
-            quality.is_loss() || (quality == Quality::RepricingsOnSinglePort && configured)
+            (quality.is_loss() && is_exact(quality))
+                || (quality == Quality::RepricingsOnSinglePort && configured)
         };
         compare(&quality(found, known), &quality(intended, known), i64::eq)?;
         // The tap forgets an order that is gone, so a resend of it looks like one never answered.

@@ -88,6 +88,9 @@ pub(crate) struct Entry {
 }
 
 impl Entry {
+    /// Stands for the `extras` of an order whose inbound message was not captured.
+    pub const UNSEEN_EXTRAS: u16 = u16::MAX;
+
     #[inline]
     pub fn new(key: OrderKey, replaces: Option<OrderId>, symbol: Symbol, terms: Terms) -> Self {
         Self { key, replaces, symbol, terms, extras: 0, trade_now: false }
@@ -121,6 +124,8 @@ pub(crate) struct Acceptance {
     pub terms: Terms,
     /// Unique for the day among the venue's orders of this protocol.
     pub reference: u64,
+    /// For a FIX replace, the reference of the first order in its chain. Else 0.
+    pub chain: u64,
     /// Shares now open. Zero if the order was dead on arrival.
     pub open: u32,
     /// The exchange's own BBO Weight Indicator.

@@ -241,6 +241,7 @@ impl Desk {
         let mut symbol = if step.has("churn") { CHURN } else { STOCK };
         self.references += 1;
         let acceptance = Acceptance {
+            chain: 0,
             replaces: step.get("of").map(id),
             symbol,
             // What a replace does not name must come from the order before it.

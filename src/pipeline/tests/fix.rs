@@ -163,3 +163,33 @@ fn a_session_that_was_joined_late_may_answer_some_earlier_orders() {
     wire.gives("tier2*32 orders_without_entry*32 drop_copy_reports*8");
     session("INET", "8 11=A 150=0 ORDER").gives("drop_copy_reports");
 }
+
+#[test]
+#[rustfmt::skip]
+fn a_reduction_after_a_lost_report_is_no_second_order() {
+    let step = |id: &str, old: &str, terms: &str| {
+        [format!("G 11={id} 41={old} ORDER {terms}"), format!("8 11={id} 41={old} 37=1 150=5 ORDER {terms}")]
+    };
+    let a = ["D 11=A ORDER".to_owned(), "8 11=A 37=1 150=0 ORDER".to_owned()];
+    let [b, c, d] = [step("B", "A", "38=90"), step("C", "B", "38=80"), step("D", "C", "44=9.80")];
+    let resent = format!("{} 43=Y", a[1]);
+    for (before, lost, after, expected) in [
+        (vec![&a[0], &a[1], &b[0]], &b[1], vec![&c[0], &c[1]], "tier2 replaces_in_doubt"),
+        (vec![&a[0], &a[1], &b[0]], &b[1], vec![&c[0], &c[1], &d[0], &d[1]], "tier2 tier3 replaces_in_doubt"),
+        (vec![&a[0]], &a[1], vec![&b[0], &b[1], &resent], "tier2 repeated_messages"),
+    ] {
+        let mut wire = Wire::quoted();
+        let link = &mut wire.connect(15_000);
+        talk(&mut wire, link, "INET", "A 34=1; <A 34=1");
+        before.iter().for_each(|step| talk(&mut wire, link, "INET", step));
+        talk(&mut wire, link, "INET", lost);
+        let lost = wire.frames.pop().unwrap().bytes.len() - 54;
+        for step in after {
+            talk(&mut wire, link, "INET", step);
+            wire.wait(31_000);
+            talk(&mut wire, link, "INET", "0");
+        }
+        let unanswered = if expected.contains("doubt") { "unanswered_orders" } else { "" };
+        wire.gives(&format!("{expected} {unanswered} tcp_bytes_lost*{lost}"));
+    }
+}

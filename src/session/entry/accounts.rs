@@ -225,6 +225,9 @@ impl Accounts {
             && std::mem::replace(&mut account.session, login.session) != login.session
         {
             account.restart_numbers(out);
+            if login.number > Some(1) {
+                out.push(Event::Account(id, News::Loss));
+            }
         }
         out.oddities.leans_on_the_past |= login.time.is_none() || login.number > Some(1);
         match login.number {

@@ -221,7 +221,7 @@ impl<'a> Fields<'a> {
             symbol: self.symbol()?,
             terms: self.terms(out)?,
             extras: if has_extras {
-                (FixedState::default().hash_one(extras) as u16).max(1)
+                (FixedState::default().hash_one(extras) as u16).clamp(1, Entry::UNSEEN_EXTRAS - 1)
             } else {
                 0
             },
@@ -323,12 +323,13 @@ impl<'a> Fields<'a> {
     ) -> Result<Outcome, DecodeError> {
         let (terms, order_id) = (self.terms(out)?, self.get(Field::OrderId));
         // An OrderID is unique for a chain of replaces, so a replace needs its ClOrdID too.
-        let reference = if replaces.is_none() && !order_id.is_empty() {
-            numbered(order_id)
+        let first = if order_id.is_empty() { 0 } else { numbered(order_id) };
+        let (reference, chain) = if replaces.is_none() && !order_id.is_empty() {
+            (first, 0)
         } else {
             let names =
                 [Field::OrderId, Field::ClOrdId, Field::Symbol].map(|field| self.get(field));
-            FixedState::default().hash_one(names)
+            (FixedState::default().hash_one(names), first)
         };
         let is_done = matches!(self.code(Field::OrdStatus), Some(b'2' | b'4'));
         let sized = Some(terms.shares).filter(|&shares| shares > 0).unwrap_or(u32::MAX);
@@ -337,6 +338,7 @@ impl<'a> Fields<'a> {
             symbol: self.symbol()?,
             terms,
             reference,
+            chain,
             open: leaves.filter(|&leaves| leaves > 0 || is_done).unwrap_or(sized),
             indicated: self.code(Field::Indicator).and_then(codes::indicated),
             silent: true,

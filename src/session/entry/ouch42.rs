@@ -33,6 +33,7 @@ fn accepted(
         reference: order.order_reference_number(),
         open: if order.order_state() == b'D' { 0 } else { order.shares().max(1) },
         indicated: indicator.and_then(codes::indicated),
+        chain: 0,
         silent: false,
     }))
 }

@@ -73,6 +73,7 @@ fn accepted(
         reference: order.order_reference_number(),
         open: if order.order_state() == b'D' { 0 } else { order.quantity().max(1) },
         indicated,
+        chain: 0,
         silent: false,
     };
     Ok((user_ref(index, order.user_ref_num()), Outcome::Accepted(acceptance)))

@@ -71,6 +71,7 @@ impl Dialect for Rash {
                     reference: m.order_reference_number()?,
                     open: terms.shares.max(1),
                     indicated: None,
+                    chain: 0,
                     silent: true,
                 };
                 tell(time, about(m.order().order_token(), Outcome::Accepted(acceptance)));
