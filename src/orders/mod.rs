@@ -144,7 +144,9 @@ impl Orders {
     fn find_accepted(&mut self, key: OrderKey, cx: &mut Context<'_>) -> Option<Handle> {
         let found = self.find(key)?;
         match self.store.today[found].state {
-            State::Sent(_) => self.original(found, cx).or(Some(found)),
+            State::Sent(_) => {
+                self.original(found, cx).or_else(|| self.copy_of(found, cx)).or(Some(found))
+            }
             _ => Some(found),
         }
     }

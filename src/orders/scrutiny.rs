@@ -120,6 +120,15 @@ impl Orders {
         copies.filter_map(|other| self.store.today.find(&key.on(other))).find(is_it)
     }
 
+    /// As `counted_from_copy`, for an order that was seen to be sent but not acknowledged.
+    #[cold]
+    pub(super) fn copy_of(&mut self, sent: Handle, cx: &Context<'_>) -> Option<Handle> {
+        let (&key, order) = self.store.today.get(sent);
+        let symbol = cx.market.symbols()[order.symbol()?.index()];
+        let has_lost = self.kinship.of(key.account()).last_loss >= Some(self.midnight);
+        has_lost.then(|| self.counted_from_copy(key, symbol, cx))?
+    }
+
     /// Whether what looks like a replay is too old to repeat any order that was counted. If it
     /// answers an inbound order, then the exchange's clock is stopped or behind the capture's.
     #[inline]

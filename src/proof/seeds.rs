@@ -16,12 +16,20 @@ use crate::pipeline::{Run, read_days};
 use crate::sim::{self, Accident, Dialect, Options, Outcome, Output};
 
 const USUAL_SEEDS: Range<u64> = 0..300;
+/// Later seeds, one for each kind of fault that a long run has shown.
+const HARD_SEEDS: [u64; 16] = [
+    1908, 1923, 2296, 9365, 11_939, 12_856, 16_725, 18_116, 22_284, 27_119, 27_518, 38_386, 46_832,
+    50_427, 89_589, 97_225,
+];
 const MOST_FAILURES_SHOWN: usize = 20;
 
-fn seeds() -> Range<u64> {
-    let Ok(text) = std::env::var("ORDERTAP_TEST_SEEDS") else { return USUAL_SEEDS };
+fn seeds() -> Vec<u64> {
+    let Ok(text) = std::env::var("ORDERTAP_TEST_SEEDS") else {
+        return USUAL_SEEDS.chain(HARD_SEEDS).collect();
+    };
     let range = |(from, to): (&str, &str)| Some(from.parse().ok()?..to.parse().ok()?);
-    text.split_once("..").and_then(range).expect("ORDERTAP_TEST_SEEDS is written as FROM..TO")
+    let range: Option<Range<u64>> = text.split_once("..").and_then(range);
+    range.expect("ORDERTAP_TEST_SEEDS is written as FROM..TO").collect()
 }
 
 /// Neither the number of cores nor how events are batched may change the result, so the seed
@@ -149,6 +157,7 @@ fn the_tap_finds_what_the_simulator_intended() {
             accidents.join(",")
         ))
     };
-    let failures: Vec<_> = seeds().filter_map(failure).take(MOST_FAILURES_SHOWN).collect();
+    let failures: Vec<_> =
+        seeds().into_iter().filter_map(failure).take(MOST_FAILURES_SHOWN).collect();
     assert!(failures.is_empty(), "\n{}", failures.join("\n"));
 }

@@ -190,6 +190,6 @@ fn a_reduction_after_a_lost_report_is_no_second_order() {
             talk(&mut wire, link, "INET", "0");
         }
         let unanswered = if expected.contains("doubt") { "unanswered_orders" } else { "" };
-        wire.gives(&format!("{expected} {unanswered} tcp_bytes_lost*{lost}"));
+        wire.gives(&format!("{expected} {unanswered} tcp_segments_reordered tcp_bytes_lost*{lost}"));
     }
 }

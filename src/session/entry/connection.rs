@@ -153,6 +153,8 @@ impl Connection {
             self.reassemble(peer, accounts, out, |stream, deliver| stream.give_up_early(deliver));
         }
         if packet.missing > 0 {
+            // A short snap length can leave no FIX message whole.
+            self.dialogue.framed |= packet.payload.starts_with(b"8=FIX");
             self.dialogue.count(Quality::TruncatedFrames, 1, out);
         }
         let seq = tcp.seq.wrapping_add(tcp.syn().into());

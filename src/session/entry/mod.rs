@@ -40,8 +40,8 @@ const MAX_CONNECTIONS: usize = 1 << 16;
 /// Bytes held out of order over all connections. Past it, the oldest holes are given up.
 const MAX_HELD: usize = 128 << 20;
 
-/// Order entry sends heartbeats, so a connection that is silent for this long is gone.
-const LONGEST_SILENCE: Duration = Duration::from_secs(12 * 3600);
+/// Order entry sends heartbeats, so a connection that is silent for a whole trading day is gone.
+const LONGEST_SILENCE: Duration = Duration::from_secs(16 * 3600);
 
 const SWEEP_EVERY: Duration = Duration::from_secs(60);
 
