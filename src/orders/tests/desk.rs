@@ -11,6 +11,9 @@
 //! | `cancel ID`, `modify ID OPEN` | All of the order, or `shares=` of it |
 //! | `priority ID PRICE`, `restated ID PRICE` | A reported repricing |
 //! | `port NAME`, `login`, `resumes NAME` | Another of `PORTS`; a login now; one that may continue that port |
+//! | `loss` | Reports on this port are found missing |
+//! | `timed`, `untimed` | Asserts whether the last acknowledgement gave a latency sample |
+//! | `leans`, `stands` | Asserts whether anything so far may be for want of an earlier day |
 //! | `replay`, `echo` | Every report so far once more on this port, as replayed or as fresh |
 //! | `churn` | So many other orders come and go that the closed ones are forgotten |
 //! | `time DATETIME` | The clock moves on |
@@ -196,6 +199,16 @@ impl Desk {
                 self.with(|orders, cx| orders.entry(&entry, cx));
             }
             ["ack", name, ..] => self.acknowledge(name, step),
+            ["loss"] => {
+                let port = self.port;
+                self.with(|orders, cx| orders.news(port, News::Loss, cx));
+            }
+            [word @ ("timed" | "untimed")] => {
+                assert_eq!(self.orders.answered.take().is_some(), word == "timed");
+            }
+            [word @ ("leans" | "stands")] => {
+                assert_eq!(self.oddities.leans_on_the_past, word == "leans");
+            }
             ["port", name] => self.port = port(name),
             ["login"] | ["resumes", _] => {
                 let (own, earlier) = (self.port, step.0.get(1).map(|name| port(name)));
@@ -241,7 +254,7 @@ impl Desk {
         let mut symbol = if step.has("churn") { CHURN } else { STOCK };
         self.references += 1;
         let acceptance = Acceptance {
-            chain: 0,
+            chain: step.number("chain").unwrap_or(0),
             replaces: step.get("of").map(id),
             symbol,
             // What a replace does not name must come from the order before it.

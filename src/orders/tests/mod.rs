@@ -4,6 +4,7 @@ mod days;
 mod desk;
 mod lifecycle;
 mod limits;
+mod losses;
 mod repeats;
 mod repricing;
 

@@ -1,0 +1,44 @@
+//! What is counted, timed and doubted when part of an order's story is missing.
+
+use super::check;
+
+#[test]
+#[rustfmt::skip]
+fn fix_replaces_after_a_loss() {
+    check(&[
+        ("of an order that was never seen, in a chain that has counted",
+         "port fix; buy A 9.90; loss; replace C 9.90 of=B chain=1; fill C",
+         "tier2 replaces_in_doubt"),
+        ("the next link is judged as usual",
+         "port fix; buy A 9.90; loss; replace C 9.90 of=B chain=1; replace D 9.80 of=C chain=1",
+         "tier2 tier3 replaces_in_doubt"),
+        ("in a chain that has not counted",
+         "port fix; buy A 9.90; loss; replace C 9.80 of=B chain=7", "tier2 tier3"),
+        ("with no chain to go by",
+         "port fix; buy A 9.90 reference=0; loss; replace C 9.80 of=B", "tier2 tier3"),
+        ("with no loss", "port fix; buy A 9.90; replace C 9.80 of=B chain=1", "tier2 tier3"),
+        ("with a loss on the day before",
+         "port fix; loss; time 06-06T10:00; buy A 9.90; replace C 9.80 of=B chain=1",
+         "06-06:tier2 06-06:tier3"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn only_a_live_answer_to_a_captured_order_is_timed() {
+    check(&[
+        ("live", "buy A 9.90; timed", "tier2"),
+        ("not captured", "buy A 9.90 unseen; untimed", "tier2 orders_without_entry"),
+        ("resent", "buy A 9.90 doubtful; untimed", "tier2"),
+        ("from a stopped clock", "buy A 9.90 replayed stamp=09:00; timed", "tier2"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn a_replace_of_an_unknown_order_may_need_the_day_before() {
+    check(&[
+        ("known", "buy A 9.90; replace B 9.80 of=A; stands", "tier2 tier3"),
+        ("unknown", "port fix; replace B 9.80 of=A; leans", "tier3"),
+    ]);
+}
