@@ -42,3 +42,32 @@ fn a_replace_of_an_unknown_order_may_need_the_day_before() {
         ("unknown", "port fix; replace B 9.80 of=A; leans", "tier3"),
     ]);
 }
+
+#[test]
+#[rustfmt::skip]
+fn a_reduction_is_judged_by_what_was_sent() {
+    check(&[
+        ("not by the price acknowledged",
+         "port fix; buy A 9.90 sent; ack A price=9.80; replace B 9.90 of=A shares=50",
+         "tier3 repriced"),
+        ("nor by the size acknowledged",
+         "port fix; buy A 9.90 sent; ack A shares=40; replace B 9.90 of=A shares=50", "tier2"),
+        ("an unseen OUCH replace is always new",
+         "buy A 9.90; replace B 9.90 of=A shares=50 unseen", "tier2*2 orders_without_entry"),
+        ("so is an unseen FIX one at another price",
+         "port fix; buy A 9.90; replace B 9.80 of=A shares=50 unseen",
+         "tier2 tier3 orders_without_entry"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn only_a_doubtful_report_can_be_a_repeat() {
+    check(&[
+        ("two cancels in one tick",
+         "buy A 9.90; cancel A shares=10 stamp=10:01; cancel A shares=10 stamp=10:01", "tier2"),
+        ("a stamp of midnight is the new day's",
+         "buy A 9.90; time 06-06T00:00:01; buy B 9.90 reference=1 doubtful stamp=06-06T00:00",
+         "tier2 06-06:extended:tier2"),
+    ]);
+}
