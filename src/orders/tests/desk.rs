@@ -11,7 +11,7 @@
 //! | `cancel ID`, `modify ID OPEN` | All of the order, or `shares=` of it |
 //! | `priority ID PRICE`, `restated ID PRICE` | A reported repricing |
 //! | `port NAME`, `login`, `resumes NAME` | Another of `PORTS`; a login now; one that may continue that port |
-//! | `loss` | Reports on this port are found missing |
+//! | `loss`, `restart` | Reports on this port are found missing; its reports so far will be read again |
 //! | `timed`, `untimed` | Asserts whether the last acknowledgement gave a latency sample |
 //! | `leans`, `stands` | Asserts whether anything so far may be for want of an earlier day |
 //! | `replay`, `echo` | Every report so far once more on this port, as replayed or as fresh |
@@ -199,9 +199,10 @@ impl Desk {
                 self.with(|orders, cx| orders.entry(&entry, cx));
             }
             ["ack", name, ..] => self.acknowledge(name, step),
-            ["loss"] => {
-                let port = self.port;
-                self.with(|orders, cx| orders.news(port, News::Loss, cx));
+            [word @ ("loss" | "restart")] => {
+                let (port, news) =
+                    (self.port, if word == "loss" { News::Loss } else { News::Restart });
+                self.with(|orders, cx| orders.news(port, news, cx));
             }
             [word @ ("timed" | "untimed")] => {
                 assert_eq!(self.orders.answered.take().is_some(), word == "timed");

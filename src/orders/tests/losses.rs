@@ -69,5 +69,13 @@ fn only_a_doubtful_report_can_be_a_repeat() {
         ("a stamp of midnight is the new day's",
          "buy A 9.90; time 06-06T00:00:01; buy B 9.90 reference=1 doubtful stamp=06-06T00:00",
          "tier2 06-06:extended:tier2"),
+        ("on a fill too",
+         "buy A 9.90; fill A n=1; time 06-06T10:00; buy A 9.90; fill A n=1 stamp=06-06T00:00",
+         "tier2 executed 06-06:tier2 06-06:executed"),
+        ("a mirror's fill from the moment of its login is not catching up",
+         "buy A 9.90; port other; time 10:01; login; echo; fill Z stamp=10:01:00.001",
+         "tier2 repeated_messages orphan_fills"),
+        ("a fill that is read again is no orphan",
+         "buy A 9.90 sent; fill A; restart; ack A; fill A", "tier2 executed"),
     ]);
 }
