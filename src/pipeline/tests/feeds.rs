@@ -156,6 +156,21 @@ fn a_stray_or_cut_datagram_does_not_end_a_session() {
 }
 
 #[test]
+fn a_message_fills_one_gap_though_two_lack_its_number() {
+    let mut wire = Wire::quoted();
+    for (session, first) in
+        [("QUOTED", 3), ("B", 1), ("C", 1), ("QUOTED", 3), ("D", 1), ("QUOTED", 2)]
+    {
+        wire.udp(group(0), &bids(session, first, &[1000]));
+    }
+    let quality = wire.tally(&Config::default()).coverage.quality;
+    let total =
+        |wanted| quality.iter().filter(|(key, _)| key.1 == wanted).map(|(_, n)| n).sum::<i64>();
+    use crate::model::Quality::{FeedGapsFilled, FeedMessagesRepeated};
+    assert_eq!((total(FeedGapsFilled), total(FeedMessagesRepeated)), (0, 0));
+}
+
+#[test]
 fn cqs_symbols_are_translated_or_counted() {
     let mut wire = Wire::new();
     let quotes = ["BACpQ", "XYZ.U", "XYZ.CVR"].map(|symbol| cqs(symbol, 1000));

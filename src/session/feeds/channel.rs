@@ -3,7 +3,7 @@
 //! Whichever copy of a message comes first is taken. A gap holds its place in the queue until
 //! another line fills it or its time is up.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ops::Range;
 use std::time::Duration;
 
@@ -335,7 +335,8 @@ impl Channel {
 
     /// Uses a datagram's units for the open gaps. Returns how many were used.
     fn fill(&mut self, datagram: &Datagram<'_>, out: &mut Output) -> u64 {
-        let mut used = 0;
+        // After a change of numbering two gaps can overlap, and a message belongs to the newer.
+        let mut used = BTreeSet::new();
         for at in (0..self.gaps.len()).rev() {
             let Gap { session, ref numbers, .. } = self.gaps[at];
             if session != datagram.session
@@ -346,12 +347,14 @@ impl Channel {
             }
             for (number, unit) in (datagram.first..datagram.end).zip(datagram.units.clone()) {
                 let gap = &self.gaps[at];
-                if gap.numbers.contains(&number) && !gap.fills.contains_key(&number) {
+                if gap.numbers.contains(&number)
+                    && !gap.fills.contains_key(&number)
+                    && used.insert(number)
+                {
                     let start = out.queue.tail.len();
                     out.mark_frame();
                     self.read(unit, datagram.has_blocks(), out);
                     self.gaps[at].fills.insert(number, out.queue.tail.split_off(start));
-                    used += 1;
                 }
             }
             let gap = &self.gaps[at];
@@ -360,7 +363,7 @@ impl Channel {
                 self.close(at, out);
             }
         }
-        used
+        used.len() as u64
     }
 
     /// Gives up the gaps whose time has passed by `now`.
