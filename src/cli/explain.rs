@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
 
-use super::Usage;
+use super::messages::{Usage, tell, warn_if_incomplete};
 use super::statement::PricingArgs;
 use super::traffic::{TrafficArgs, with_progress};
 use crate::explain::{self, Common, Describer, Moment, Selection};
@@ -129,16 +129,16 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     }
     out.flush()?;
     if let more @ 1.. = matching.count() {
-        super::tell(format_args!("--limit left out {}", counted(more, "more order")));
+        tell(format_args!("--limit left out {}", counted(more, "more order")));
     }
     if entries().any(|(_, entry)| entry.reconciliation.compared() > 0) {
-        super::tell(INDICATOR_CAVEAT);
+        tell(INDICATOR_CAVEAT);
     } else if disagreements {
-        super::tell("Nothing was compared: no order has both a tier and a BBO Weight Indicator.");
+        tell("Nothing was compared: no order has both a tier and a BBO Weight Indicator.");
     }
     if tally.sheets.is_empty() {
-        tally.coverage.notes.iter().for_each(|(_, note)| super::tell(note));
+        tally.coverage.notes.iter().for_each(|(_, note)| tell(note));
     }
-    super::warn_if_incomplete(&tally.coverage);
+    warn_if_incomplete(&tally.coverage);
     Ok(ExitCode::SUCCESS)
 }

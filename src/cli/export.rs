@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 use anyhow::Context;
 
-use super::Usage;
+use super::messages::{Usage, tell};
 use crate::export::{self, Destination, Export, Writer};
 use crate::input::names;
 use crate::ledger::{Ledger, Location};
@@ -78,7 +78,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     if rows == 0 {
         let member = args.mpid.map(|firm| format!(" for {firm}")).unwrap_or_default();
         let month = args.month.map(|month| format!(" in {month}")).unwrap_or_default();
-        super::tell(format_args!("warning: the ledger has no counters{member}{month}"));
+        tell(format_args!("warning: the ledger has no counters{member}{month}"));
     }
     Ok(ExitCode::SUCCESS)
 }

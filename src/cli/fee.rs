@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use super::messages::tell;
 use super::statement::StatementArgs;
 use crate::fee::Reducer;
 use crate::input;
@@ -50,7 +51,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     let code = printer.print(&reducer, None)?;
     if let Some(month) = args.month.filter(|month| !months.contains(month) && !months.is_empty()) {
         let months: Vec<_> = months.iter().map(Month::to_string).collect();
-        super::tell(format_args!("Nothing is stored for {month}, only for {}.", months.join(", ")));
+        tell(format_args!("Nothing is stored for {month}, only for {}.", months.join(", ")));
     }
     Ok(code)
 }

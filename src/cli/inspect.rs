@@ -4,6 +4,7 @@ use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use super::messages::{report_failure, tell, warn_if_incomplete};
 use super::traffic::{TrafficArgs, with_progress};
 use crate::capture::Captures;
 use crate::input::{self, names};
@@ -88,7 +89,7 @@ fn print_messages(args: &Args, config: &Config, captures: Captures) -> anyhow::R
         match printer.print(out, (time, origin), route, sight) {
             Ok(passed) => *printed |= passed,
             // A read cannot be stopped from inside, and this command stores nothing.
-            Err(error) => std::process::exit(super::report_failure(&error.into()).into()),
+            Err(error) => std::process::exit(report_failure(&error.into()).into()),
         }
     }));
     let read = captures.read(&mut run.pipeline);
@@ -97,8 +98,8 @@ fn print_messages(args: &Args, config: &Config, captures: Captures) -> anyhow::R
     out.flush()?;
     read?;
     if !*printed {
-        super::tell("No message matches. Without --messages, `inspect` lists what is there.");
+        tell("No message matches. Without --messages, `inspect` lists what is there.");
     }
-    super::warn_if_incomplete(&tally.coverage);
+    warn_if_incomplete(&tally.coverage);
     Ok(ExitCode::SUCCESS)
 }

@@ -3,7 +3,6 @@
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::CommandFactory;
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, bold, roman};
 
@@ -27,8 +26,8 @@ Examples:
   ordertap man > /usr/local/share/man/man1/ordertap.1")]
 pub(super) struct Args {}
 
-pub(super) fn run(_: Args) -> anyhow::Result<ExitCode> {
-    let mut root = super::Command::command().disable_help_subcommand(true);
+pub(super) fn run(_: Args, root: clap::Command) -> anyhow::Result<ExitCode> {
+    let mut root = root.disable_help_subcommand(true);
     root.build();
     let man = Man::new(root.clone()).title("ORDERTAP");
     let mut page = Vec::new();

@@ -8,6 +8,7 @@ mod fee;
 mod inspect;
 mod live;
 mod man;
+mod messages;
 mod replay;
 mod runs;
 mod schedule;
@@ -15,13 +16,11 @@ mod simulate;
 mod statement;
 mod traffic;
 
-use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
-use crate::ledger::hide_passwords;
-use crate::model::Coverage;
+use messages::{refuse, report_failure, tell};
 
 /// A passive tap that computes the Excess Order Fee from order entry and market data
 #[derive(Parser)]
@@ -40,11 +39,6 @@ enum Command {
     Completions(completions::Args),
     Man(man::Args),
 }
-
-/// A mistake in how the command was called, which exits with 2 where unusable input exits with 1.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-struct Usage(String);
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
@@ -66,43 +60,8 @@ pub fn main() -> ExitCode {
         Command::Simulate(args) => simulate::run(args),
         Command::Bench(args) => bench::run(args),
         Command::Schedule(args) => schedule::run(args),
-        Command::Completions(args) => completions::run(args),
-        Command::Man(args) => man::run(args),
+        Command::Completions(args) => completions::run(args, Command::command()),
+        Command::Man(args) => man::run(args, Command::command()),
     };
     outcome.unwrap_or_else(|error| report_failure(&error).into())
-}
-
-/// Prints help, or what is wrong with the arguments. Clap repeats those, passwords and all.
-fn refuse(error: &clap::Error) -> ExitCode {
-    let text = error.to_string();
-    match hide_passwords(&text) {
-        hidden if error.use_stderr() && hidden != text => tell(hidden.trim_end()),
-        _ => drop(error.print()),
-    }
-    ExitCode::from(if error.use_stderr() { 2 } else { 0 })
-}
-
-/// Says what went wrong, and returns the exit code for it.
-fn report_failure(error: &anyhow::Error) -> u8 {
-    // The reader of standard output has seen enough, as `head` does.
-    if error.downcast_ref::<io::Error>().is_some_and(|e| e.kind() == io::ErrorKind::BrokenPipe) {
-        return 0;
-    }
-    tell(hide_passwords(&format!("error: {error:#}")));
-    if error.is::<Usage>() { 2 } else { 1 }
-}
-
-/// Writes a line to standard error. With that closed, the exit code is all that is left to tell.
-fn tell(message: impl std::fmt::Display) {
-    let _ = writeln!(io::stderr(), "{message}");
-}
-
-/// For output that has no place of its own to say what the capture lacked.
-fn warn_if_incomplete(coverage: &Coverage) {
-    for (quality, count) in coverage.losses() {
-        tell(format_args!(
-            "warning: the capture is incomplete: {count} {} ({quality})",
-            quality.meaning()
-        ));
-    }
 }

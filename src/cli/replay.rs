@@ -2,6 +2,7 @@
 
 use std::process::ExitCode;
 
+use super::messages::tell;
 use super::statement::StatementArgs;
 use super::traffic::{TrafficArgs, with_progress};
 use crate::bench::Answers;
@@ -47,9 +48,9 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     if let Some(location) = &args.ledger {
         let replay = Replay { tap: config.tap, sources, packets };
         let stored = Ledger::open(location)?.store(&replay, &tally, args.replace)?;
-        super::tell(&stored);
+        tell(&stored);
         for warning in stored.warnings() {
-            super::tell(format_args!("warning: {warning}"));
+            tell(format_args!("warning: {warning}"));
         }
     }
     printer.print(&printer.reducer(None).with(&tally), latency.as_deref())

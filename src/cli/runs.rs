@@ -3,6 +3,7 @@
 use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
 
+use super::messages::tell;
 use crate::ledger::{Ledger, Location};
 use crate::model::{Day, Month};
 use crate::report::write_pretty;
@@ -48,7 +49,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     if let Some(id) = args.remove {
         ledger.remove_run(id, args.day)?;
         let day = args.day.map(|day| format!("{day} of ")).unwrap_or_default();
-        super::tell(format_args!("Removed {day}run {id}."));
+        tell(format_args!("Removed {day}run {id}."));
         return Ok(ExitCode::SUCCESS);
     }
     let listing = Listing::new(ledger.runs(args.month)?, args.month);

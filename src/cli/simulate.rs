@@ -9,7 +9,7 @@ use anyhow::Context;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::value_parser;
 
-use super::Usage;
+use super::messages::Usage;
 use crate::input::write_config;
 use crate::model::{Day, ParseError, Venue};
 use crate::sim::{self, Accident, Dialect, FeedKind, Options, Outcome, Output, Scenario};

@@ -7,7 +7,8 @@ use std::time::Duration;
 use crossbeam_channel::RecvTimeoutError;
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::capture::{CaptureError, Captures};
+use super::messages::tell;
+use crate::capture::Captures;
 use crate::input;
 use crate::model::{Config, Day, Venue};
 
@@ -56,16 +57,12 @@ impl TrafficArgs {
 
     pub fn open(&self) -> anyhow::Result<(Config, Captures)> {
         let mut config = self.config.load()?;
-        let captures = self.captures()?;
+        let captures = Captures::open(&self.captures, self.date)?;
         config.orders_from_feed = self.orders_from_feed || captures.has_binary_file();
         if self.date.is_some() && !captures.has_binary_file() {
-            super::tell("warning: --date is for ITCH files; packets are dated by their capture");
+            tell("warning: --date is for ITCH files; packets are dated by their capture");
         }
         Ok((config, captures))
-    }
-
-    pub fn captures(&self) -> Result<Captures, CaptureError> {
-        Captures::open(&self.captures, self.date)
     }
 }
 

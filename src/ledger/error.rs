@@ -1,6 +1,6 @@
 //! What can go wrong with a ledger. Each message says what to do next, and none holds a password.
 
-use super::Location;
+use std::fmt::Display;
 
 /// A fault, and the ledger that it was met in.
 #[derive(Debug, thiserror::Error)]
@@ -48,7 +48,7 @@ pub(super) enum Fault {
 }
 
 impl Fault {
-    pub fn at(self, location: &Location) -> LedgerError {
+    pub fn at(self, location: &impl Display) -> LedgerError {
         LedgerError { location: location.to_string(), fault: self }
     }
 

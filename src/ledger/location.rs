@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use super::error::Fault;
 use super::postgres::{Postgres, Url};
-use super::sql::Sql;
+use super::sql::{Intent, Sql};
 use super::sqlite::Sqlite;
 
 /// A SQLite path or a PostgreSQL URL.
@@ -24,16 +24,6 @@ enum Place {
     File(PathBuf),
     Server(Box<Url>),
     Invalid(String),
-}
-
-/// What a connection is for.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Intent {
-    /// Use what is there.
-    Existing,
-    /// Use what is there, and fail unless a ledger could be written or made there.
-    Probe,
-    Create,
 }
 
 impl Location {
@@ -104,25 +94,6 @@ impl fmt::Debug for Location {
     }
 }
 
-/// Blanks what could be a password in a message that may quote a URL, such as one that was given in
-/// the place of another argument.
-pub(crate) fn hide_passwords(message: &str) -> String {
-    let hide = |line: &str| {
-        let mut line = line.to_owned();
-        if let Some(at) = line.to_ascii_lowercase().find("password=") {
-            line.replace_range(at + "password=".len().., "***");
-        }
-        if let Some((scheme, rest)) = line.split_once("://")
-            && let Some((user, rest)) = rest.split_once(':')
-            && let Some((_, place)) = rest.rsplit_once('@').filter(|_| !user.contains('@'))
-        {
-            return format!("{scheme}://{user}:***@{place}");
-        }
-        line
-    };
-    message.split('\n').map(hide).collect::<Vec<_>>().join("\n")
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -151,20 +122,6 @@ mod tests {
             let error = Ledger::check(&location).unwrap_err();
             let shown = format!("{location} {location:?} {error} {error:?}");
             assert!(!shown.contains("SECRET"), "{shown}");
-        }
-    }
-
-    #[test]
-    fn passwords_are_hidden_in_other_messages() {
-        for (message, hidden) in [
-            (
-                "unexpected 'postgres://u:p@w@h/d'\nUsage",
-                "unexpected 'postgres://u:***@h/d'\nUsage",
-            ),
-            ("no file postgres://h/d?password=p w", "no file postgres://h/d?password=***"),
-            ("ledger postgres://u@h:6/d: tap a@b", "ledger postgres://u@h:6/d: tap a@b"),
-        ] {
-            assert_eq!(hide_passwords(message), hidden);
         }
     }
 }

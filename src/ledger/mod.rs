@@ -28,7 +28,7 @@ use std::time::Duration;
 pub(crate) use error::LedgerError;
 pub(crate) use listing::RunInfo;
 pub(crate) use live::{Journal, Status};
-pub(crate) use location::{Location, hide_passwords};
+pub(crate) use location::Location;
 pub(crate) use read::Reading;
 pub(crate) use replay::{Replay, Stored};
 

@@ -4,8 +4,8 @@
 use std::time::Duration;
 
 use super::error::Fault;
-use super::location::{Intent, Location};
-use super::sql::{Access, Contents, Sql, Transaction};
+use super::location::Location;
+use super::sql::{Access, Contents, Intent, Sql, Transaction};
 
 const VERSION: i64 = 1;
 

@@ -41,6 +41,16 @@ fn wrong_type() -> Fault {
     Fault::Damaged("a stored value has the wrong type".into())
 }
 
+/// What a connection is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Intent {
+    /// Use what is there.
+    Existing,
+    /// Use what is there, and fail unless a ledger could be written or made there.
+    Probe,
+    Create,
+}
+
 #[derive(Clone, Copy)]
 pub(super) enum Access {
     /// Sees one snapshot, and holds up no writer.

@@ -10,8 +10,7 @@ use rusqlite::types::ValueRef;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use super::error::Fault;
-use super::location::Intent;
-use super::sql::{Access, Contents, Param, Row, Sql, Value};
+use super::sql::{Access, Contents, Intent, Param, Row, Sql, Value};
 
 const APPLICATION_ID: i64 = i32::from_be_bytes(*b"OTAP") as i64;
 const LOCK_INFIX: &str = "-live-";

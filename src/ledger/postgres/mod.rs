@@ -17,8 +17,7 @@ use tokio_postgres::types::{ToSql, Type};
 use tokio_postgres::{Client, Error};
 
 use super::error::Fault;
-use super::location::Intent;
-use super::sql::{Access, Contents, Param, Row, Sql, Value};
+use super::sql::{Access, Contents, Intent, Param, Row, Sql, Value};
 pub(super) use url::Url;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);

@@ -1,0 +1,84 @@
+//! What commands say on standard error, and the exit code of a failure. No error shows a password.
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use crate::model::Coverage;
+
+/// A mistake in how the command was called, which exits with 2 where unusable input exits with 1.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(super) struct Usage(pub String);
+
+/// Prints help, or what is wrong with the arguments. Clap repeats those, passwords and all.
+pub(super) fn refuse(error: &clap::Error) -> ExitCode {
+    let text = error.to_string();
+    match hide_passwords(&text) {
+        hidden if error.use_stderr() && hidden != text => tell(hidden.trim_end()),
+        _ => drop(error.print()),
+    }
+    ExitCode::from(if error.use_stderr() { 2 } else { 0 })
+}
+
+/// Says what went wrong, and returns the exit code for it.
+pub(super) fn report_failure(error: &anyhow::Error) -> u8 {
+    // The reader of standard output has seen enough, as `head` does.
+    if error.downcast_ref::<io::Error>().is_some_and(|e| e.kind() == io::ErrorKind::BrokenPipe) {
+        return 0;
+    }
+    tell(hide_passwords(&format!("error: {error:#}")));
+    if error.is::<Usage>() { 2 } else { 1 }
+}
+
+/// Writes a line to standard error. With that closed, the exit code is all that is left to tell.
+pub(super) fn tell(message: impl std::fmt::Display) {
+    let _ = writeln!(io::stderr(), "{message}");
+}
+
+/// For output that has no place of its own to say what the capture lacked.
+pub(super) fn warn_if_incomplete(coverage: &Coverage) {
+    for (quality, count) in coverage.losses() {
+        tell(format_args!(
+            "warning: the capture is incomplete: {count} {} ({quality})",
+            quality.meaning()
+        ));
+    }
+}
+
+/// Blanks what could be a password in a message that may quote a URL, such as one that was given in
+/// the place of another argument.
+fn hide_passwords(message: &str) -> String {
+    let hide = |line: &str| {
+        let mut line = line.to_owned();
+        if let Some(at) = line.to_ascii_lowercase().find("password=") {
+            line.replace_range(at + "password=".len().., "***");
+        }
+        if let Some((scheme, rest)) = line.split_once("://")
+            && let Some((user, rest)) = rest.split_once(':')
+            && let Some((_, place)) = rest.rsplit_once('@').filter(|_| !user.contains('@'))
+        {
+            return format!("{scheme}://{user}:***@{place}");
+        }
+        line
+    };
+    message.split('\n').map(hide).collect::<Vec<_>>().join("\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn passwords_are_hidden_in_other_messages() {
+        for (message, hidden) in [
+            (
+                "unexpected 'postgres://u:p@w@h/d'\nUsage",
+                "unexpected 'postgres://u:***@h/d'\nUsage",
+            ),
+            ("no file postgres://h/d?password=p w", "no file postgres://h/d?password=***"),
+            ("ledger postgres://u@h:6/d: tap a@b", "ledger postgres://u@h:6/d: tap a@b"),
+        ] {
+            assert_eq!(hide_passwords(message), hidden);
+        }
+    }
+}
