@@ -3,7 +3,7 @@
 use std::fmt::Write as _;
 use std::io::{self, Write};
 
-use super::{Facts, Row, Writer};
+use super::row::{Facts, Row, Writer};
 use crate::input::counters::columns::Field;
 use crate::input::names::{spell_firm, spell_symbol};
 use crate::model::SheetKey;

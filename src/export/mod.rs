@@ -8,6 +8,7 @@ mod csv;
 mod destination;
 #[cfg(feature = "parquet")]
 mod parquet;
+mod row;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
@@ -16,35 +17,13 @@ pub(crate) use self::csv::Csv;
 pub(crate) use self::destination::Destination;
 #[cfg(feature = "parquet")]
 pub(crate) use self::parquet::Parquet;
+pub(crate) use self::row::Writer;
+use self::row::{Facts, Row};
 use crate::fee::tells_of_no_member;
 use crate::input::counters::columns::{write_bases, write_notes, write_quality};
 use crate::model::{
-    Cell, Column, Coverage, Day, Firm, Hours, Registration, Sheet, SheetKey, Symbol, Venue,
+    Cell, Column, Coverage, Day, Firm, Hours, Registration, Sheet, SheetKey, Venue,
 };
-
-/// A file format.
-pub(crate) trait Writer {
-    fn write(&mut self, row: Row) -> io::Result<()>;
-    fn finish(&mut self) -> io::Result<()>;
-}
-
-pub(crate) struct Row {
-    key: SheetKey,
-    /// `None` in a row of zeros, which is there only to carry the facts of its day.
-    symbol: Option<Symbol>,
-    market_maker: bool,
-    /// By `Column::index`.
-    counts: [i64; Column::COUNT],
-    facts: Facts,
-}
-
-/// The cells that describe a whole day. They are empty on all rows but one.
-#[derive(Default, PartialEq, Eq)]
-struct Facts {
-    basis: String,
-    quality: String,
-    notes: String,
-}
 
 pub(crate) struct Export<'a> {
     writer: &'a mut dyn Writer,

@@ -11,7 +11,7 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
 use parquet::schema::parser::parse_message_type;
 
-use super::{Row, Writer};
+use super::row::{Row, Writer};
 use crate::input::counters::columns::Field;
 
 /// About 40 MB of rows wait in memory.

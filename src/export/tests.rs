@@ -4,7 +4,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::input::read_counters;
-use crate::model::{Basis, Mpid, Quality, Tier};
+use crate::model::{Basis, Mpid, Quality, Symbol, Tier};
 
 fn day(number: i8) -> Day {
     Day::new(2012, 6, number).unwrap()

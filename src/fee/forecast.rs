@@ -1,7 +1,7 @@
 //! Where a month in progress is heading, and what would change that.
 
 use super::charge::rounded;
-use super::{Charge, Period, Schedule, Totals};
+use super::{Charge, Schedule, Totals};
 use crate::model::Firm;
 
 /// One member's outlook for a provisional month.
@@ -22,17 +22,22 @@ pub(crate) struct Forecast {
 impl Forecast {
     /// `None` for a whole month, for one with no trading day yet, and for a firm that is never
     /// billed.
-    pub(super) fn new(firm: Firm, so_far: &Charge, period: &Period) -> Option<Self> {
-        let Period { schedule, trading_days, days_seen, .. } = period;
-        if !period.is_provisional() || *days_seen == 0 || !matches!(firm, Firm::Mpid(_)) {
+    pub(super) fn new(
+        firm: Firm,
+        so_far: &Charge,
+        schedule: &Schedule,
+        days_seen: u32,
+        trading_days: u32,
+    ) -> Option<Self> {
+        if !(1..trading_days).contains(&days_seen) || !matches!(firm, Firm::Mpid(_)) {
             return None;
         }
         let Totals { weighted, executed } = so_far.totals;
-        let pace = |count| rounded(count * u128::from(*trading_days), u128::from(*days_seen));
+        let pace = |count| rounded(count * u128::from(trading_days), u128::from(days_seen));
         let totals = Totals { weighted: pace(weighted), executed: pace(executed) };
-        let projected = Charge::new(firm, totals, schedule, *trading_days);
+        let projected = Charge::new(firm, totals, schedule, trading_days);
         let last_free = schedule.first_charged_ratio().map(|ratio| {
-            let exempt = schedule.min_weighted(*trading_days).saturating_sub(1);
+            let exempt = schedule.min_weighted(trading_days).saturating_sub(1);
             so_far.totals.weighted_at(ratio).max(exempt)
         });
         Some(Self {
@@ -58,6 +63,7 @@ mod tests {
     use rust_decimal::Decimal;
 
     use super::*;
+    use crate::fee::Period;
     use crate::model::{Mpid, Venue};
 
     const MEMBER: Firm = Firm::Mpid(Mpid::from_bytes(*b"ABCD"));
@@ -74,7 +80,7 @@ mod tests {
     }
 
     fn forecast(period: &Period, weighted: u128, executed: u128) -> Option<Forecast> {
-        Forecast::new(MEMBER, &charge(period, weighted, executed), period)
+        period.forecast(MEMBER, &charge(period, weighted, executed))
     }
 
     #[test]
@@ -105,7 +111,7 @@ mod tests {
         let period = |days_seen| june(Schedule::built_in(Venue::Bx), days_seen);
         assert_eq!(forecast(&period(0), 5, 1), None);
         assert_eq!(forecast(&period(21), 5, 1), None);
-        assert_eq!(Forecast::new(Firm::Unknown, &charge(&period(1), 5, 1), &period(1)), None);
+        assert_eq!(period(1).forecast(Firm::Unknown, &charge(&period(1), 5, 1)), None);
         let projected = forecast(&period(2), 5, 1).unwrap().projected.totals;
         assert_eq!(projected, Totals { weighted: 53, executed: 11 });
     }

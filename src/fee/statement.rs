@@ -87,6 +87,10 @@ impl Period {
         self.days_seen < self.trading_days
     }
 
+    pub(super) fn forecast(&self, firm: Firm, so_far: &Charge) -> Option<Forecast> {
+        Forecast::new(firm, so_far, &self.schedule, self.days_seen, self.trading_days)
+    }
+
     /// Whether any orders were taken from a feed, and not from order entry.
     pub fn is_estimate(&self) -> bool {
         self.bases.contains(&Basis::FeedOrders)
@@ -183,7 +187,7 @@ impl Entry {
             fee_low: price(Totals { weighted: schedule.weigh(certain), ..orders.totals }).fee,
             registrations_unapplied: account.registrations_unapplied,
             reconciliation: Reconciliation::new(&month),
-            forecast: Forecast::new(firm, &charge, period),
+            forecast: period.forecast(firm, &charge),
             by_day,
             by_symbol,
         })

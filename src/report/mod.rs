@@ -2,6 +2,7 @@
 //!
 //! Reports only lay figures out. Whatever came off the wire stays text in every one of them.
 
+mod by;
 mod csv;
 mod csv_row;
 mod grid;
@@ -15,6 +16,7 @@ mod table;
 mod words;
 
 pub(crate) use self::csv::write_csv;
+pub(crate) use by::By;
 pub(crate) use csv_row::{or_empty, write_row};
 pub(crate) use grid::{Grid, paragraph};
 pub(crate) use html::{HealthRow, LatencyRow, LivePanel, write_html};
@@ -27,10 +29,3 @@ pub(crate) use reconciliation::write_reconciliation;
 pub(crate) use schedules::{write_schedules_csv, write_schedules_json, write_schedules_table};
 pub(crate) use table::write_table;
 pub(crate) use words::INDICATOR_CAVEAT;
-
-/// How to break each firm's month down.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub(crate) enum By {
-    Day,
-    Symbol,
-}

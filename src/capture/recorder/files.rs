@@ -8,8 +8,19 @@ use std::fs::{File, OpenOptions};
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use super::{Batch, blocks};
+use super::blocks;
 use crate::model::{Day, Timestamp};
+
+/// Frames of one day, on their way to the writer.
+#[derive(Default)]
+pub(super) struct Batch {
+    pub blocks: Vec<u8>,
+    pub frames: u64,
+    /// Frames that the recording lacks since the last batch.
+    pub drops: u64,
+    /// Of the first frame.
+    pub time: Timestamp,
+}
 
 struct Current {
     file: File,

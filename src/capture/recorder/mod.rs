@@ -24,7 +24,7 @@ use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::{Frame, LinkType};
 use crate::model::Timestamp;
-use files::Files;
+use files::{Batch, Files};
 
 /// It holds the longest frame that a ring delivers.
 const BATCH_BYTES: usize = 1 << 20;
@@ -44,17 +44,6 @@ pub(crate) struct RecorderOptions {
 pub(crate) struct RecorderError {
     folder: PathBuf,
     error: io::Error,
-}
-
-/// Frames of one day, on their way to the writer.
-#[derive(Default)]
-struct Batch {
-    blocks: Vec<u8>,
-    frames: u64,
-    /// Frames that the recording lacks since the last batch.
-    drops: u64,
-    /// Of the first frame.
-    time: Timestamp,
 }
 
 pub(crate) struct Recorder {

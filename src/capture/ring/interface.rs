@@ -7,7 +7,7 @@ use libc::tpacket2_hdr;
 use super::card_clock::CardClock;
 use super::slots::Slots;
 use super::socket::{Device, PacketSocket};
-use super::{RingError, RingOptions, filter};
+use super::{RingError, filter};
 use crate::capture::{Frame, LinkType, Origin, Sink};
 use crate::model::{Config, Quality, Timestamp};
 
@@ -19,6 +19,17 @@ const LONG_FRAME_QUEUE_BYTES: i32 = 64 << 20;
 const CARRIER_GRACE: Duration = Duration::from_secs(2);
 const VLAN_TAG_LEN: usize = 4;
 const MAC_ADDRESSES_LEN: usize = 12;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RingOptions {
+    /// Locked memory for each interface's ring, at 2 KiB a frame. It is rounded up to 128 KiB, and
+    /// must be under 4 GiB.
+    pub ring_bytes: usize,
+    /// Spin while waiting, which spends a core to save the wake-up.
+    pub busy_poll: bool,
+    /// Use a card's timestamps if it has them and its clock agrees with the system's.
+    pub hardware_timestamps: bool,
+}
 
 /// How an interface is doing.
 #[derive(Clone, Debug, PartialEq, Eq)]

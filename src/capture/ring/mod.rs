@@ -20,7 +20,7 @@ use std::time::{Duration, Instant};
 
 pub(crate) use affinity::pin_to_core;
 pub(crate) use error::RingError;
-pub(crate) use interface::InterfaceStatus;
+pub(crate) use interface::{InterfaceStatus, RingOptions};
 
 use super::Sink;
 use crate::model::Config;
@@ -31,23 +31,6 @@ use socket::Waiter;
 const BATCH: usize = 256;
 /// How often drops and the state of the links are read from the kernel.
 const CHECK_INTERVAL: Duration = Duration::from_millis(100);
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct RingOptions {
-    /// Locked memory for each interface's ring, at 2 KiB a frame. It is rounded up to 128 KiB, and
-    /// must be under 4 GiB.
-    pub ring_bytes: usize,
-    /// Spin while waiting, which spends a core to save the wake-up.
-    pub busy_poll: bool,
-    /// Use a card's timestamps if it has them and its clock agrees with the system's.
-    pub hardware_timestamps: bool,
-}
-
-impl Default for RingOptions {
-    fn default() -> Self {
-        Self { ring_bytes: 128 << 20, busy_poll: false, hardware_timestamps: true }
-    }
-}
 
 /// The interfaces that are being captured. It may be opened on one thread and polled on another.
 pub(crate) struct Interfaces {

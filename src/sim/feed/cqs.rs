@@ -3,8 +3,8 @@
 use fastrand::Rng;
 use ordertap_protocols::cqs::{LongBestFields, LongQuoteFields, ShortBestFields, ShortQuoteFields};
 
-use super::sip::{distant, fits_short, short_symbol};
-use super::{Stock, sides};
+use super::quotes::{distant, fits_short, short_symbol, sides};
+use super::stock::Stock;
 use crate::model::Timestamp;
 use crate::sim::dice::Dice;
 use crate::sim::prices::Quote;

@@ -2,7 +2,7 @@
 
 use ordertap_protocols::{itch41, itch50};
 
-use super::Stock;
+use super::stock::Stock;
 use crate::model::{Mpid, Price};
 
 #[derive(Clone, Copy)]

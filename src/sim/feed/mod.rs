@@ -3,7 +3,8 @@
 mod book;
 mod cqs;
 mod itch;
-mod sip;
+mod quotes;
+mod stock;
 mod uqdf;
 
 use std::net::SocketAddr;
@@ -12,34 +13,15 @@ pub(super) use book::Book;
 use fastrand::Rng;
 pub(super) use itch::Itch;
 use ordertap_protocols::{itch41, pad, qbbo};
+use quotes::sides;
+pub(super) use stock::Stock;
 
 use super::network::{ChannelId, Control, Framing, Network};
 use super::prices::Quote;
 use super::{Accident, FeedKind};
-use crate::model::{self, Day, Mpid, Price, Registration, Symbol, Venue};
+use crate::model::{self, Day, Mpid, Registration, Venue};
 
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
-
-/// A security, under each name that a feed has for it.
-#[derive(Clone, Copy)]
-pub(super) struct Stock {
-    pub locate: u16,
-    pub symbol: Symbol,
-    /// As the SIPs spell it.
-    pub sip_symbol: [u8; 11],
-}
-
-impl Stock {
-    /// For messages that are about no stock.
-    pub const NONE: Self = Self { locate: 0, symbol: Symbol::BLANK, sip_symbol: [b' '; 11] };
-
-    /// The `index`th stock of a directory, from 0. All feeds spell its name alike.
-    pub fn new(index: usize, name: impl AsRef<[u8]>) -> Self {
-        let (symbol, sip_symbol) =
-            Symbol::new(&name).zip(pad(&name)).expect("a name of up to 8 bytes");
-        Self { locate: index as u16 + 1, symbol, sip_symbol }
-    }
-}
 
 pub(super) struct Feed {
     pub kind: FeedKind,
@@ -231,13 +213,4 @@ impl Feed {
         message.encode_4_1(stock, (time % NANOS_PER_SECOND) as u32, &mut bytes);
         network.publish(self.channel, bytes);
     }
-}
-
-/// The prices and sizes of a bid and an offer. An empty side has zeros.
-fn sides(quote: Quote) -> ([Price; 2], [u16; 2]) {
-    let both = [quote.bid, quote.offer];
-    (
-        both.map(|side| Price::from_units(side.unwrap_or(0))),
-        both.map(|side| side.map_or(0, |_| 100)),
-    )
 }

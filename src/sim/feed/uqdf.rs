@@ -5,8 +5,8 @@ use ordertap_protocols::uqdf::{
     LongNbboFields, LongQuoteFields, ShortNbboFields, ShortQuoteFields,
 };
 
-use super::sip::{distant, fits_short, short_symbol};
-use super::{Stock, sides};
+use super::quotes::{distant, fits_short, short_symbol, sides};
+use super::stock::Stock;
 use crate::model::Timestamp;
 use crate::sim::dice::Dice;
 use crate::sim::prices::Quote;

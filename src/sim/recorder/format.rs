@@ -1,10 +1,41 @@
 //! The bytes of pcap and pcapng files.
 
-use super::Link;
 use crate::model::Timestamp;
 use crate::sim::{Accident, Accidents};
 
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
+
+/// A link layer, by its number in capture files.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::sim) enum Link {
+    Loopback = 0,
+    Ethernet = 1,
+    RawIp = 101,
+    CookedV1 = 113,
+    CookedV2 = 276,
+}
+
+impl Link {
+    /// The link layer of each interface in a capture with these accidents.
+    pub fn chosen(accidents: Accidents) -> Vec<Self> {
+        let link = |accident| match accident {
+            Accident::Loopback => Some(Self::Loopback),
+            Accident::RawIp => Some(Self::RawIp),
+            Accident::CookedV1 => Some(Self::CookedV1),
+            Accident::CookedV2 => Some(Self::CookedV2),
+            Accident::Vlans
+            | Accident::Arista
+            | Accident::Padding
+            | Accident::FrameCheck
+            | Accident::Trailers => Some(Self::Ethernet),
+            _ => None,
+        };
+        let mut links: Vec<Self> = accidents.iter().filter_map(link).collect();
+        links.sort_by_key(|&link| link as u16);
+        links.dedup();
+        if links.is_empty() { vec![Self::Ethernet] } else { links }
+    }
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum TimeUnit {

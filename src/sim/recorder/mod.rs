@@ -9,6 +9,7 @@ use std::io;
 use std::path::PathBuf;
 
 use format::Format;
+pub(super) use format::Link;
 pub(super) use sink::Files;
 pub(crate) use sink::Output;
 use sink::Sink;
@@ -21,38 +22,6 @@ const WRITE_BYTES: usize = 1 << 16;
 const FRAMES_PER_SECTION: u32 = 97;
 /// Each later file is twice as long, so a large capture still makes few.
 const FRAMES_IN_FIRST_ROTATED_FILE: u32 = 16;
-
-/// A link layer, by its number in capture files.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Link {
-    Loopback = 0,
-    Ethernet = 1,
-    RawIp = 101,
-    CookedV1 = 113,
-    CookedV2 = 276,
-}
-
-impl Link {
-    /// The link layer of each interface in a capture with these accidents.
-    pub fn chosen(accidents: Accidents) -> Vec<Self> {
-        let link = |accident| match accident {
-            Accident::Loopback => Some(Self::Loopback),
-            Accident::RawIp => Some(Self::RawIp),
-            Accident::CookedV1 => Some(Self::CookedV1),
-            Accident::CookedV2 => Some(Self::CookedV2),
-            Accident::Vlans
-            | Accident::Arista
-            | Accident::Padding
-            | Accident::FrameCheck
-            | Accident::Trailers => Some(Self::Ethernet),
-            _ => None,
-        };
-        let mut links: Vec<Self> = accidents.iter().filter_map(link).collect();
-        links.sort_by_key(|&link| link as u16);
-        links.dedup();
-        if links.is_empty() { vec![Self::Ethernet] } else { links }
-    }
-}
 
 /// A frame on its way into the capture.
 pub(super) struct Frame<'a> {

@@ -1,6 +1,7 @@
-//! What the quotes of UQDF and CQS have in common.
+//! What the quotes of UQDF, CQS and QBBO have in common.
 
-use crate::sim::feed::Stock;
+use super::stock::Stock;
+use crate::model::Price;
 use crate::sim::prices::{CENT, Quote};
 
 /// Whether a price, or the lack of one, can be written as 16 bits of cents.
@@ -21,4 +22,13 @@ pub(super) fn distant(nbbo: Quote) -> Quote {
         bid: nbbo.bid.map(|bid| in_cents(bid / 2)),
         offer: nbbo.offer.map(|offer| in_cents(offer * 2)),
     }
+}
+
+/// The prices and sizes of a bid and an offer. An empty side has zeros.
+pub(super) fn sides(quote: Quote) -> ([Price; 2], [u16; 2]) {
+    let both = [quote.bid, quote.offer];
+    (
+        both.map(|side| Price::from_units(side.unwrap_or(0))),
+        both.map(|side| side.map_or(0, |_| 100)),
+    )
 }
