@@ -43,5 +43,6 @@ mod runs;
 mod session;
 mod sim;
 mod table;
+mod varint;
 
 pub use embed::{Entry, Error, Statement, Tap};

@@ -7,6 +7,7 @@
 use std::fmt;
 
 use crate::model::{Cell, Column, Day, Firm, Hours, Mpid, Symbol, Venue};
+use crate::varint;
 
 /// What a block holds. Within a day, labels sort as `SheetKey`s do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -90,10 +91,10 @@ pub(super) fn pack(mut cells: Vec<Cell>) -> Vec<u8> {
         let length = symbol.iter().rposition(|&byte| byte != b' ').map_or(0, |last| last + 1);
         packed.push(length as u8);
         packed.extend_from_slice(&symbol[..length]);
-        put_varint(&mut packed, columns);
+        varint::put(&mut packed, columns);
         while columns != 0 {
             let count = std::mem::take(&mut counts[columns.trailing_zeros() as usize]);
-            put_varint(&mut packed, ((count << 1) ^ (count >> 63)).cast_unsigned());
+            varint::put(&mut packed, ((count << 1) ^ (count >> 63)).cast_unsigned());
             columns &= columns - 1;
         }
     }
@@ -111,37 +112,16 @@ pub(super) fn add_up(cells: Vec<Cell>) -> Vec<Cell> {
 pub(super) fn unpack(mut packed: &[u8], cells: &mut Vec<Cell>) -> Option<()> {
     while let Some(&length) = packed.split_off_first() {
         let symbol = Symbol::new(packed.split_off(..usize::from(length))?)?;
-        let mut columns = take_varint(&mut packed)?;
+        let mut columns = varint::take(&mut packed)?;
         while columns != 0 {
             let column = Column::from_index(columns.trailing_zeros() as usize)?;
-            let zigzag = take_varint(&mut packed)?;
+            let zigzag = varint::take(&mut packed)?;
             let count = (zigzag >> 1).cast_signed() ^ -(zigzag & 1).cast_signed();
             cells.push(Cell { symbol, column, count });
             columns &= columns - 1;
         }
     }
     Some(())
-}
-
-fn put_varint(packed: &mut Vec<u8>, mut value: u64) {
-    while value >= 0x80 {
-        packed.push(value as u8 | 0x80);
-        value >>= 7;
-    }
-    packed.push(value as u8);
-}
-
-#[inline]
-fn take_varint(packed: &mut &[u8]) -> Option<u64> {
-    let mut value = 0;
-    for shift in (0..64).step_by(7) {
-        let byte = *packed.split_off_first()?;
-        value |= u64::from(byte & 0x7f) << shift;
-        if byte < 0x80 {
-            return Some(value);
-        }
-    }
-    None
 }
 
 #[cfg(test)]

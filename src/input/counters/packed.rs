@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 
 use crate::model::{Cell, Column, Sheet, SheetKey, Symbol};
+use crate::varint;
 
 /// Gives one `Sheet` for each key that has a count, in key order.
 #[derive(Default)]
@@ -37,9 +38,9 @@ impl Sheets {
             self.symbols.len() - 1
         });
         let bytes = &mut self.rows[place];
-        put(bytes, number as u64);
-        put(bytes, counts.iter().map(|(column, _)| 1 << column.index()).sum());
-        counts.iter().for_each(|&(_, count)| put(bytes, count));
+        varint::put(bytes, number as u64);
+        varint::put(bytes, counts.iter().map(|(column, _)| 1 << column.index()).sum());
+        counts.iter().for_each(|&(_, count)| varint::put(bytes, count));
     }
 
     pub(super) fn key_count(&self) -> usize {
@@ -87,17 +88,7 @@ impl Iterator for Sheets {
     }
 }
 
-fn put(bytes: &mut Vec<u8>, mut number: u64) {
-    while number >= 0x80 {
-        bytes.push(number as u8 | 0x80);
-        number >>= 7;
-    }
-    bytes.push(number as u8);
-}
-
+#[inline]
 fn take(bytes: &mut &[u8]) -> u64 {
-    let length = 1 + bytes.iter().take_while(|&&byte| byte >= 0x80).count();
-    let digits;
-    (digits, *bytes) = bytes.split_at(length);
-    digits.iter().rfold(0, |number, byte| number << 7 | u64::from(byte & 0x7f))
+    varint::take(bytes).expect("`push` wrote it")
 }
