@@ -102,8 +102,16 @@ fn nothing_is_billed_twice_on_postgres() {
     nothing_is_billed_twice(&desk);
 
     let runs = format!("runs --ledger {}", desk.ledger.replace(postgres::PASSWORD, ""));
-    says(desk.command(&runs).env_remove("PGPASSWORD").assert().code(1), &["set PGPASSWORD"]);
-    desk.command(&runs).env("PGPASSWORD", postgres::PASSWORD).assert().success();
+    let passfile = tempfile::NamedTempFile::new().unwrap();
+    let mut runs = desk.command(&runs);
+    runs.env_remove("PGPASSWORD").env("PGPASSFILE", passfile.path());
+    says(runs.assert().code(1), &["set PGPASSWORD"]);
+    let line = format!("127.0.0.1:{}:*:tap:{}", cluster.port, postgres::PASSWORD);
+    std::fs::write(&passfile, line).unwrap();
+    runs.assert().success();
+    std::fs::write(&passfile, "*:*:*:*:wrong").unwrap();
+    says(runs.assert().code(1), &["authentication failed"]);
+    runs.env("PGPASSWORD", postgres::PASSWORD).assert().success();
 }
 
 #[test]

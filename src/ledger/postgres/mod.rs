@@ -2,6 +2,7 @@
 //! is alive by holding another. Every call has a deadline on our side, so a frozen server cannot
 //! hang the caller. The calls block, and must not be made from an async task.
 
+mod passfile;
 mod tls;
 mod url;
 
@@ -22,6 +23,8 @@ pub(super) use url::Url;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const GOODBYE_TIMEOUT: Duration = Duration::from_millis(200);
+const NO_PASSWORD: &str =
+    "the server wants a password; set PGPASSWORD, or list it in a ~/.pgpass that only you can read";
 
 /// The server gives up on a silent client after about 25 s, which frees a dead host's locks. A
 /// commit that it acknowledges is on its disk, since the tap then forgets the batch.
@@ -70,6 +73,12 @@ impl Postgres {
         let runtime = Background(Some(runtime));
         let connector = url.tls.connector()?;
         let mut config = url.config.clone();
+        // It is read for each connection, so that a running tap follows a change of password.
+        if let (None, Some(path)) = (config.get_password(), &url.passfile)
+            && let Some(password) = passfile::password(path, &config)
+        {
+            config.password(password);
+        }
         let per_host = config.get_connect_timeout().copied().unwrap_or(CONNECT_TIMEOUT);
         let limit = per_host.saturating_mul(config.get_hosts().len() as u32);
         config.connect_timeout(per_host);
@@ -207,7 +216,7 @@ impl From<Error> for Fault {
             let broken = io.is_some_and(|io| io.kind() != io::ErrorKind::InvalidData);
             return match (broken || error.is_closed(), text.contains("password missing")) {
                 (true, _) => Self::Unreachable(text),
-                (_, true) => Self::Other("the server wants a password; set PGPASSWORD".into()),
+                (_, true) => Self::Other(NO_PASSWORD.into()),
                 _ => Self::Other(text),
             };
         };

@@ -5,19 +5,22 @@
 
 use std::collections::BTreeMap;
 use std::fmt::{self, Write};
+use std::path::PathBuf;
 
 use percent_encoding::percent_decode_str;
 use tokio_postgres::Config;
 
+use super::passfile::DEFAULT_SOCKET_FOLDER;
 use super::tls::{Mode, Tls};
 
 /// Each setting that a URL can have, and the environment variable that stands in for it.
-const SETTINGS: [(&str, &str); 14] = [
+const SETTINGS: [(&str, &str); 15] = [
     ("host", "PGHOST"),
     ("port", "PGPORT"),
     ("dbname", "PGDATABASE"),
     ("user", "PGUSER"),
     ("password", "PGPASSWORD"),
+    ("passfile", "PGPASSFILE"),
     ("options", "PGOPTIONS"),
     ("application_name", "PGAPPNAME"),
     ("connect_timeout", "PGCONNECT_TIMEOUT"),
@@ -30,7 +33,7 @@ const SETTINGS: [(&str, &str); 14] = [
 ];
 
 const DEFAULTS: [(&str, &str); 3] =
-    [("host", "/var/run/postgresql"), ("application_name", "ordertap"), ("sslmode", "prefer")];
+    [("host", DEFAULT_SOCKET_FOLDER), ("application_name", "ordertap"), ("sslmode", "prefer")];
 
 type Settings = BTreeMap<&'static str, String>;
 
@@ -38,6 +41,7 @@ type Settings = BTreeMap<&'static str, String>;
 pub(in crate::ledger) struct Url {
     pub(super) config: Config,
     pub(super) tls: Tls,
+    pub(super) passfile: Option<PathBuf>,
     shown: String,
 }
 
@@ -61,6 +65,7 @@ impl Url {
 
         let mut path = |key| settings.remove(key).map(Into::into);
         let (roots, certificate, key) = (path("sslrootcert"), path("sslcert"), path("sslkey"));
+        let passfile = path("passfile").or_else(|| Some(std::env::home_dir()?.join(".pgpass")));
         let mode = settings.remove("sslmode").unwrap_or_default().parse::<Mode>();
         let mode = mode.map_err(|error| format!("sslmode must be {}", error.expected))?;
         let mut pairs = String::new();
@@ -81,7 +86,7 @@ impl Url {
                 let _ = write!(shown, "{before}{}{after}", value.escape_debug());
             }
         }
-        Ok(Self { config, tls: Tls { mode, roots, certificate, key }, shown })
+        Ok(Self { config, tls: Tls { mode, roots, certificate, key }, passfile, shown })
     }
 }
 
