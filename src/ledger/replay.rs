@@ -28,12 +28,16 @@ pub(crate) struct Replay {
 /// What storing a replay did. `Display` says it in a sentence.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Stored {
-    New(i64),
+    New {
+        id: i64,
+        /// Sentences that name the runs with which it divides a day.
+        warnings: Vec<String>,
+    },
     Replaced {
         id: i64,
         /// Each run and day that was taken out.
         removed: Vec<(i64, Day)>,
-        /// Sentences that say what those covered and the new run does not.
+        /// Sentences that say what those covered and the new run does not, and as for `New`.
         warnings: Vec<String>,
     },
     /// The same captures were already stored, as this run.
@@ -45,8 +49,8 @@ pub(crate) enum Stored {
 impl Stored {
     pub fn warnings(&self) -> &[String] {
         match self {
-            Self::Replaced { warnings, .. } => warnings,
-            Self::New(_) | Self::Unchanged(_) | Self::Nothing => &[],
+            Self::New { warnings, .. } | Self::Replaced { warnings, .. } => warnings,
+            Self::Unchanged(_) | Self::Nothing => &[],
         }
     }
 }
@@ -54,7 +58,7 @@ impl Stored {
 impl fmt::Display for Stored {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::New(id) => write!(f, "stored as run {id}"),
+            Self::New { id, .. } => write!(f, "stored as run {id}"),
             Self::Replaced { id, removed, .. } => {
                 let removed = removed.iter().map(|(run, day)| format!("{day} of run {run}"));
                 write!(f, "stored as run {id}, in place of {}", some_of(removed, ", "))
@@ -124,7 +128,9 @@ pub(super) fn store(
         let summary = &catalog.parts[&(day, id)].summary;
         warnings.extend(shortfalls(old, day, summary, &days[&Named(day)].summary));
         catalog::remove_days(&mut *tx, old, Range::days(day, day))?;
+        catalog.parts.remove(&(day, id));
     }
+    warnings.extend(divided_days(&catalog, &days));
 
     catalog::save_run(&mut *tx, &run)?;
     for (day, daily) in days {
@@ -135,7 +141,7 @@ pub(super) fn store(
     tx.commit()?;
     let removed: Vec<_> = clashes.iter().map(|clash| (clash.run, clash.day)).collect();
     Ok(if removed.is_empty() {
-        Stored::New(run.id)
+        Stored::New { id: run.id, warnings }
     } else {
         Stored::Replaced { id: run.id, removed, warnings }
     })
@@ -257,6 +263,24 @@ fn shortfalls(run: &Run, day: Day, old: &Summary, new: &Summary) -> Vec<String> 
         lacks.push(format!("has no market-maker registrations, which {run} had on {day}"));
     }
     lacks.into_iter().map(|lack| format!("the replacement {lack}")).collect()
+}
+
+/// The days on which a stored run has orders from one of the new run's ports, at another time.
+fn divided_days(catalog: &Catalog, days: &Days) -> Option<String> {
+    let counted = days.iter().filter(|(_, daily)| daily.summary.counted.is_some());
+    let divided = counted.flat_map(|(&Named(day), daily)| {
+        let shares_a_port = |(_, Part { summary, .. }): &(&Run, &Part)| {
+            summary.counted.is_some() && !summary.ports.is_disjoint(&daily.summary.ports)
+        };
+        catalog.on(day).filter(shares_a_port).map(move |(run, _)| format!("{day} with {run}"))
+    });
+    Some(some_of(divided, ", ")).filter(|divided| !divided.is_empty()).map(|divided| {
+        format!(
+            "this replay divides {divided}. Orders do not carry over between runs, so any that the \
+             exchange sent again after a login count twice; replay a day's files together, with \
+             --replace"
+        )
+    })
 }
 
 /// The first few items, and how many more there are.

@@ -86,7 +86,7 @@ fn damage_is_noticed_and_its_run_can_be_removed(store: &Store) {
         "DELETE FROM runs WHERE id = (SELECT max(id) FROM runs)",
     ];
     for (id, damage) in (2..).zip(damages) {
-        assert_eq!(store.store("a", &two_days()), Stored::New(id));
+        assert_eq!(store.store("a", &two_days()), Stored::New { id, warnings: vec![] });
         store.tamper(damage);
         assert_fails(store.try_read(None), &[&format!("run {id} is damaged"), "--remove"]);
         store.open().remove_run(id, None).unwrap();

@@ -8,6 +8,7 @@ on_both_stores!(
     the_same_captures_change_nothing,
     an_overlap_is_refused_when_it_could_bill_twice,
     orders_from_a_feed_overlap_all_orders_of_their_venue,
+    a_day_that_is_stored_in_pieces_is_warned_of,
     replacing_a_day_keeps_the_other_days,
     a_replacement_says_what_it_lacks,
     a_replay_with_no_orders_displaces_none,
@@ -32,8 +33,8 @@ fn what_is_stored_is_read_back_in_order(store: &Store) {
     let mut second = traffic("05 09:30", "05 16:00", &[2], &[(5, 10)]);
     second.sheets.push(sheet(plain, &[cell("MSFT", Column::Executed, -2)]));
     second.coverage.registrations.insert(registration(5, "AAPL"));
-    assert_eq!(store.store("a\0'", &first), Stored::New(1));
-    assert_eq!(store.store("b", &second), Stored::New(2));
+    assert_eq!(store.store("a\0'", &first), Stored::New { id: 1, warnings: vec![] });
+    assert_eq!(store.store("b", &second), Stored::New { id: 2, warnings: vec![] });
 
     first.coverage.merge(second.coverage);
     let sums = [cell("A", Column::Unpriced, 3), cell("AAPL", Column::Tier(Tier::Two), 17)];
@@ -61,7 +62,7 @@ fn a_month_is_read_alone(store: &Store) {
 
 fn the_same_captures_change_nothing(store: &Store) {
     let mut tally = traffic("05 09:30", "06 16:00", &[1], &[(5, 7), (6, 8)]);
-    assert_eq!(store.store("a", &tally), Stored::New(1));
+    assert_eq!(store.store("a", &tally), Stored::New { id: 1, warnings: vec![] });
     let before = store.read();
 
     let mut reordered = traffic("05 09:30", "06 16:00", &[1], &[(6, 8), (5, 9), (5, -2)]);
@@ -98,7 +99,7 @@ fn an_overlap_is_refused_when_it_could_bill_twice(store: &Store) {
                 let both = ["run 1 of tap \"a\" (\"a.pcap\"", &format!("replay of tap {tap:?}")];
                 assert_fails(outcome, &[both[0], both[1], why, "--replace"]);
             }
-            None => assert!(matches!(outcome, Ok(Stored::New(_)))),
+            None => assert!(matches!(outcome, Ok(Stored::New { .. }))),
         }
     }
     assert_eq!(store.totals(), [(5, 102)]);
@@ -116,7 +117,24 @@ fn orders_from_a_feed_overlap_all_orders_of_their_venue(store: &Store) {
     for tally in [feed(5, Venue::Nasdaq), entry, feed(6, Venue::Nasdaq)] {
         assert_fails(store.try_store("b", &tally, false), &["nasdaq orders, one of them from"]);
     }
-    assert_eq!(store.store("b", &feed(5, Venue::Bx)), Stored::New(3));
+    assert_eq!(store.store("b", &feed(5, Venue::Bx)), Stored::New { id: 3, warnings: vec![] });
+}
+
+fn a_day_that_is_stored_in_pieces_is_warned_of(store: &Store) {
+    store.store("a", &traffic("04 23:00", "05 12:00", &[1, 2], &[(5, 100)]));
+    for (first, last, number, orders, is_warned_of) in [
+        ("04 10:00", "04 11:00", 1, &[(4, 1)][..], false),
+        ("05 12:01", "05 13:00", 3, &[(5, 1)], false),
+        ("05 13:01", "05 14:00", 1, &[], false),
+        ("05 14:01", "05 15:00", 2, &[(5, 1)], true),
+    ] {
+        let stored = store.store("a", &traffic(first, last, &[number], orders));
+        let names_it = |warning: &String| warning.contains("divides 2012-06-05 with run 1 of");
+        let warnings: Vec<_> = stored.warnings().iter().map(names_it).collect();
+        assert_eq!(warnings, [true][..usize::from(is_warned_of)], "{first}");
+    }
+    let whole = store.replace("a", &traffic("05 09:00", "05 16:00", &[1, 2, 3], &[(5, 90)]));
+    assert!(whole.warnings().iter().all(|warning| !warning.contains("divides")), "{whole:?}");
 }
 
 fn replacing_a_day_keeps_the_other_days(store: &Store) {
@@ -166,7 +184,7 @@ fn removing_a_run_frees_its_time_but_not_its_id(store: &Store) {
     for id in [1, 2] {
         assert_fails(store.open().remove_run(id, None), &["there is no run"]);
     }
-    assert_eq!(store.store("a", &tally), Stored::New(2));
+    assert_eq!(store.store("a", &tally), Stored::New { id: 2, warnings: vec![] });
 }
 
 fn writers_take_turns(store: &Store) {
