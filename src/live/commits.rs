@@ -3,16 +3,12 @@
 //! The collector's thread only adds up, so it always keeps pace with the packets. The ledger's may
 //! block for as long as a disk or a server likes, and increments merge in the collector meanwhile.
 
-use std::env;
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::Context;
 use crossbeam_channel::{Receiver, Sender};
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-use crate::ledger::{Journal, Location, Status};
+use crate::ledger::{Journal, Status};
 use crate::model::{Tally, Timestamp};
 use crate::pipeline::Collector;
 
@@ -88,19 +84,6 @@ pub(super) fn write(
         }
     }
     Ok(())
-}
-
-/// A folder that serves this ledger alone, and is the same at every start.
-pub(super) fn default_spool(ledger: &Location) -> anyhow::Result<PathBuf> {
-    if let Some(file) = ledger.file() {
-        return Ok(file.with_added_extension("spool"));
-    }
-    let folder = |variable| env::var_os(variable).map(PathBuf::from).filter(|f| f.is_absolute());
-    let state = folder("STATE_DIRECTORY")
-        .or_else(|| Some(folder("XDG_STATE_HOME")?.join("ordertap")))
-        .or_else(|| Some(env::home_dir()?.join(".local/state/ordertap")))
-        .context("there is no home folder to keep the spool in; name a folder with --spool")?;
-    Ok(state.join(format!("spool-{}", utf8_percent_encode(&ledger.to_string(), NON_ALPHANUMERIC))))
 }
 
 #[cfg(test)]

@@ -23,6 +23,7 @@ mod month;
 mod packets;
 mod sample;
 mod shutdown;
+mod spool;
 mod state;
 
 use std::net::{SocketAddr, TcpListener};
@@ -70,7 +71,7 @@ pub(crate) fn run(options: Options) -> anyhow::Result<()> {
     let listener = TcpListener::bind(listen)
         .with_context(|| format!("cannot listen on {listen} (--listen names another address)"))?;
     let address = listener.local_addr()?;
-    let spool = options.spool.clone().map_or_else(|| commits::default_spool(ledger), Ok)?;
+    let spool = options.spool.clone().map_or_else(|| spool::default_folder(ledger), Ok)?;
 
     // The ring is read from the first, since a ledger can take longer to open than a ring to fill.
     let (outlet, collector) = pipeline::channel(WhenFull::Keep);
