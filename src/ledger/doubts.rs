@@ -136,7 +136,8 @@ pub(super) fn live_rivalry(a: (&Run, &Part), b: (&Run, &Part)) -> Option<Shared>
     same_traffic(&a.1.summary, &b.1.summary).filter(|_| apart && both_counted)
 }
 
-fn takes_orders(day: Day, from: Timestamp, to: Timestamp) -> bool {
+/// Whether the venues take orders at any time of `day` from `from` to `to`.
+pub(crate) fn takes_orders(day: Day, from: Timestamp, to: Timestamp) -> bool {
     let hours = Period { first: day.at(FIRST_ORDER).0, last: day.at(LAST_ORDER).0 };
     calendar::is_trading_day(day)
         && hours.shared_with(Period { first: from.0, last: to.0 }).is_some()

@@ -25,6 +25,7 @@ mod tests;
 
 use std::time::Duration;
 
+pub(crate) use doubts::takes_orders;
 pub(crate) use error::LedgerError;
 pub(crate) use listing::RunInfo;
 pub(crate) use live::{Journal, Status};

@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
 
-use crate::ledger::{Journal, Status};
-use crate::model::{Tally, Timestamp};
+use crate::ledger::{Journal, Status, takes_orders};
+use crate::model::{Day, Tally, Timestamp};
 use crate::pipeline::Collector;
 
 /// With the packet thread's tick and the commit itself, this stays within a second.
@@ -41,8 +41,10 @@ pub(super) fn collect(
     ended: &Receiver<Timestamp>,
     parcels: &Sender<Parcel>,
 ) {
-    let mut until = started;
-    let mut send = |tally: Tally, end: Option<Timestamp>| {
+    let (mut until, mut start) = (started, Some(started));
+    let mut send = |mut tally: Tally, end: Option<Timestamp>| {
+        let edges = [(start.take(), "started", "earlier"), (end, "stopped", "later")];
+        tally.coverage.notes.extend(edges.into_iter().filter_map(note_in_hours));
         until = end.or(tally.coverage.span.map(|span| span.last)).unwrap_or(until);
         // A ledger thread that is gone has failed, and will say so.
         let _ = parcels.send(Parcel { tally, until, closes: end.is_some() });
@@ -53,6 +55,15 @@ pub(super) fn collect(
         }
     }
     send(collector.take(), ended.recv().ok());
+}
+
+/// Packets need show no sign of what passed while no tap ran. A replay of them would be complete,
+/// so this is a note and not a loss.
+fn note_in_hours((time, verb, side): (Option<Timestamp>, &str, &str)) -> Option<(Day, String)> {
+    let time = time.filter(|&time| takes_orders(time.day(), time, time))?;
+    let note =
+        format!("a live run {verb} at {time}, in trading hours, and lacks any {side} orders");
+    Some((time.day(), note))
 }
 
 /// Commits every parcel, and tells `readers`. Unless the last one closes the run, it is left
@@ -121,6 +132,28 @@ mod tests {
         assert_eq!(drops.sum::<i64>(), 1000);
         let last = parcels.last().unwrap();
         assert!(parcels.len() <= 3 && last.closes && last.until == Timestamp(5000));
+    }
+
+    #[test]
+    fn a_start_or_a_stop_in_trading_hours_is_noted() {
+        let late = "a live run started at 2012-06-05 11:00:00.000000000, in trading hours, and lacks any earlier orders";
+        let early = "a live run stopped at 2012-06-05 14:00:00.000000000, in trading hours, and lacks any later orders";
+        for (day, hours, expected) in [
+            (5, [3, 21], &[][..]),
+            (5, [11, 21], &[late]),
+            (5, [3, 14], &[early]),
+            (5, [11, 14], &[late, early]),
+            (2, [11, 14], &[]),
+        ] {
+            let day = Day::new(2012, 6, day).unwrap();
+            let [start, end] = hours.map(|hour| day.at(jiff::civil::time(hour, 0, 0, 0)));
+            let ((ending, ended), (parcels, taken)) = (bounded(1), bounded(1));
+            ending.send(end).unwrap();
+            let (_, collector) = channel(WhenFull::Keep);
+            collect(collector, start, &ended, &parcels);
+            let expected: Vec<_> = expected.iter().map(|&note| (day, note.to_owned())).collect();
+            assert_eq!(taken.recv().unwrap().tally.coverage.notes, expected);
+        }
     }
 
     #[test]
