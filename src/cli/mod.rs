@@ -2,6 +2,7 @@
 
 mod bench;
 mod completions;
+mod date;
 mod explain;
 mod export;
 mod fee;

@@ -9,6 +9,7 @@ use anyhow::Context;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::value_parser;
 
+use super::date;
 use super::messages::Usage;
 use crate::input::write_config;
 use crate::model::{Day, ParseError, Venue};
@@ -53,7 +54,7 @@ pub(super) struct Args {
     expected: Option<PathBuf>,
 
     /// The first day, or any day of the month [default: 2012-06-05]
-    #[arg(long, value_name = "YYYY-MM-DD", value_parser = date)]
+    #[arg(long, value_name = "YYYY-MM-DD", value_parser = date::within::<2000, 2099>)]
     date: Option<Day>,
 
     /// Stop after this many trading days [default: the whole month, or 1 for `day`]
@@ -107,12 +108,6 @@ where
     T: std::str::FromStr<Err = ParseError> + Clone + Send + Sync + 'static,
 {
     PossibleValuesParser::new(all.map(name)).try_map(|text| text.parse::<T>())
-}
-
-fn date(text: &str) -> anyhow::Result<Day> {
-    let day: Day = text.parse()?;
-    anyhow::ensure!((2000..=2099).contains(&day.0.year()), "the year must be from 2000 to 2099");
-    Ok(day)
 }
 
 fn scale(text: &str) -> anyhow::Result<f64> {

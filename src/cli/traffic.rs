@@ -7,6 +7,7 @@ use std::time::Duration;
 use crossbeam_channel::RecvTimeoutError;
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::date;
 use super::messages::tell;
 use crate::capture::Captures;
 use crate::input;
@@ -46,7 +47,7 @@ pub(super) struct TrafficArgs {
     #[arg(long)]
     orders_from_feed: bool,
     /// The date of an ITCH file whose name does not give it
-    #[arg(long, value_name = "YYYY-MM-DD")]
+    #[arg(long, value_name = "YYYY-MM-DD", value_parser = date::within::<1970, 2500>)]
     date: Option<Day>,
 }
 
