@@ -11,6 +11,12 @@ struct Hole {
     is_loss: bool,
 }
 
+impl Hole {
+    fn take_lost(&mut self) -> u64 {
+        u64::from(std::mem::take(&mut self.is_loss)) * (self.numbers.end - self.numbers.start)
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Numbers {
     /// One past the highest number seen. Zero before any.
@@ -18,20 +24,25 @@ pub(super) struct Numbers {
     /// Messages have gone by whose numbers are not known.
     pub blind: bool,
     holes: Vec<Hole>,
+    /// Lost messages whose holes there was no room for.
+    forgotten: u64,
 }
 
 impl Numbers {
     /// Notes that the next message will be `number`.
     pub fn resume_at(&mut self, number: u64) {
         if number > self.next {
-            if self.holes.len() == MAX_HOLES {
-                self.holes.remove(0);
-            }
-            self.holes
-                .push(Hole { numbers: self.next..number, is_loss: self.next > 0 && !self.blind });
+            self.keep(Hole { numbers: self.next..number, is_loss: self.next > 0 && !self.blind });
             self.next = number;
         }
         self.blind &= number < self.next;
+    }
+
+    fn keep(&mut self, hole: Hole) {
+        if self.holes.len() == MAX_HOLES {
+            self.forgotten = self.forgotten.saturating_add(self.holes.remove(0).take_lost());
+        }
+        self.holes.push(hole);
     }
 
     /// Whether `number` is above all that were seen.
@@ -58,9 +69,9 @@ impl Numbers {
         while let Some(at) = self.holes.iter().position(overlaps) {
             let Hole { numbers, is_loss } = self.holes.remove(at);
             let rest = [filled.end..numbers.end, numbers.start..filled.start];
-            let rest =
-                rest.into_iter().filter(|part| !part.is_empty()).take(MAX_HOLES - self.holes.len());
-            self.holes.extend(rest.map(|numbers| Hole { numbers, is_loss }));
+            for numbers in rest.into_iter().filter(|part| !part.is_empty()) {
+                self.keep(Hole { numbers, is_loss });
+            }
             found = true;
         }
         found
@@ -68,10 +79,8 @@ impl Numbers {
 
     /// How many messages are lost. Each is told once.
     pub fn take_lost(&mut self) -> u64 {
-        let lost = self.holes.iter_mut().filter_map(|hole| {
-            std::mem::take(&mut hole.is_loss).then_some(hole.numbers.end - hole.numbers.start)
-        });
-        lost.fold(0, u64::saturating_add)
+        let lost = self.holes.iter_mut().map(Hole::take_lost);
+        lost.fold(std::mem::take(&mut self.forgotten), u64::saturating_add)
     }
 
     /// Starts a new session's numbering. Returns what the old one lost.
@@ -97,6 +106,16 @@ mod tests {
         assert_eq!(see_all(&mut numbers, 1..10), [1, 2, 5, 6, 9]);
         assert_eq!(see_all(&mut numbers, 1..10), [0; 0]);
         assert_eq!(numbers.take_lost(), 0);
+    }
+
+    #[test]
+    fn holes_past_the_limit_are_still_lost() {
+        let mut numbers = Numbers::default();
+        for first in (1..).step_by(4).take(101) {
+            see_all(&mut numbers, first..first + 1);
+        }
+        assert_eq!(see_all(&mut numbers, 399..400), [399]);
+        assert_eq!(numbers.take_lost(), 3 * 100 - 1);
     }
 
     #[test]
