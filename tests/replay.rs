@@ -39,7 +39,7 @@ fn bad_input_is_named_and_leaves_the_ledger_as_it_was() {
         ("--market-makers makers.csv capture.pcap", 1, &["makers.csv", "2", "TOOLONG"]),
         ("--venue nyse capture.pcap", 2, &["nyse", "psx"]),
         ("--date 5/6/2012 capture.pcap", 2, &["5/6/2012"]),
-        ("--date 12-06-05 capture.pcap", 2, &["12-06-05", "year must be"]),
+        ("--date 12-06-05 capture.pcap", 2, &["12-06-05", "is not a date"]),
         ("--date 9999-06-05 capture.pcap", 2, &["9999-06-05", "year must be"]),
         ("", 2, &["CAPTURE"]),
     ] {

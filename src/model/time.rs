@@ -95,9 +95,13 @@ impl FromStr for Day {
     type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
-        Date::strptime("%Y-%m-%d", text).map(Self).map_err(|_| ParseError {
-            found: text.escape_debug().to_string(),
-            expected: "a date as YYYY-MM-DD".into(),
+        // `%Y` alone would take `12-06-05` for the year 12.
+        let has_year = text.split_once('-').is_some_and(|(year, _)| year.len() == 4);
+        Date::strptime("%Y-%m-%d", text).ok().filter(|_| has_year).map(Self).ok_or_else(|| {
+            ParseError {
+                found: text.escape_debug().to_string(),
+                expected: "a date as YYYY-MM-DD".into(),
+            }
         })
     }
 }
@@ -161,6 +165,8 @@ mod tests {
     fn months_parse_and_list_their_days() {
         let month: Month = "2012-02".parse().unwrap();
         assert_eq!((month.to_string(), month.days().count()), ("2012-02".into(), 29));
-        assert!("2012-13".parse::<Month>().is_err());
+        for wrong in ["2012-13", "12-06", "-2012-06"] {
+            assert!(wrong.parse::<Month>().is_err(), "{wrong}");
+        }
     }
 }
