@@ -75,10 +75,10 @@ pub(super) fn split(tally: &Tally, period: Period) -> Days {
 }
 
 fn orders(cells: &[Cell]) -> i64 {
-    use Column::{Marketable, NotDisplayed, Tier, Unpriced};
-    let is_order =
-        |cell: &&Cell| matches!(cell.column, Tier(_) | Unpriced | Marketable | NotDisplayed);
-    cells.iter().filter(is_order).fold(0, |sum, cell| sum.saturating_add(cell.count))
+    cells
+        .iter()
+        .filter(|cell| cell.column.is_order())
+        .fold(0, |sum, cell| sum.saturating_add(cell.count))
 }
 
 /// From the first of `days` to the last.

@@ -83,6 +83,16 @@ pub(crate) enum Column {
 impl Column {
     pub const COUNT: usize = 30;
 
+    /// In order of their numbers.
+    pub fn all() -> impl Iterator<Item = Self> {
+        (0..Self::COUNT).filter_map(Self::from_index)
+    }
+
+    /// Whether it is one of those that between them hold each order once.
+    pub fn is_order(self) -> bool {
+        matches!(self, Self::Tier(_) | Self::Unpriced | Self::Marketable | Self::NotDisplayed)
+    }
+
     /// The column's number, below `COUNT`. Ledgers store it, so a released number never changes.
     #[inline]
     pub const fn index(self) -> usize {

@@ -63,9 +63,8 @@ mod tests {
                 .flat_map(|sheet| &sheet.cells);
             let filled: BTreeSet<Column> = cells.map(|cell| cell.column).collect();
             let disagrees = |column: &Column| matches!(column, Column::Indicated { ours, theirs } if ours != theirs);
-            let missing = (0..Column::COUNT)
-                .filter_map(Column::from_index)
-                .filter(|column| !filled.contains(column) && !disagrees(column));
+            let missing =
+                Column::all().filter(|column| !filled.contains(column) && !disagrees(column));
             assert_eq!(missing.collect::<Vec<_>>(), Tier::ALL.map(Column::Uncertain), "{hours}");
             assert!(filled.iter().any(disagrees));
         }

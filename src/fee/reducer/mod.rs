@@ -173,7 +173,7 @@ impl Reducer {
             let account = self.accounts.entry((venue, day.month())).or_default();
             let account = account.entry(firm).or_default();
             let (was, is) = (hours_exclusion(schedule, hours), Some(Exclusion::MarketMaker));
-            for column in (0..Column::COUNT).filter_map(Column::from_index) {
+            for column in Column::all() {
                 let Some(count) = open.remove(&(symbol, column)) else { continue };
                 for (exclusion, count) in [(was, count.saturating_neg()), (is, count)] {
                     let Some(slot) = Slot::of(column, exclusion) else { continue };

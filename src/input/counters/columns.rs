@@ -46,7 +46,7 @@ impl Field {
     /// In the order in which they are written: the required ones first, the sparse ones last.
     pub fn all() -> Vec<Self> {
         let (required, optional): (Vec<_>, Vec<_>) =
-            counts().map(Self::Count).partition(|field| field.is_required());
+            Column::all().map(Self::Count).partition(|field| field.is_required());
         [&Self::WORDS[..3], &required, &Self::WORDS[3..6], &optional, &Self::WORDS[6..]].concat()
     }
 
@@ -114,10 +114,6 @@ impl Field {
     }
 }
 
-pub(super) fn counts() -> impl Iterator<Item = Column> {
-    (0..Column::COUNT).filter_map(Column::from_index)
-}
-
 pub(super) fn layout() -> Layout {
     let known = |field: Field| Known {
         name: field.name(),
@@ -125,9 +121,13 @@ pub(super) fn layout() -> Layout {
         required: field.is_required(),
     };
     Layout {
-        columns: Field::WORDS.into_iter().chain(counts().map(Field::Count)).map(known).collect(),
+        columns: Field::WORDS
+            .into_iter()
+            .chain(Column::all().map(Field::Count))
+            .map(known)
+            .collect(),
         dates: vec![Field::Date.index()],
-        counts: counts().map(|column| Field::Count(column).index()).collect(),
+        counts: Column::all().map(|column| Field::Count(column).index()).collect(),
         max_lines: MAX_LINES,
     }
 }

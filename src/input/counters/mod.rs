@@ -38,7 +38,7 @@ pub(crate) fn read_counters(path: &Path) -> Result<Counters, InputError> {
 fn read(path: &Path) -> Result<Counters, Fault> {
     let layout = columns::layout();
     let mut table = Table::open(path, &layout)?;
-    let present = columns::counts().filter(|&column| table.has(Field::Count(column).index()));
+    let present = Column::all().filter(|&column| table.has(Field::Count(column).index()));
     let mut reader = Reader { present: present.collect(), ..Reader::default() };
     while table.advance()? {
         match reader.key(&table) {
