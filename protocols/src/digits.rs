@@ -61,6 +61,13 @@ pub(crate) fn parse(digits: &[u8]) -> Option<u64> {
         |byte: u8| Some(u64::from(byte).wrapping_sub(b'0'.into())).filter(|&digit| digit <= 9);
     match digits.len() {
         0 => None,
+        // Two loads that overlap, and no loop whose end must be guessed.
+        len @ 4..=8 => {
+            let half = |at: usize| digits[at..].first_chunk().map(|&half| u32::from_le_bytes(half));
+            let (head, tail) = (u64::from(half(0)?), u64::from(half(len - 4)?));
+            let zeros = ZEROS.unbounded_shr(8 * len as u32);
+            parse_word(&(zeros | head << (8 * (8 - len)) | tail << 32).to_le_bytes())
+        }
         // Nineteen digits cannot overflow.
         1..=19 => digits.iter().try_fold(0, |number, &byte| Some(number * 10 + digit(byte)?)),
         _ => digits.iter().try_fold(0u64, |n, &byte| n.checked_mul(10)?.checked_add(digit(byte)?)),

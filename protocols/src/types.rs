@@ -114,6 +114,18 @@ pub type Token = [u8; 14];
 pub fn pad<const N: usize>(text: impl AsRef<[u8]>) -> Option<[u8; N]> {
     let text = text.as_ref();
     let mut field = [b' '; N];
+    if N <= 8 && text.len() <= N {
+        // In a register, since a word that is read back from a copy of any length waits for it.
+        let word = match (text.first_chunk(), text.last_chunk()) {
+            (Some(&head), Some(&tail)) => {
+                let [head, tail] = [head, tail].map(|half| u64::from(u32::from_le_bytes(half)));
+                head | tail << (8 * (text.len() - 4))
+            }
+            _ => text.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)),
+        };
+        let spaces = u64::from_le_bytes([b' '; 8]).unbounded_shl(8 * text.len() as u32);
+        return (word | spaces).to_le_bytes().first_chunk().copied();
+    }
     field.get_mut(..text.len())?.copy_from_slice(text);
     Some(field)
 }

@@ -34,7 +34,7 @@ const CLOSING: &[u8; 8] = b"\x0110=###\x01";
 const CHECKSUM_FIELD_LEN: usize = CLOSING.len() - 1;
 
 /// Takes one message off the front of `stream`. Its checksum's value is not verified.
-#[inline]
+#[inline(always)]
 pub fn split(stream: &[u8]) -> Split<Message<'_>> {
     let (opens, length_at) = match stream.get(5) {
         Some(b'T') => (agrees(stream, FIXT_OPENING), FIXT_OPENING.len()),
@@ -77,11 +77,16 @@ fn agrees<const N: usize>(bytes: &[u8], pattern: &[u8; N]) -> bool {
         b'#' => byte.is_ascii_digit(),
         _ => byte == wanted,
     };
-    // With a known length the comparison unrolls.
-    match bytes.first_chunk::<N>() {
-        Some(whole) => whole.iter().zip(pattern).all(fits),
-        None => bytes.iter().zip(pattern).all(fits),
-    }
+    let Some(whole) = bytes.first_chunk::<N>() else { return bytes.iter().zip(pattern).all(fits) };
+    // With a known length, all the fixed bytes are compared at once.
+    let word = |bytes: [u8; N]| {
+        let mut word = [0; 16];
+        word[..N].copy_from_slice(&bytes);
+        u128::from_le_bytes(word)
+    };
+    let fixed = word(pattern.map(|wanted| if wanted == b'#' { 0 } else { 0xff }));
+    (word(*whole) ^ word(*pattern)) & fixed == 0
+        && whole.iter().zip(pattern).all(|(byte, &wanted)| wanted != b'#' || byte.is_ascii_digit())
 }
 
 fn checksum(bytes: &[u8]) -> u8 {

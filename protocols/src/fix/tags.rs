@@ -54,9 +54,8 @@ impl<'a> Iterator for Tags<'a> {
         self.pending &= self.pending - 1;
         self.start = end + 1;
 
-        let (tag, value_at) =
-            plain_tag(u64::from_le_bytes(*self.bytes.get(start..)?.first_chunk()?));
-        if tag != tag::MALFORMED {
+        let word = u64::from_le_bytes(*self.bytes.get(start..)?.first_chunk()?);
+        if let Some((tag, value_at)) = short_tag(word).or_else(|| long_tag(word)) {
             return Some((tag, self.bytes.get(start + value_at..end)?));
         }
         let (tag, value) = any_field(body(self.bytes), start..end);
@@ -65,27 +64,78 @@ impl<'a> Iterator for Tags<'a> {
         }
         Some((tag, &self.bytes[value]))
     }
+
+    /// Half the work of `next` for each field: within a window of known size, no read needs a check.
+    #[inline(always)]
+    fn fold<T, F: FnMut(T, Self::Item) -> T>(self, mut folded: T, mut visit: F) -> T {
+        const WINDOW: usize = BLOCK + CHECKSUM_FIELD_LEN;
+        let Self { bytes, mut start, .. } = self;
+        while start < body(bytes).len() {
+            let base = start.min(bytes.len().saturating_sub(WINDOW));
+            let mut at = start - base;
+            if let Some(window) = bytes[base..].first_chunk::<WINDOW>() {
+                let mut pending = delimiters(window, 0) >> at << at;
+                while pending != 0 {
+                    let (rest, end) = (&window[at % BLOCK..], pending.trailing_zeros() as usize);
+                    let word = u64::from_le_bytes(*rest.first_chunk().expect("a CheckSum follows"));
+                    let field = |(tag, value_at)| Some((tag, window.get(at + value_at..end)?));
+                    // Each arm has its own call, in which the range of its tags is known.
+                    if let Some(field) = short_tag(word).and_then(field) {
+                        folded = visit(folded, field);
+                    } else if let Some(field) = long_tag(word).and_then(field) {
+                        folded = visit(folded, field);
+                    } else {
+                        break;
+                    }
+                    (at, pending) = (end + 1, pending & (pending - 1));
+                }
+            }
+            if base + at > start {
+                start = base + at;
+            } else {
+                let Some((field, next)) = one_field(bytes, start) else { break };
+                (folded, start) = (visit(folded, field), next);
+            }
+        }
+        folded
+    }
 }
 
-/// The tag that opens `word` and the offset of its value, if it has at most four digits and is not
-/// a data field's. Otherwise [`tag::MALFORMED`], which here only means "look more closely".
+/// Any field, and where the next one starts.
+#[cold]
+fn one_field(bytes: &[u8], start: usize) -> Option<((u32, &[u8]), usize)> {
+    let mut tags = Tags::starting_at(bytes, start);
+    Some((tags.next()?, tags.start))
+}
+
+/// The tag that opens `word` and the offset of its value, if it has two digits and is not a data
+/// field's. Most are so, and a sender keeps to one order, so this is predicted well.
 #[inline(always)]
-fn plain_tag(word: u64) -> (u32, usize) {
-    // Most tags have two digits, and a sender keeps to one order, so this is predicted well.
-    if word & 0xff_f0f0 == 0x3d_3030 {
-        // The product puts the first digit's nibble just above the second's.
-        let nibbles = (((word as u32 & 0x0f0f) * 0x1001) >> 8) as u8;
-        return (TWO_DIGIT_TAGS[usize::from(nibbles)].into(), "00=".len());
+fn short_tag(word: u64) -> Option<(u32, usize)> {
+    // The product puts the first digit's nibble just above the second's.
+    let nibbles = (((word as u32 & 0x0f0f) * 0x1001) >> 8) as u8;
+    let tag = TWO_DIGIT_TAGS[usize::from(nibbles)];
+    (word & 0xff_f0f0 == 0x3d_3030 && tag != 0).then_some((tag.into(), "00=".len()))
+}
+
+/// As `short_tag`, for up to four digits.
+#[inline(always)]
+fn long_tag(word: u64) -> Option<(u32, usize)> {
+    let read = |places| {
+        let tag = digits::parse_leading_four(word, places);
+        let is_plain = tag != tag::MALFORMED && !MAYBE_DATA[tag as usize % MAYBE_DATA.len()];
+        (is_plain && digits::count_leading(word) >= places).then_some((tag, places + 1))
+    };
+    match word.to_le_bytes() {
+        [_, b'=', ..] => read(1),
+        [_, _, _, b'=', ..] => read(3),
+        [_, _, _, _, b'=', ..] => read(4),
+        _ => None,
     }
-    let places = digits::count_leading(word).min(4);
-    let tag = digits::parse_leading_four(word, places);
-    let plain =
-        (word >> (8 * places)) as u8 == b'=' && !MAYBE_DATA[tag as usize % MAYBE_DATA.len()];
-    (if plain { tag } else { tag::MALFORMED }, places + 1)
 }
 
 /// The tag of each pair of nibbles, where both are digits and the tag is not a data field's.
-static TWO_DIGIT_TAGS: [u8; 256] = {
+const TWO_DIGIT_TAGS: &[u8; 256] = &{
     let (mut tags, mut tag) = ([0; 256], 0);
     while tag < 100 {
         if tag::length_tag_of(tag as u32).is_none() {
@@ -97,7 +147,7 @@ static TWO_DIGIT_TAGS: [u8; 256] = {
 };
 
 /// Whether a tag with these low bits can be a data field's.
-static MAYBE_DATA: [bool; 2048] = {
+const MAYBE_DATA: &[bool; 2048] = &{
     let (mut is_data, mut tag) = ([false; 2048], 0);
     while tag < is_data.len() {
         is_data[tag] = tag::length_tag_of(tag as u32).is_some();

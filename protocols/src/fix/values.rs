@@ -17,6 +17,18 @@ pub fn parse_number(text: &[u8]) -> Option<u64> {
 /// Reads a price such as `10.05`, `7` or `.5`. Anything finer than $0.0001 is dropped.
 #[inline]
 pub fn parse_price(text: &[u8]) -> Option<Price> {
+    // Most prices are dollars and cents.
+    if let [dollars @ .., b'.', tens @ b'0'..=b'9', cents @ b'0'..=b'9'] = text
+        && let Some(dollars) = digits::parse(dollars).filter(|&dollars| dollars < 1 << 32)
+    {
+        let cents = u64::from((tens & 0x0f) * 10 + (cents & 0x0f));
+        return Some(Price::from_units(dollars * 10_000 + cents * 100));
+    }
+    parse_any_price(text)
+}
+
+#[inline(never)]
+fn parse_any_price(text: &[u8]) -> Option<Price> {
     let (whole, fraction) = match text.iter().position(|&byte| byte == b'.') {
         Some(point) => (&text[..point], &text[point + 1..]),
         None => (text, &[][..]),

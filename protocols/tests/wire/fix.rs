@@ -210,3 +210,41 @@ proptest! {
         prop_assert_eq!(fix::parse_offset(value(211)), Some(offset));
     }
 }
+
+proptest! {
+    #[test]
+    fn a_walk_in_one_go_meets_the_same_fields_as_one_in_steps(
+        body in "(\\||=|95=[1-9]\\|96=|\\|354=2\\|355=|\\|[0-9:]{1,5}=|[0-9]{1,3}|x{60,70}){0,50}",
+        stepped in 0..3_usize,
+    ) {
+        let bytes = framed(&format!("35=A{body}|"));
+        let mut steps = message(&bytes).tags();
+        (0..stepped).for_each(|_| _ = steps.next());
+        let mut folded = Vec::new();
+        steps.clone().for_each(|field| folded.push(field));
+        prop_assert_eq!(folded, Vec::from_iter(std::iter::from_fn(|| steps.next())));
+    }
+
+    #[test]
+    fn a_tag_of_any_length_is_its_number(tag in "[1-9][0-9]{0,5}") {
+        prop_assert_eq!(tags(&format!("{tag}=7=|")), [(tag.parse().unwrap(), "7=".into())]);
+    }
+
+    #[test]
+    fn numbers_are_read_as_the_standard_library_reads_them(text in "[0-9]{0,11}[/:0-9]?[0-9]{0,10}") {
+        prop_assert_eq!(fix::parse_number(text.as_bytes()), text.parse().ok());
+    }
+
+    #[test]
+    fn two_decimals_give_the_same_price_as_three(text in "[0-9x]{0,17}\\.[0-9:]{2}") {
+        let longer = format!("{text}0");
+        prop_assert_eq!(fix::parse_price(text.as_bytes()), fix::parse_price(longer.as_bytes()));
+    }
+
+    #[test]
+    fn text_of_any_length_is_padded_or_refused(text in "[!-~]{0,9}") {
+        let padded = |width| (text.len() <= width).then(|| format!("{text:width$}").into_bytes());
+        prop_assert_eq!(ordertap_protocols::pad::<4>(&text).map(Vec::from), padded(4));
+        prop_assert_eq!(ordertap_protocols::pad::<8>(&text).map(Vec::from), padded(8));
+    }
+}
