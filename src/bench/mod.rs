@@ -11,7 +11,7 @@ pub(crate) use answers::Answers;
 pub(crate) use tape::Tape;
 pub(crate) use write::{write_json, write_table};
 
-use crate::model::{Column, Config, PortProtocol, Timestamp};
+use crate::model::{Config, PortProtocol, Timestamp};
 use crate::pipeline::Run;
 use crate::report::Latencies;
 
@@ -90,6 +90,7 @@ impl Method {
         let mut histograms = vec![Latencies::default(); PortProtocol::ALL.len() + 1];
         let pipeline = &mut run.pipeline;
         pipeline.probes();
+        pipeline.prepare();
         let start = Instant::now();
         let due = |at: usize, rate: u64| {
             Duration::from_nanos((at as u64).saturating_mul(1_000_000_000) / rate)
@@ -133,17 +134,12 @@ impl Method {
 
 /// The time for the whole tape, and the orders counted.
 fn throughput(mut run: Run, tape: &Tape) -> (Duration, i64) {
+    run.pipeline.prepare();
     let start = Instant::now();
     (0..tape.len()).for_each(|at| tape.play(at, &mut run.pipeline));
     run.pipeline.flush();
     let elapsed = start.elapsed();
     let (tally, _) = run.finish();
-    let is_order = |column| {
-        matches!(
-            column,
-            Column::Tier(_) | Column::Unpriced | Column::Marketable | Column::NotDisplayed
-        )
-    };
     let cells = tally.sheets.iter().flat_map(|sheet| &sheet.cells);
-    (elapsed, cells.filter(|cell| is_order(cell.column)).map(|cell| cell.count).sum())
+    (elapsed, cells.filter(|cell| cell.column.is_order()).map(|cell| cell.count).sum())
 }

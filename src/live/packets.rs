@@ -85,6 +85,7 @@ impl Tap {
     fn read(&mut self, stop: &AtomicBool) -> anyhow::Result<()> {
         let Self { interfaces, takers, sampler, core } = self;
         core.map(pin_to_core).transpose()?;
+        takers.pipeline.prepare();
         let (mut now, mut last_tick) = (Timestamp::now(), Timestamp(0));
         while !stop.load(Relaxed) {
             // The clock only passes the packets once the rings are empty. Otherwise a backlog

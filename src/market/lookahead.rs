@@ -1,66 +1,53 @@
-//! Fetches what a batch of book changes will touch: index, order, book and level, in that order.
+//! The memory that a quote or a book change will touch. Each part shows where the next one is.
 
-use super::Market;
-use super::book::Spot;
-use crate::session::event::{BookChange, FeedId};
+use super::book::{BookId, Books};
+use super::{Market, SymbolId};
+use crate::model::Symbol;
+use crate::session::event::{FeedId, Side};
 use crate::table::{Handle, prefetch};
 
-type Change<'a> = (FeedId, u64, &'a BookChange);
-
-/// Room for what one round finds and the next follows.
-#[derive(Default)]
-pub(crate) struct BookLookahead {
-    orders: Vec<(FeedId, Handle, Option<u32>)>,
-    spots: Vec<(FeedId, Spot)>,
-}
-
-impl BookLookahead {
-    #[inline]
-    pub fn prefetch<'a>(
-        &mut self,
-        market: &Market,
-        adds: impl Iterator<Item = Change<'a>> + Clone,
-        changes: impl Iterator<Item = Change<'a>> + Clone,
-    ) {
-        let books = |feed: FeedId| market.feeds.get(feed.index()).map(|feed| &feed.books);
-        for (feed, reference, _) in changes.clone() {
-            books(feed).inspect(|books| books.orders.prefetch(&reference));
-        }
-        for (feed, reference, change) in adds {
-            if let (Some(books), &BookChange::Add { symbol, side, price, .. }) =
-                (books(feed), change)
-            {
-                books.orders.prefetch(&reference);
-                self.spots.extend(books.spot_of_add(symbol, side, price).map(|spot| (feed, spot)));
-            }
-        }
-        for (feed, reference, change) in changes {
-            let Some(books) = books(feed) else { continue };
-            let mut new_price = None;
-            if let BookChange::Replace { reference, price, .. } = change {
-                books.orders.prefetch(reference);
-                new_price = Some(*price);
-            }
-            self.orders.extend(
-                books.orders.prefetch_record(&reference).map(|order| (feed, order, new_price)),
-            );
-        }
-        self.prefetch_levels(market);
-        for (feed, order, new_price) in self.orders.drain(..) {
-            let [old, new] = market.feeds[feed.index()].books.spot_of(order, new_price);
-            self.spots.push((feed, old));
-            self.spots.extend(new_price.map(|_| (feed, new)));
-        }
-        self.prefetch_levels(market);
+impl Market {
+    #[inline(always)]
+    fn books(&self, feed: FeedId) -> Option<&Books> {
+        self.feeds.get(feed.index()).map(|feed| &feed.books)
     }
 
-    #[inline]
-    fn prefetch_levels(&mut self, market: &Market) {
-        for (feed, spot) in self.spots.drain(..) {
-            let moves = market.feeds[feed.index()].books.prefetch_level(spot);
-            if let Some(symbol) = moves.filter(|_| !market.books_alone) {
-                prefetch(&market.listings[symbol.index()]);
-            }
-        }
+    /// Returns the symbol, if it is listed.
+    #[inline(always)]
+    pub fn prefetch_listing(&self, symbol: Symbol) -> Option<SymbolId> {
+        self.ids.get(&symbol).copied().inspect(|id| prefetch(&self.listings[id.index()]))
+    }
+
+    #[inline(always)]
+    pub fn prefetch_reference(&self, feed: FeedId, reference: u64) {
+        self.books(feed).inspect(|books| books.orders.prefetch(&reference));
+    }
+
+    /// An add's book, if it is open.
+    #[inline(always)]
+    pub fn find_book(&self, feed: FeedId, symbol: Symbol) -> Option<BookId> {
+        self.books(feed)?.find(symbol)
+    }
+
+    #[inline(always)]
+    pub fn prefetch_add(&self, (feed, reference): (FeedId, u64), level: (BookId, Side, u32)) {
+        let books = &self.feeds[feed.index()].books;
+        books.orders.prefetch(&reference);
+        books.prefetch_level(level);
+    }
+
+    /// Returns what is nearly always the order of that reference.
+    #[inline(always)]
+    pub fn prefetch_resting(&self, feed: FeedId, reference: u64) -> Option<Handle> {
+        self.books(feed)?.orders.prefetch_record(&reference)
+    }
+
+    /// For the order's own price, and for the one that it moves to.
+    #[inline(always)]
+    pub fn prefetch_levels(&self, (feed, order): (FeedId, Handle), new: Option<u32>) {
+        let books = &self.feeds[feed.index()].books;
+        let order = &books.orders[order];
+        books.prefetch_level((order.book, order.side, order.price));
+        new.inspect(|&price| books.prefetch_level((order.book, order.side, price)));
     }
 }

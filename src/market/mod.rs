@@ -4,6 +4,7 @@
 //! prices across the exchange feeds stand in. Each answer says whether a gap has put it in doubt.
 
 mod book;
+mod changes;
 mod ladder;
 mod levels;
 mod listing;
@@ -15,21 +16,17 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 
-pub(crate) use book::Resting;
-use book::{Books, Refusal, Seen};
+use book::Books;
+pub(crate) use book::{BookId, Resting};
+pub(crate) use changes::BookWatcher;
 use listing::Listing;
-pub(crate) use lookahead::BookLookahead;
 
 use crate::model::{Basis, Price, Quality, Symbol, Timestamp};
 use crate::session::Oddities;
-use crate::session::event::{BookChange, FeedId, Side, Upset};
-use crate::table::prefetch;
+use crate::session::event::{FeedId, Side, Upset};
 
 /// About ten times the listed US equities.
 pub(crate) const MAX_SYMBOLS: usize = 1 << 17;
-
-/// ITCH feeds with books. Nasdaq has three exchanges.
-const MAX_BOOK_FEEDS: usize = 16;
 
 /// A feed that was silent for longer than this when the day turned starts the day with no prices.
 const OVERNIGHT: Duration = Duration::from_secs(600);
@@ -93,37 +90,6 @@ pub(crate) struct Moved {
     pub before: Bbo,
 }
 
-/// Follows single orders through a book. `Resting::mark` is its to use.
-pub(crate) trait BookWatcher {
-    /// `references` are the order's and that of the one it replaces. `before` is that book just
-    /// before the message.
-    fn added(
-        &mut self,
-        references: (u64, Option<u64>),
-        order: (SymbolId, &mut Resting),
-        before: Nbbo,
-        symbols: &[Symbol],
-        oddities: &mut Oddities,
-    );
-
-    fn executed(&mut self, reference: u64, order: (SymbolId, &mut Resting), shares: u32);
-}
-
-/// For a book that only gives prices.
-impl BookWatcher for () {
-    fn added(
-        &mut self,
-        _: (u64, Option<u64>),
-        _: (SymbolId, &mut Resting),
-        _: Nbbo,
-        _: &[Symbol],
-        _: &mut Oddities,
-    ) {
-    }
-
-    fn executed(&mut self, _: u64, _: (SymbolId, &mut Resting), _: u32) {}
-}
-
 #[derive(Default)]
 struct Feed {
     /// How often messages were missed. A quote is in doubt if this has risen since.
@@ -157,8 +123,6 @@ pub(crate) struct Market {
     feeds: Vec<Feed>,
     /// Whether any feed has ever missed a message. Until then no lookup need ask which.
     any_gap: bool,
-    /// Books serve only their own orders, and give no NBBO.
-    pub books_alone: bool,
 }
 
 impl Market {
@@ -171,6 +135,18 @@ impl Market {
     #[inline]
     pub fn symbol_id(&mut self, symbol: Symbol, oddities: &mut Oddities) -> Option<SymbolId> {
         self.ids.get(&symbol).copied().or_else(|| self.list(symbol, oddities))
+    }
+
+    /// For a symbol that only a member has named. Those fill at most half of the list, so that
+    /// orders for symbols that do not exist cannot keep the exchange's own out of it.
+    #[inline]
+    pub fn unconfirmed_symbol_id(
+        &mut self,
+        symbol: Symbol,
+        oddities: &mut Oddities,
+    ) -> Option<SymbolId> {
+        let has_room = self.symbols.len() < MAX_SYMBOLS / 2;
+        self.ids.get(&symbol).copied().or_else(|| has_room.then(|| self.list(symbol, oddities))?)
     }
 
     #[cold]
@@ -190,6 +166,7 @@ impl Market {
     fn feed(&mut self, id: FeedId) -> &mut Feed {
         let index = id.index();
         if index >= self.feeds.len() {
+            std::hint::cold_path();
             self.feeds.resize_with(index + 1, Feed::default);
         }
         &mut self.feeds[index]
@@ -223,8 +200,9 @@ impl Market {
         symbol: SymbolId,
         (bid, ask): (Option<Price>, Option<Price>),
     ) -> Option<Moved> {
-        self.feed(id).last_message = time;
+        self.feed(id);
         let feed = &mut self.feeds[id.index()];
+        feed.last_message = time;
         let listing = &mut self.listings[symbol.index()];
         let source = listing.source(id, sip);
         source.prices.bid = bid.unwrap_or(source.prices.bid);
@@ -246,83 +224,10 @@ impl Market {
         self.any_gap = true;
     }
 
-    #[inline]
-    pub fn prefetch_listing(&self, symbol: Symbol) -> Option<SymbolId> {
-        self.ids.get(&symbol).copied().inspect(|id| prefetch(&self.listings[id.index()]))
-    }
-
-    /// Applies one order message to a feed's book. It is one move, even for a replace.
-    #[inline(always)]
-    pub fn book(
-        &mut self,
-        (id, time): (FeedId, Timestamp),
-        reference: u64,
-        change: &BookChange,
-        watcher: &mut impl BookWatcher,
-        oddities: &mut Oddities,
-    ) -> Option<Moved> {
-        let listed = match *change {
-            BookChange::Add { symbol, .. } => match self.feed(id).books.find(symbol) {
-                Some(book) => Some(book),
-                None if !self.has_room_for_books(id) => {
-                    oddities.count(Quality::OverConnectionLimit);
-                    return None;
-                }
-                None => {
-                    let listed = self.symbol_id(symbol, oddities)?;
-                    self.feeds[id.index()].has_books = true;
-                    Some(self.feeds[id.index()].books.open(symbol, listed))
-                }
-            },
-            _ => None,
-        };
-        self.feed(id).last_message = time;
-        let feed = &mut self.feeds[id.index()];
-        let uncertain = feed.gapped;
-        let outcome = feed.books.apply(
-            reference,
-            change,
-            listed,
-            #[inline(always)]
-            |symbol, seen| match seen {
-                Seen::Added { references, order, before } => {
-                    let before = Nbbo {
-                        prices: before,
-                        basis: Basis::FeedOrders,
-                        feed: Some(id),
-                        uncertain,
-                    };
-                    watcher.added(references, (symbol, order), before, &self.symbols, oddities);
-                }
-                Seen::Executed { order, shares } => {
-                    watcher.executed(reference, (symbol, order), shares)
-                }
-            },
-        );
-        match outcome {
-            Ok(None) => None,
-            Ok(_) if self.books_alone => None,
-            Ok(Some((symbol, top))) => {
-                self.quote((id, false), time, symbol, (Some(top.bid), Some(top.ask)))
-            }
-            Err(refusal) => {
-                oddities.count(match refusal {
-                    Refusal::Unknown => Quality::UnknownBookOrders,
-                    Refusal::Repeated => Quality::FeedMessagesRepeated,
-                    Refusal::Full => Quality::OverOrderLimit,
-                });
-                if refusal == Refusal::Full {
-                    self.upset(id, Upset::Gap, true);
-                }
-                None
-            }
-        }
-    }
-
-    #[cold]
-    fn has_room_for_books(&self, id: FeedId) -> bool {
-        let with_books = self.feeds.iter().filter(|feed| !feed.books.is_empty());
-        !self.feeds[id.index()].books.is_empty() || with_books.count() < MAX_BOOK_FEEDS
+    /// As `Orders::prepare`, for each feed with books.
+    pub fn prepare(&mut self, orders: usize) -> bool {
+        let mut with_books = self.feeds.iter_mut().filter(|feed| !feed.books.is_empty());
+        with_books.all(|feed| feed.books.orders.prepare(orders))
     }
 
     pub fn upset(&mut self, id: FeedId, upset: Upset, has_books: bool) {

@@ -2,6 +2,7 @@ use std::collections::BTreeMap;
 
 use super::*;
 use crate::model::{Coverage, Mpid};
+use crate::session::event::BookChange;
 
 const SIP: u16 = 0;
 const OTHER_SIP: u16 = 1;
@@ -47,7 +48,7 @@ fn after(script: &[Step]) -> (u64, u64, Basis, bool) {
             Add(price) => {
                 let (symbol, side, firm) = (symbol(0), Side::Buy, Mpid::BLANK);
                 let add = BookChange::Add { symbol, side, price, shares: 1, firm };
-                market.book((FeedId(ITCH), now), price.into(), &add, &mut (), oddities);
+                market.book((FeedId(ITCH), now), (price.into(), &add, None), &mut (), oddities);
             }
             Gap(feed) => market.upset(FeedId(feed), Upset::Gap, feed == ITCH),
             UnreadableLine(feed) => market.upset(FeedId(feed), Upset::Unreadable, false),
@@ -186,8 +187,12 @@ fn the_book_agrees_with_a_look_at_every_order() {
                 _ => BookChange::Delete,
             };
             let reference = random.u64(..400);
-            let moved =
-                market.book((FeedId(0), Timestamp(0)), reference, &change, &mut (), oddities);
+            let moved = market.book(
+                (FeedId(0), Timestamp(0)),
+                (reference, &change, None),
+                &mut (),
+                oddities,
+            );
             let refusal = model.apply(reference, change).err().map(|quality| (quality, 1));
             assert_eq!(total(oddities), Vec::from_iter(refusal), "seed {seed}, step {step}");
             let before = std::mem::replace(&mut tops, [0, 1].map(|at| model.top(symbol(at))));
@@ -214,4 +219,17 @@ fn sip_lines_that_take_turns_need_no_more_memory() {
         market.quote((FeedId(turn as u16 & 1), true), Timestamp(0), id, (None, None));
     }
     assert_eq!(market.feeds[0].priced, [id; 2]);
+}
+
+#[test]
+fn an_order_past_the_limit_leaves_its_book_in_doubt() {
+    let (mut market, oddities) = (Market::default(), &mut Oddities::default());
+    for price in 1..=book::MAX_ORDERS as u32 + 1 {
+        let (symbol, side, firm) = (symbol(0), Side::Buy, Mpid::BLANK);
+        let add = BookChange::Add { symbol, side, price, shares: 1, firm };
+        market.book((FeedId(0), Timestamp(0)), (price.into(), &add, None), &mut (), oddities);
+    }
+    let Nbbo { prices, uncertain, .. } = market.nbbo(SymbolId(0));
+    assert_eq!((prices.bid.units(), uncertain), (book::MAX_ORDERS as u64, true));
+    assert_eq!(total(oddities), [(Quality::OverOrderLimit, 1)]);
 }

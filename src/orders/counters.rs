@@ -5,7 +5,7 @@ use std::ops::Range;
 use foldhash::{HashMap, HashSet};
 
 use super::rules::Class;
-use crate::market::SymbolId;
+use crate::market::{MAX_SYMBOLS, SymbolId};
 use crate::model::{
     Basis, Column, Day, Firm, Hours, Mpid, Quality, SheetKey, Tier, Timestamp, Venue, calendar,
 };
@@ -14,17 +14,62 @@ use crate::session::Oddities;
 /// MPIDs in one day. A few hundred trade on Nasdaq.
 pub(super) const MAX_MPIDS: usize = 1 << 14;
 
+/// Places in the cache of sheets.
+const RECENT: usize = 1 << 12;
+
+const HALF_HOUR: u64 = 1_800_000_000_000;
+
 /// A sheet's number, in order of first use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct SheetId(pub u32);
 
+/// One counter of a sheet: a column's number above a symbol's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Place(u32);
+
+impl Place {
+    const SYMBOL_BITS: u32 = MAX_SYMBOLS.ilog2();
+    pub const COUNT: usize = Column::COUNT << Self::SYMBOL_BITS;
+
+    #[inline(always)]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    pub fn symbol(self) -> SymbolId {
+        SymbolId(self.0 % MAX_SYMBOLS as u32)
+    }
+
+    pub fn column(self) -> Column {
+        Column::from_index(self.index() >> Self::SYMBOL_BITS).expect("it came from a column")
+    }
+}
+
+/// One more or one less at a `Place`, which is above the sign bit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Step(u32);
+
+impl Step {
+    #[inline(always)]
+    pub fn new(symbol: SymbolId, column: Column, by: i8) -> Self {
+        Self(((column.index() as u32) << Place::SYMBOL_BITS | symbol.0) << 1 | u32::from(by < 0))
+    }
+
+    #[inline(always)]
+    pub fn place(self) -> Place {
+        Place(self.0 >> 1)
+    }
+
+    #[inline(always)]
+    pub fn by(self) -> i64 {
+        1 - 2 * i64::from(self.0 & 1)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Increment {
     pub sheet: SheetId,
-    pub symbol: SymbolId,
-    /// By `Column::index`.
-    pub column: u8,
-    pub by: i8,
+    pub step: Step,
 }
 
 /// How an order came to be.
@@ -73,16 +118,25 @@ impl Standing {
     }
 }
 
-/// The parts of one day, so that no order needs a time zone lookup.
-struct Clock {
+/// A part of a day that is all regular hours or none, so that no order needs a time zone lookup.
+struct Stretch {
     day: Day,
-    whole: Range<Timestamp>,
-    regular: Range<Timestamp>,
+    hours: Hours,
+    times: Range<Timestamp>,
+    /// Its start in half hours, which no other stretch shares, in the top bits of a word.
+    mark: u64,
 }
 
-impl Clock {
-    fn of(day: Day) -> Self {
-        Self { day, whole: day.start()..day.next().start(), regular: calendar::regular_hours(day) }
+impl Stretch {
+    fn at(time: Timestamp) -> Self {
+        let day = time.day();
+        let regular = calendar::regular_hours(day);
+        let (hours, times) = match time {
+            _ if regular.contains(&time) => (Hours::Regular, regular),
+            _ if time < regular.start => (Hours::Extended, day.start()..regular.start),
+            _ => (Hours::Extended, regular.end.max(day.start())..day.next().start()),
+        };
+        Self { day, hours, mark: (times.start.0 / HALF_HOUR + 1) << 40, times }
     }
 }
 
@@ -98,10 +152,10 @@ pub(crate) struct Counters {
     pub increments: Vec<Increment>,
     pub new_sheets: Vec<SheetKey>,
     pub new_bases: Vec<(Day, Venue, Basis)>,
-    /// The day of the last order.
-    clock: Clock,
-    /// That day's sheets, by firm, venue and hours in one word.
-    recent: HashMap<u64, SheetId>,
+    /// That of the last order.
+    stretch: Stretch,
+    /// Sheets that need nothing more said of them, by stretch, basis, venue and firm in one word.
+    recent: Box<[(u64, SheetId); RECENT]>,
     ids: HashMap<SheetKey, SheetId>,
     mpids: HashSet<Mpid>,
     sheets: Vec<Sheet>,
@@ -113,8 +167,8 @@ impl Default for Counters {
             increments: Vec::new(),
             new_sheets: Vec::new(),
             new_bases: Vec::new(),
-            clock: Clock::of(Timestamp(0).day()),
-            recent: HashMap::default(),
+            stretch: Stretch::at(Timestamp(0)),
+            recent: Box::new([(0, SheetId(0)); _]),
             ids: HashMap::default(),
             mpids: HashSet::default(),
             sheets: Vec::new(),
@@ -135,40 +189,36 @@ impl Counters {
         basis: Basis,
         oddities: &mut Oddities,
     ) -> SheetId {
-        if !self.clock.whole.contains(&time) {
-            self.turn_to(time.day());
+        if !self.stretch.times.contains(&time) {
+            self.turn_to(time);
         }
-        let hours =
-            if self.clock.regular.contains(&time) { Hours::Regular } else { Hours::Extended };
         let name = match firm {
             Firm::Mpid(mpid) => u64::from(u32::from_ne_bytes(mpid.to_bytes())),
             Firm::Anonymous => 1 << 32,
             Firm::Unknown => 2 << 32,
         };
-        let word = name | (venue as u64) << 40 | (hours as u64) << 48;
-        let id = match self.recent.get(&word) {
-            Some(&id) => id,
-            None => self.open(word, SheetKey { day: self.clock.day, venue, firm, hours }, oddities),
-        };
-        let sheet = &mut self.sheets[id.0 as usize];
-        if sheet.bases & 1 << basis as u8 == 0 {
-            sheet.bases |= 1 << basis as u8;
-            self.new_bases.push((sheet.key.day, venue, basis));
+        let word = self.stretch.mark | (basis as u64) << 37 | (venue as u64) << 34 | name;
+        let place = (word.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - RECENT.ilog2())) as usize;
+        match self.recent[place] {
+            (known, id) if known == word => id,
+            _ => self.open((place, word), (venue, firm), basis, oddities),
         }
-        if sheet.closed_day {
-            oddities.count(Quality::OrdersOnClosedDays);
-        }
-        id
     }
 
     #[cold]
-    fn turn_to(&mut self, day: Day) {
-        self.clock = Clock::of(day);
-        self.recent.clear();
+    fn turn_to(&mut self, time: Timestamp) {
+        self.stretch = Stretch::at(time);
     }
 
     #[cold]
-    fn open(&mut self, word: u64, mut key: SheetKey, oddities: &mut Oddities) -> SheetId {
+    fn open(
+        &mut self,
+        (place, word): (usize, u64),
+        (venue, firm): (Venue, Firm),
+        basis: Basis,
+        oddities: &mut Oddities,
+    ) -> SheetId {
+        let mut key = SheetKey { day: self.stretch.day, venue, firm, hours: self.stretch.hours };
         let admitted = match key.firm {
             Firm::Mpid(mpid) if self.mpids.len() == MAX_MPIDS => self.mpids.contains(&mpid),
             Firm::Mpid(mpid) => {
@@ -187,15 +237,22 @@ impl Counters {
             self.new_sheets.push(key);
             SheetId(self.sheets.len() as u32 - 1)
         });
-        if admitted {
-            self.recent.insert(word, id);
+        let sheet = &mut self.sheets[id.0 as usize];
+        if sheet.bases & 1 << basis as u8 == 0 {
+            sheet.bases |= 1 << basis as u8;
+            self.new_bases.push((key.day, venue, basis));
+        }
+        if sheet.closed_day {
+            oddities.count(Quality::OrdersOnClosedDays);
+        } else if admitted {
+            self.recent[place] = (word, id);
         }
         id
     }
 
     #[inline]
     pub(super) fn add(&mut self, sheet: SheetId, symbol: SymbolId, column: Column, by: i8) {
-        self.increments.push(Increment { sheet, symbol, column: column.index() as u8, by });
+        self.increments.push(Increment { sheet, step: Step::new(symbol, column, by) });
     }
 
     /// Counts an order, or with -1 takes it out again.
@@ -223,6 +280,7 @@ impl Counters {
     }
 
     pub(super) fn start_day(&mut self) {
+        self.recent.fill((0, SheetId(0)));
         self.ids.clear();
         self.mpids.clear();
     }

@@ -35,9 +35,9 @@ impl Order {
 }
 
 impl Orders {
-    /// Saves the NBBO that an inbound order meets.
-    #[inline]
-    pub fn entry(&mut self, entry: &Entry, cx: &mut Context<'_>) {
+    /// Saves the NBBO that an inbound order meets. `listed` is its symbol, if that is known already.
+    #[inline(never)]
+    pub fn entry(&mut self, entry: &Entry, listed: Option<SymbolId>, cx: &mut Context<'_>) {
         self.kinship.cover(cx.accounts);
         let evidence = self.kinship.of(entry.key.account());
         if evidence.withheld > 0 {
@@ -57,7 +57,7 @@ impl Orders {
             Some(old) => old.symbol(),
             // With the old order unknown, an OUCH replace gives no symbol to look up.
             None if entry.symbol == Symbol::BLANK => None,
-            None => cx.market.symbol_id(entry.symbol, cx.oddities),
+            None => listed.or_else(|| cx.market.unconfirmed_symbol_id(entry.symbol, cx.oddities)),
         };
         let Some(symbol) = symbol else { return };
         let (terms, extras, same_order) = old.map_or((entry.terms, entry.extras, false), |old| {
@@ -70,8 +70,9 @@ impl Orders {
             Sent { time: cx.time, nbbo: cx.market.nbbo(symbol), symbol, replaces, same_order };
         let order =
             Order { terms, extras, carried: false, successor: None, state: State::Sent(sent) };
-        let handle = match self.store.today.find(&entry.key) {
-            None => self.store.insert(entry.key, order),
+        let key = self.store.today.hashed(entry.key);
+        let handle = match self.store.today.find_hashed(key) {
+            None => self.store.insert(key, order),
             Some(used) if self.is_id_free(used, &terms) => Some(self.overwrite(used, order)),
             Some(_) => return cx.oddities.count(Quality::RepeatedMessages),
         };
@@ -100,6 +101,7 @@ impl Orders {
         handle
     }
 
+    #[inline(never)]
     pub(super) fn rejected(&mut self, key: OrderKey) {
         if let Some(handle) = self.find(key)
             && matches!(self.store.today[handle].state, State::Sent(_))
@@ -168,7 +170,11 @@ impl Orders {
         let (key, order) = self.store.today.get(handle);
         let State::Sent(sent) = &order.state else { return };
         let account = &cx.accounts[key.account().index()];
-        let mut terms = acceptance.terms.or(&order.terms);
+        // An acknowledgement mostly repeats what was sent.
+        let mut terms = match acceptance.terms == order.terms {
+            true => order.terms,
+            false => acceptance.terms.or(&order.terms),
+        };
         let Some(side) = terms.codes.side() else {
             self.store.remove(handle);
             return cx.oddities.count(Quality::MalformedMessages);
@@ -281,9 +287,10 @@ impl Orders {
             successor: None,
             state,
         };
-        Some(match self.store.today.find(&report.key) {
+        let key = self.store.today.hashed(report.key);
+        Some(match self.store.today.find_hashed(key) {
             Some(used) => self.overwrite(used, order),
-            None => self.store.insert_briefly(report.key, order),
+            None => self.store.insert_briefly(key, order),
         })
     }
 

@@ -5,9 +5,9 @@ use super::counters::{Birth, SheetId, Standing};
 use super::trail::{Counted, Id};
 use super::{Orders, rules};
 use crate::market::{BookWatcher, Nbbo, Resting, SymbolId};
-use crate::model::{Column, Firm, Mpid, Symbol, Timestamp, Venue};
-use crate::session::Oddities;
+use crate::model::{Column, Firm, Mpid, Symbol, Timestamp};
 use crate::session::event::FeedId;
+use crate::session::{FeedInfo, Oddities};
 
 /// In `Resting::mark`, above the order's sheet.
 const EXECUTED: u32 = 1 << 31;
@@ -15,19 +15,26 @@ const EXECUTED: u32 = 1 << 31;
 struct FeedOrders<'a> {
     orders: &'a mut Orders,
     feed: FeedId,
-    venue: Venue,
+    feeds: &'a [FeedInfo],
     time: Timestamp,
 }
 
 impl Orders {
     /// Counts the orders of one message on that feed.
     #[inline]
-    pub fn watch_feed(&mut self, feed: FeedId, venue: Venue, time: Timestamp) -> impl BookWatcher {
-        FeedOrders { orders: self, feed, venue, time }
+    pub fn watch_feed<'a>(
+        &'a mut self,
+        feed: FeedId,
+        feeds: &'a [FeedInfo],
+        time: Timestamp,
+    ) -> impl BookWatcher {
+        FeedOrders { orders: self, feed, feeds, time }
     }
 }
 
 impl BookWatcher for FeedOrders<'_> {
+    const QUOTES: bool = false;
+
     #[inline(always)]
     fn added(
         &mut self,
@@ -39,8 +46,9 @@ impl BookWatcher for FeedOrders<'_> {
     ) {
         let Orders { counters, trail, .. } = self.orders;
         let firm = if order.firm == Mpid::BLANK { Firm::Anonymous } else { Firm::Mpid(order.firm) };
+        let venue = self.feeds[self.feed.index()].venue;
         let standing = Standing {
-            sheet: counters.sheet((self.time, self.venue, firm), nbbo.basis, oddities),
+            sheet: counters.sheet((self.time, venue, firm), nbbo.basis, oddities),
             symbol,
             class: rules::measure(order.side, order.price(), nbbo.prices),
             birth: Birth::Entered,
@@ -50,6 +58,7 @@ impl BookWatcher for FeedOrders<'_> {
         counters.count(standing, 1);
         order.mark = standing.sheet.0;
         if let Some(trail) = trail {
+            std::hint::cold_path();
             let (time, side, price) = (self.time, order.side, order.price());
             let id = |reference| Id::Book(self.feed, reference);
             let counted = Counted { time, protocol: None, side, price, nbbo, standing };

@@ -63,7 +63,7 @@ impl Orders {
         self.set_shares(handle, shares);
     }
 
-    #[inline]
+    #[inline(never)]
     pub(super) fn canceled(&mut self, key: OrderKey, alias: OrderId, cx: &mut Context<'_>) {
         for key in [key, OrderKey::new(key.account(), alias)] {
             if let Some(handle) = self.find_accepted(key, cx)
@@ -74,6 +74,7 @@ impl Orders {
         }
     }
 
+    #[inline(never)]
     pub(super) fn filled(&mut self, report: &Report, fill: &Fill, cx: &mut Context<'_>) {
         let (key, yesterday) = (report.key, report.stamp < self.midnight);
         let found = self.find_accepted(key, cx);
@@ -166,6 +167,7 @@ impl Orders {
         Some(id)
     }
 
+    #[cold]
     pub(super) fn broken(&mut self, key: OrderKey, trade: u64, cx: &mut Context<'_>) {
         // Both sides of a trade have its number, so the order's own id is tried first everywhere.
         let found = [false, true].into_iter().find_map(|any_id| {

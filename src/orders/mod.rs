@@ -23,9 +23,7 @@ pub(crate) mod trail;
 mod waiting;
 
 use accounts::Kinship;
-#[cfg(test)]
-pub(crate) use counters::SheetId;
-pub(crate) use counters::{Birth, Counters, Increment};
+pub(crate) use counters::{Birth, Counters, Increment, Place, Step};
 use repeats::Repeats;
 pub(crate) use rules::{Class, distance};
 use store::{State, Store};
@@ -71,19 +69,19 @@ pub(crate) struct Orders {
 }
 
 impl Orders {
-    #[inline]
+    #[inline(always)]
     pub fn prefetch_key(&self, key: OrderKey) {
         self.store.today.prefetch(&key);
     }
 
     /// An order that is being acknowledged was entered a moment ago, and is in cache.
-    #[inline]
+    #[inline(always)]
     pub fn prefetch_acceptance(&self, report: &Report, reference: u64, accounts: &[Account]) {
         let scope = || self.scope(report, &accounts[report.key.account().index()]);
         self.repeats.prefetch(scope, reference);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn prefetch_record(&self, key: OrderKey, outcome: &Outcome) {
         self.store.today.prefetch_record(&key);
         if let Outcome::Filled(fill) = outcome {
@@ -108,7 +106,7 @@ impl Orders {
         }
     }
 
-    #[inline]
+    #[inline(never)]
     pub fn report(&mut self, report: &Report, outcome: &Outcome, cx: &mut Context<'_>) {
         self.kinship.cover(cx.accounts);
         let evidence = self.kinship.of(report.key.account());
@@ -133,14 +131,14 @@ impl Orders {
     }
 
     /// The order with that id, on that account or a relative, from today or else yesterday.
-    #[inline]
+    #[inline(always)]
     fn find(&mut self, key: OrderKey) -> Option<Handle> {
         let open = |state: &State| matches!(state, State::Open(_));
         self.store.today.find(&key).or_else(|| self.find_elsewhere(key, open))
     }
 
     /// As `find`, for a report that only an accepted order can have.
-    #[inline]
+    #[inline(always)]
     fn find_accepted(&mut self, key: OrderKey, cx: &mut Context<'_>) -> Option<Handle> {
         let found = self.find(key)?;
         match self.store.today[found].state {
@@ -185,6 +183,13 @@ impl Orders {
                 keys.find_map(|key| self.store.revive(key, &revivable))
             },
         )
+    }
+
+    /// Takes a step towards having memory for a burst of `orders`. Returns whether it has that.
+    pub fn prepare(&mut self, orders: usize) -> bool {
+        self.store.today.prepare(orders)
+            && self.repeats.prepare(orders)
+            && self.trades.prepare(orders / 8)
     }
 
     pub fn held(&self) -> usize {

@@ -7,7 +7,7 @@ use std::hash::BuildHasher;
 
 use crate::model::{PortProtocol, Timestamp, Venue};
 use crate::session::event::{AccountId, OrderKey};
-use crate::table::{Handle, Table};
+use crate::table::{Handle, Key, Table};
 
 /// Words in one generation. Two are kept, so the memory reaches back at least this many orders,
 /// and up to 64 times as many where references are consecutive.
@@ -27,6 +27,8 @@ impl Scope {
         Self(u64::from(day) << 16 | (venue as u64) << 8 | family)
     }
 }
+
+impl Key for (Scope, u64) {}
 
 /// An acknowledgement of a moment ago.
 #[derive(Clone, Copy, Default)]
@@ -76,7 +78,7 @@ pub(super) struct Print {
 }
 
 impl Print {
-    /// The hash's key is fixed, so that the same capture always gives the same result.
+    /// The hash's key is fixed, so the same ids always push each other out of `Repeats::recent`.
     #[inline]
     pub fn of(key: OrderKey, venue: Venue, reference: u64) -> Self {
         let hasher = foldhash::quality::FixedState::with_seed(venue as u64);
@@ -86,11 +88,15 @@ impl Print {
 }
 
 impl Repeats {
-    #[inline]
+    #[inline(always)]
     pub fn prefetch(&self, scope: impl FnOnce() -> Scope, reference: u64) {
         if self.last.is_none_or(|((_, word), _)| word.abs_diff(reference / 64) > 1) {
             self.words[0].prefetch(&(scope(), reference / 64));
         }
+    }
+
+    pub fn prepare(&mut self, references: usize) -> bool {
+        self.words[0].prepare(references)
     }
 
     pub fn contains(&self, scope: Scope, reference: u64) -> bool {

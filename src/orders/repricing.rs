@@ -11,6 +11,7 @@ use crate::table::Handle;
 
 impl Orders {
     /// Counts a repricing that the exchange reports.
+    #[inline(never)]
     pub(super) fn repriced(
         &mut self,
         report: &Report,
@@ -63,13 +64,14 @@ impl Orders {
     }
 
     /// Models the repricings that a move of the NBBO allows.
-    #[inline]
+    #[inline(always)]
     pub fn moved(&mut self, moved: Moved, cx: &mut Context<'_>) {
         if !self.waiting.is_empty() {
             self.model(moved, cx);
         }
     }
 
+    #[inline(never)]
     fn model(&mut self, Moved { symbol, before }: Moved, cx: &mut Context<'_>) {
         let nbbo = cx.market.nbbo(symbol);
         for side in [Side::Buy, Side::Sell] {

@@ -2,7 +2,7 @@
 
 use crate::market::Bbo;
 use crate::model::{Column, Price, Tier};
-use crate::session::event::{Auction, Display, Handling, Life, Limit, Peg, Side, Terms};
+use crate::session::event::{Auction, Codes, Display, Handling, Life, Limit, Peg, Side, Terms};
 
 const DOLLAR: u64 = 10_000;
 const CENT: u64 = 100;
@@ -51,7 +51,7 @@ pub(crate) fn distance(side: Side, price: Price, best: Price) -> u64 {
 }
 
 /// The class of a displayed order that rests at `price`.
-#[inline]
+#[inline(always)]
 pub(super) fn measure(side: Side, price: Price, nbbo: Bbo) -> Class {
     let Some(best) = nbbo.best(side) else { return Class::Unpriced };
     let away = distance(side, price, best);
@@ -88,19 +88,32 @@ fn pegged(side: Side, reference: Option<Price>, offset: i32, limit: Price) -> Op
     Some(limit.map_or(price, |limit| less_aggressive(side, price, limit)))
 }
 
+#[inline(always)]
+fn undisplayed() -> Codes {
+    Display::Hidden.codes() | Display::Unknown | Peg::Midpoint | Auction::Cross | Handling::Special
+}
+
 /// Classifies an order by its acknowledged `terms`. `sent` is the limit that the member sent, and
 /// `dead` says that it was cancelled on arrival.
 #[inline(always)]
 pub(super) fn classify(side: Side, terms: &Terms, sent: Price, dead: bool, nbbo: Bbo) -> Verdict {
+    // Most orders rest, displayed, at the price that was sent.
+    let unusual = Codes::pegs() | Limit::Market | Life::Immediate | Display::Adjusted;
+    if !(terms.codes.has(unusual | undisplayed()) || dead)
+        && terms.price == sent
+        && sent != Price::ZERO
+        && compliant(side, sent, nbbo).is_none()
+    {
+        return Verdict { class: measure(side, sent, nbbo), price: sent, repriced: false };
+    }
+    classify_any(side, *terms, sent, dead, nbbo)
+}
+
+#[inline(never)]
+fn classify_any(side: Side, terms: Terms, sent: Price, dead: bool, nbbo: Bbo) -> Verdict {
     let plain = |class, price| Verdict { class, price, repriced: false };
     let (codes, peg) = (terms.codes, terms.codes.peg());
-    if codes.has(
-        Display::Hidden.codes()
-            | Display::Unknown
-            | Peg::Midpoint
-            | Auction::Cross
-            | Handling::Special,
-    ) {
+    if codes.has(undisplayed()) {
         return plain(Class::NotDisplayed, terms.price);
     }
     let price = match peg {

@@ -7,16 +7,18 @@ use super::waiting::Ticket;
 use crate::market::{Nbbo, SymbolId};
 use crate::model::Timestamp;
 use crate::session::event::{Arrival, OrderKey, Report, Signal, Terms};
-use crate::table::{Handle, Table, WholeLine};
+use crate::table::{Handle, Hashed, Key, Table, WholeLine};
 
 /// Unanswered and open orders together. A busy day has had a little over 5 million.
-const MAX_ORDERS: usize = 1 << 25;
+pub(super) const MAX_ORDERS: usize = if cfg!(test) { 1 << 17 } else { 1 << 25 };
 
 /// A healthy exchange leaves only the last few milliseconds of orders unanswered.
 pub(super) const MAX_UNANSWERED: usize = if cfg!(test) { 1 << 16 } else { 1 << 21 };
 
 /// Orders that stay known after they close, for a fill that crossed a cancel.
 const JUST_CLOSED: usize = 64;
+
+impl Key for OrderKey {}
 
 /// An order that was sent, with the NBBO that it met.
 #[derive(Clone, Copy)]
@@ -114,7 +116,7 @@ impl Store {
 
     /// Adds an unanswered order whose key is absent. `None` at a limit.
     #[inline(always)]
-    pub fn insert(&mut self, key: OrderKey, order: Order) -> Option<Handle> {
+    pub fn insert(&mut self, key: Hashed<OrderKey>, order: Order) -> Option<Handle> {
         if self.today.len() >= MAX_ORDERS || self.unanswered >= MAX_UNANSWERED {
             return None;
         }
@@ -123,9 +125,9 @@ impl Store {
 
     /// As `insert`, whatever the limits, for an order that is about to be opened.
     #[inline(always)]
-    pub fn insert_briefly(&mut self, key: OrderKey, order: Order) -> Handle {
+    pub fn insert_briefly(&mut self, key: Hashed<OrderKey>, order: Order) -> Handle {
         self.unanswered += usize::from(matches!(order.state, State::Sent(_)));
-        self.today.insert(key, order)
+        self.today.insert_hashed(key, order)
     }
 
     /// Turns an unanswered order into an open one. Returns whether there is room to keep it.

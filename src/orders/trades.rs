@@ -6,12 +6,13 @@ use super::counters::SheetId;
 use super::trail::RowId;
 use crate::market::SymbolId;
 use crate::session::event::{AccountId, OrderKey};
-use crate::table::Table;
+use crate::table::{self, Pages, Table};
 
 /// Fills in one day. Nasdaq has had about 20 million, each with two sides.
-const MAX_FILLS: usize = 1 << 26;
+pub(super) const MAX_FILLS: usize = if cfg!(test) { 1 << 16 } else { 1 << 26 };
 
 /// An order's count of fills that stand. It is executed while that is above zero.
+#[derive(Clone, Copy)]
 pub(super) struct Credit {
     pub sheet: SheetId,
     pub symbol: SymbolId,
@@ -40,6 +41,8 @@ struct Key {
     account: AccountId,
 }
 
+impl table::Key for Key {}
+
 fn print(key: OrderKey) -> u32 {
     foldhash::quality::FixedState::default().hash_one(key.on(AccountId(0))) as u32 | 1
 }
@@ -47,7 +50,7 @@ fn print(key: OrderKey) -> u32 {
 #[derive(Default)]
 struct DayOfTrades {
     trades: Table<Key, Trade>,
-    credits: Vec<Credit>,
+    credits: Pages<Credit>,
 }
 
 impl DayOfTrades {
@@ -70,7 +73,7 @@ pub(super) struct Trades {
 }
 
 impl Trades {
-    #[inline]
+    #[inline(always)]
     pub fn prefetch(&self, key: OrderKey, trade: u64) {
         self.days[0].trades.prefetch(&Key { trade, order: 0, account: key.account() });
     }
@@ -84,6 +87,11 @@ impl Trades {
     /// The fill that a break names. With `any_id`, the order may have had another id then.
     pub fn broken_by(&mut self, key: OrderKey, trade: u64, any_id: bool) -> Option<&mut Trade> {
         self.days.iter_mut().find_map(|day| day.find(key, trade, any_id))
+    }
+
+    pub fn prepare(&mut self, fills: usize) -> bool {
+        let DayOfTrades { trades, credits } = &mut self.days[0];
+        trades.prepare(fills) && credits.prepare(credits.len() + fills)
     }
 
     pub fn is_full(&self) -> bool {

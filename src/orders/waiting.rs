@@ -156,9 +156,9 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(2);
         let mut price = |low, high| Price::from_units(random.u64(low..high) * 100);
         for side in [Side::Buy, Side::Sell] {
-            let (mut waiting, mut handles) = (Waiting::default(), Table::<u32, ()>::default());
+            let (mut waiting, mut handles) = (Waiting::default(), Table::<u64, ()>::default());
             let mut model = HashMap::new();
-            for round in 0..5_000 {
+            for round in 0..5_000_u64 {
                 let order = handles.insert(round, ());
                 let (displayed, limit) = (price(900, 1100), price(900, 1100));
                 let ticket = waiting.add(order, (SymbolId(3), side), displayed, limit);

@@ -101,9 +101,11 @@ impl Collector {
     fn add(&mut self, mut batch: Batch) {
         self.symbols.append(&mut batch.symbols);
         self.sheets.extend(batch.sheets.drain(..).map(|key| (key, Sums::default())));
-        for increment in batch.increments.drain(..) {
-            self.sheets[increment.sheet.0 as usize].1.push(increment, &mut self.adder);
+        let (sheets, adder) = (&mut self.sheets[..], &mut self.adder);
+        for &Increment { sheet, step } in &batch.increments {
+            sheets[sheet.0 as usize].1.push(step, adder);
         }
+        batch.increments.clear();
         self.coverage.registrations.extend(batch.registrations.drain(..));
         self.coverage.merge(std::mem::take(&mut batch.coverage));
         // The packet thread makes another if this one cannot go back.

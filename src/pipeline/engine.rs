@@ -5,7 +5,7 @@ use std::time::Duration;
 use foldhash::HashSet;
 
 use super::collector::Batch;
-use super::lookahead::{Lookahead, MAX_EVENTS};
+use super::lookahead::{Found, Lookahead, MAX_EVENTS};
 use crate::market::Market;
 use crate::model::{Day, PortProtocol, Quality, Registration, Timestamp};
 use crate::orders::{Context, Orders};
@@ -13,10 +13,13 @@ use crate::session::event::{AccountId, Event, Timed};
 use crate::session::{Account, FeedInfo, Oddities};
 
 /// Registrations in one day. Nasdaq has about 200,000.
-const MAX_REGISTRATIONS: usize = 1 << 22;
+pub(super) const MAX_REGISTRATIONS: usize = if cfg!(test) { 1 << 12 } else { 1 << 22 };
 
 /// With fewer events than this in hand, there is little to overlap and an order is waiting.
 const WORTH_PREFETCHING: usize = 4;
+
+/// The rise in open orders that a prepared pipeline takes without asking the kernel for memory.
+const BURST: usize = 1 << 18;
 
 /// With less silence than this around midnight, trading ran through it.
 const CONTINUOUS: Duration = Duration::from_secs(600);
@@ -34,6 +37,7 @@ pub(super) struct Engine {
     pub orders: Orders,
     pub probes: Option<Probes>,
     market: Market,
+    orders_from_feed: bool,
     lookahead: Lookahead,
     day: Day,
     registered: HashSet<Registration>,
@@ -45,12 +49,11 @@ pub(super) struct Engine {
 
 impl Engine {
     pub fn new(orders_from_feed: bool) -> Self {
-        let mut market = Market::default();
-        market.books_alone = orders_from_feed;
         Self {
             orders: Orders::default(),
             probes: None,
-            market,
+            market: Market::default(),
+            orders_from_feed,
             lookahead: Lookahead::default(),
             day: Timestamp(0).day(),
             registered: HashSet::default(),
@@ -58,6 +61,11 @@ impl Engine {
             symbols_told: 0,
             sheets_told: 0,
         }
+    }
+
+    /// Takes a short step towards having memory for a burst. Returns whether it has that already.
+    pub fn prepare(&mut self) -> bool {
+        self.orders.prepare(BURST) && self.market.prepare(BURST)
     }
 
     pub fn has_counted(&self) -> bool {
@@ -80,83 +88,97 @@ impl Engine {
         oddities: &mut Oddities,
     ) {
         for events in events.chunks(MAX_EVENTS) {
-            let prefetched = events.len() >= WORTH_PREFETCHING;
-            if prefetched {
+            if events.len() >= WORTH_PREFETCHING {
                 self.lookahead.prefetch(events, &self.market, &self.orders, accounts);
+            } else {
+                self.lookahead.found[..WORTH_PREFETCHING].fill(Found::default());
             }
-            for (at, timed) in events.iter().enumerate() {
-                self.apply_one(timed, prefetched.then_some(at), accounts, feeds, oddities);
+            match self.orders_from_feed {
+                true => self.apply_batch::<true>(events, accounts, feeds, oddities),
+                false => self.apply_batch::<false>(events, accounts, feeds, oddities),
             }
         }
     }
 
-    /// `at` is the event's place in the batch, if that was prefetched.
-    #[inline(always)]
-    fn apply_one(
+    #[inline(never)]
+    fn apply_batch<const ORDERS_FROM_FEED: bool>(
         &mut self,
-        timed: &Timed,
-        at: Option<usize>,
+        events: &[Timed],
         accounts: &[Account],
         feeds: &[FeedInfo],
         oddities: &mut Oddities,
     ) {
-        let (time, market, orders) = (timed.time, &mut self.market, &mut self.orders);
-        let moved = match timed.event {
-            Event::Quote { feed, symbol, bid, ask } => at
-                .and_then(|at| self.lookahead.quoted[at])
-                .or_else(|| market.symbol_id(symbol, oddities))
-                .and_then(|symbol| {
+        for (at, timed) in events.iter().enumerate() {
+            let (time, market, orders) = (timed.time, &mut self.market, &mut self.orders);
+            let found = &self.lookahead.found[usize::from(at as u8)];
+            let moved = match timed.event {
+                Event::Book { feed, reference, ref change } if ORDERS_FROM_FEED => {
+                    let watcher = &mut orders.watch_feed(feed, feeds, time);
+                    market.book((feed, time), (reference, change, found.book), watcher, oddities)
+                }
+                Event::Book { feed, reference, ref change } => {
+                    market.book((feed, time), (reference, change, found.book), &mut (), oddities)
+                }
+                // Their books are all that such orders are measured against.
+                Event::Quote { .. } | Event::Entry(_) | Event::Report(..) if ORDERS_FROM_FEED => {
+                    None
+                }
+                Event::Quote { feed, symbol, bid, ask } => {
+                    let Some(symbol) = found.symbol.or_else(|| market.symbol_id(symbol, oddities))
+                    else {
+                        continue;
+                    };
                     market.quote((feed, feeds[feed.index()].is_sip()), time, symbol, (bid, ask))
-                }),
-            Event::Book { feed, reference, ref change } if market.books_alone => {
-                let watcher = &mut orders.watch_feed(feed, feeds[feed.index()].venue, time);
-                market.book((feed, time), reference, change, watcher, oddities);
-                None
-            }
-            Event::Book { feed, reference, ref change } => {
-                market.book((feed, time), reference, change, &mut (), oddities)
-            }
-            Event::Entry(ref entry) => {
-                orders.entry(entry, &mut Context { time, accounts, market, oddities });
-                if let Some(probes) = &mut self.probes {
-                    probes.classified.push((accounts[entry.key.account().index()].protocol, time));
                 }
-                None
-            }
-            Event::Report(ref report, ref outcome) => {
-                orders.report(report, outcome, &mut Context { time, accounts, market, oddities });
-                if let Some(probes) = &mut self.probes {
-                    let sent = orders.answered.take();
-                    probes
-                        .answered
-                        .extend(sent.map(|sent| (report.key.account(), time.since(sent))));
+                Event::Entry(ref entry) => {
+                    let cx = &mut Context { time, accounts, market, oddities };
+                    orders.entry(entry, found.symbol, cx);
+                    if let Some(probes) = &mut self.probes {
+                        let protocol = accounts[entry.key.account().index()].protocol;
+                        probes.classified.push((protocol, time));
+                    }
+                    None
                 }
-                None
+                Event::Report(ref report, ref outcome) => {
+                    let cx = &mut Context { time, accounts, market, oddities };
+                    orders.report(report, outcome, cx);
+                    if let Some(probes) = &mut self.probes
+                        && let Some(sent) = orders.answered.take()
+                    {
+                        probes.answered.push((report.key.account(), time.since(sent)));
+                    }
+                    None
+                }
+                Event::Account(account, news) => {
+                    orders.news(account, news, &mut Context { time, accounts, market, oddities });
+                    None
+                }
+                _ => {
+                    // A new session empties its feed's books.
+                    if let Event::Upset { .. } = timed.event {
+                        self.lookahead.found.fill(Found::default());
+                    }
+                    self.apply_rare(timed, feeds, oddities);
+                    continue;
+                }
+            };
+            if let Some(moved) = moved {
+                orders.moved(moved, &mut Context { time, accounts, market, oddities });
             }
-            Event::Account(account, news) => {
-                return orders.news(
-                    account,
-                    news,
-                    &mut Context { time, accounts, market, oddities },
-                );
-            }
-            _ => return self.apply_rare(timed, feeds, oddities),
-        };
-        if let Some(moved) = moved {
-            orders.moved(moved, &mut Context { time, accounts, market, oddities });
         }
     }
 
     #[inline(never)]
     fn apply_rare(&mut self, timed: &Timed, feeds: &[FeedInfo], oddities: &mut Oddities) {
         match timed.event {
-            Event::Registered { .. } if self.registered.len() == MAX_REGISTRATIONS => {
-                oddities.count(Quality::OverSymbolLimit);
-            }
             Event::Registered { feed, mpid, symbol } => {
                 let registration =
                     Registration { day: self.day, venue: feeds[feed.index()].venue, mpid, symbol };
-                if self.registered.insert(registration) {
+                if self.registered.len() == MAX_REGISTRATIONS
+                    && !self.registered.contains(&registration)
+                {
+                    oddities.count(Quality::OverSymbolLimit);
+                } else if self.registered.insert(registration) {
                     self.new_registrations.push(registration);
                 }
             }
@@ -184,6 +206,10 @@ impl Engine {
         batch.sheets.append(&mut counters.new_sheets);
         batch.registrations.append(&mut self.new_registrations);
         batch.coverage.bases.extend(counters.new_bases.drain(..));
-        batch.increments.append(&mut counters.increments);
+        if batch.increments.is_empty() {
+            std::mem::swap(&mut batch.increments, &mut counters.increments);
+        } else {
+            batch.increments.append(&mut counters.increments);
+        }
     }
 }

@@ -4,55 +4,50 @@
 //! more than one. Where a record lies is known only once its index has arrived, so the batch is
 //! walked in rounds, each following what the last fetched. Nothing here changes any result.
 
-use crate::market::{BookLookahead, Market, SymbolId};
+use crate::market::{BookId, Market, SymbolId};
 use crate::orders::Orders;
 use crate::session::Account;
-use crate::session::event::{BookChange, Event, Outcome, Timed};
+use crate::session::event::{BookChange, Event, Group, Outcome, Timed};
+use crate::table::Handle;
 
 /// The most events in one batch.
-pub(super) const MAX_EVENTS: usize = 256;
+pub(super) const MAX_EVENTS: usize = 255;
 
-/// Places in a batch.
+/// What was looked up for one event on the way, and need not be again.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Found {
+    /// For a quote or an entry.
+    pub symbol: Option<SymbolId>,
+    /// For an add.
+    pub book: Option<BookId>,
+}
+
+/// The places in the batch of one group's events. A loop over them has no branch to mispredict.
 #[derive(Clone, Copy)]
 struct Places {
-    places: [u8; MAX_EVENTS],
-    len: usize,
+    len: u8,
+    places: [u8; 256],
 }
 
 impl Places {
-    const NONE: Self = Self { places: [0; _], len: 0 };
-
-    /// Without a branch, since the kind of the next event cannot be guessed.
     #[inline(always)]
-    fn push_if(&mut self, wanted: bool, at: u8) {
-        self.places[self.len % MAX_EVENTS] = at;
-        self.len += usize::from(wanted);
-    }
-
-    #[inline(always)]
-    fn of<'a>(&self, events: &'a [Timed]) -> impl Iterator<Item = (u8, &'a Event)> + Clone {
-        self.places[..self.len].iter().map(|&at| (at, &events[usize::from(at)].event))
+    fn of<'a>(&self, events: &'a [Timed]) -> impl Iterator<Item = (usize, &'a Event)> {
+        let places = self.places[..self.len.into()].iter().map(|&at| usize::from(at));
+        places.map(|at| (at, &events[at].event))
     }
 }
 
 pub(super) struct Lookahead {
-    /// The batch's events by kind: quotes, book changes, entries, reports, and the rest.
-    kinds: [Places; 5],
-    /// Those of one kind, parted once more.
-    parts: [Places; 2],
-    /// For each quote, its symbol if that is listed already.
-    pub quoted: [Option<SymbolId>; MAX_EVENTS],
-    books: BookLookahead,
+    groups: [Places; Group::COUNT],
+    /// By place in the batch, as is the next.
+    pub found: [Found; 256],
+    resting: [Option<Handle>; 256],
 }
 
 impl Default for Lookahead {
     fn default() -> Self {
-        Self {
-            kinds: [Places::NONE; _],
-            parts: [Places::NONE; _],
-            quoted: [None; _],
-            books: BookLookahead::default(),
-        }
+        let groups = [Places { len: 0, places: [0; _] }; _];
+        Self { groups, found: [Found::default(); _], resting: [None; _] }
     }
 }
 
@@ -65,63 +60,87 @@ impl Lookahead {
         orders: &Orders,
         accounts: &[Account],
     ) {
-        self.kinds.iter_mut().chain(&mut self.parts).for_each(|places| places.len = 0);
-        for (at, timed) in events.iter().take(MAX_EVENTS).enumerate() {
-            let kind = match timed.event {
-                Event::Quote { .. } => 0,
-                Event::Book { .. } => 1,
-                Event::Entry(_) => 2,
-                Event::Report(..) => 3,
-                _ => 4,
-            };
-            self.kinds[kind].push_if(true, at as u8);
+        self.groups.iter_mut().for_each(|group| group.len = 0);
+        for (at, timed) in (0..u8::MAX).zip(events) {
+            let group = &mut self.groups[timed.group as usize];
+            group.places[usize::from(group.len)] = at;
+            group.len += 1;
         }
-        let ([quotes, books, entries, reports, _], [new, known]) = (&self.kinds, &mut self.parts);
+        let of = |group: Group| self.groups[group as usize].of(events);
 
-        for (at, event) in reports.of(events) {
-            if let Event::Report(_, outcome) = event {
-                let accepts = matches!(outcome, Outcome::Accepted(_));
-                new.push_if(accepts, at);
-                known.push_if(!accepts, at);
+        for (_, event) in of(Group::Change) {
+            if let Event::Book { feed, reference, .. } = *event {
+                market.prefetch_reference(feed, reference);
             }
         }
-        let reported = known.of(events).filter_map(|(_, event)| match event {
-            Event::Report(report, outcome) => Some((report.key, outcome)),
-            _ => None,
-        });
-        reported.clone().for_each(|(key, _)| orders.prefetch_key(key));
-        for (_, event) in entries.of(events) {
+        for (_, event) in of(Group::Replace) {
+            if let Event::Book { feed, reference, change } = *event
+                && let BookChange::Replace { reference: new, .. } = change
+            {
+                market.prefetch_reference(feed, reference);
+                market.prefetch_reference(feed, new);
+            }
+        }
+        for (_, event) in of(Group::Report) {
+            if let Event::Report(report, _) = event {
+                orders.prefetch_key(report.key);
+            }
+        }
+
+        // Looking up a symbol waits for memory, so its loop is short enough for many to wait at once.
+        for (at, event) in of(Group::Add) {
+            if let Event::Book { feed, change: BookChange::Add { symbol, .. }, .. } = *event {
+                self.found[at].book = market.find_book(feed, symbol);
+            }
+        }
+        for (at, event) in of(Group::Entry) {
             if let Event::Entry(entry) = event {
                 orders.prefetch_key(entry.key);
-                market.prefetch_listing(entry.symbol);
+                self.found[at].symbol = market.prefetch_listing(entry.symbol);
             }
         }
-        for (at, event) in quotes.of(events) {
-            if let Event::Quote { symbol, .. } = event {
-                self.quoted[usize::from(at)] = market.prefetch_listing(*symbol);
+        for (at, event) in of(Group::Quote) {
+            if let Event::Quote { symbol, .. } = *event {
+                self.found[at].symbol = market.prefetch_listing(symbol);
             }
         }
-        for (_, event) in new.of(events) {
+        for (_, event) in of(Group::Acceptance) {
             if let Event::Report(report, Outcome::Accepted(acceptance)) = event {
                 orders.prefetch_acceptance(report, acceptance.reference, accounts);
             }
         }
-        reported.for_each(|(key, outcome)| orders.prefetch_record(key, outcome));
-
-        (new.len, known.len) = (0, 0);
-        for (at, event) in books.of(events) {
-            if let Event::Book { change, .. } = event {
-                let adds = matches!(change, BookChange::Add { .. });
-                new.push_if(adds, at);
-                known.push_if(!adds, at);
+        for (_, event) in of(Group::Report) {
+            if let Event::Report(report, outcome) = event {
+                orders.prefetch_record(report.key, outcome);
             }
         }
-        let [adds, changes] = [&*new, known].map(|places| {
-            places.of(events).filter_map(|(_, event)| match event {
-                Event::Book { feed, reference, change } => Some((*feed, *reference, change)),
-                _ => None,
-            })
-        });
-        self.books.prefetch(market, adds, changes);
+        for group in [Group::Change, Group::Replace] {
+            for (at, event) in of(group) {
+                if let Event::Book { feed, reference, .. } = *event {
+                    self.resting[at] = market.prefetch_resting(feed, reference);
+                }
+            }
+        }
+
+        for (at, event) in of(Group::Add) {
+            if let (&Event::Book { feed, reference, change }, Some(book)) =
+                (event, self.found[at].book)
+                && let BookChange::Add { side, price, .. } = change
+            {
+                market.prefetch_add((feed, reference), (book, side, price));
+            }
+        }
+        for (at, event) in of(Group::Change) {
+            if let (&Event::Book { feed, .. }, Some(order)) = (event, self.resting[at]) {
+                market.prefetch_levels((feed, order), None);
+            }
+        }
+        for (at, event) in of(Group::Replace) {
+            if let (&Event::Book { feed, change, .. }, Some(order)) = (event, self.resting[at])
+                && let BookChange::Replace { price, .. } = change
+            {
+                market.prefetch_levels((feed, order), Some(price));
+            }
+        }
     }
 }

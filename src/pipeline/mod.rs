@@ -11,6 +11,7 @@ mod engine;
 mod health;
 mod lookahead;
 mod run;
+mod stages;
 mod sums;
 #[cfg(test)]
 mod tests;
@@ -19,31 +20,18 @@ mod traffic;
 use std::sync::Arc;
 use std::time::Duration;
 
-use backlog::Backlog;
 pub(crate) use collector::{Collector, Outlet, WhenFull, channel};
 pub(crate) use days::read_days;
-use engine::Engine;
 pub(crate) use engine::Probes;
 pub(crate) use run::{Counted, Run};
+use stages::Stages;
 pub(crate) use traffic::Traffic;
 
 use crate::capture::{Frame, LinkType, Origin, Record, Sink};
-use crate::model::{Config, Day, Quality, Span, Timestamp};
-use crate::net::packet::{self, Dissector, Packet, Skip, Transport};
+use crate::model::{Config, Quality, Timestamp};
+use crate::net::packet::Dissector;
 use crate::orders::trail::{Filter, Id, Trail};
-use crate::session::{Account, Connections, FeedInfo, Feeds, Output, Undecided, Watcher, note};
-
-/// Events decoded before they are applied: enough to overlap misses, few enough to stay in cache.
-const BATCH: usize = 48;
-
-/// Increments handed on at once.
-const HAND_OVER: usize = 16 << 10;
-
-/// How often, in capture time, holes and gaps are looked at.
-const TICK: Duration = Duration::from_millis(5);
-
-/// A clock that goes back further than this over midnight is taken at its word.
-const CLOCK_STEP: Duration = Duration::from_secs(3600);
+use crate::session::{Account, FeedInfo, Watcher};
 
 /// After this much silence, no price and no waiting order lives into a new day.
 const A_NIGHT: Duration = Duration::from_secs(3600);
@@ -53,50 +41,10 @@ pub(crate) struct Pipeline {
     stages: Stages,
 }
 
-/// All that comes after the dissector, which a packet borrows from.
-struct Stages {
-    out: Output,
-    connections: Connections,
-    feeds: Feeds,
-    engine: Engine,
-    outlet: Outlet,
-    backlog: Backlog,
-    traffic: Traffic,
-    /// `None` before the first packet.
-    day: Option<Day>,
-    /// Until the time leaves this range, the clock needs no attention.
-    calm: std::ops::Range<Timestamp>,
-    tomorrow: Timestamp,
-    /// The time of the first packet.
-    began: Option<Timestamp>,
-    /// The capture time since the last hand-over.
-    first: Timestamp,
-    last: Timestamp,
-    orders_from_feed: bool,
-}
-
 impl Pipeline {
     /// `sources` names the files or interfaces, for notes.
     pub fn new(config: &Config, sources: Arc<[String]>, outlet: Outlet) -> Self {
-        let mut out = Output::default();
-        out.sources = sources;
-        let stages = Stages {
-            out,
-            connections: Connections::new(config),
-            feeds: Feeds::new(config),
-            engine: Engine::new(config.orders_from_feed),
-            outlet,
-            backlog: Backlog::default(),
-            traffic: Traffic::default(),
-            day: None,
-            calm: Timestamp(0)..Timestamp(0),
-            tomorrow: Timestamp(0),
-            began: None,
-            first: Timestamp::MAX,
-            last: Timestamp(0),
-            orders_from_feed: config.orders_from_feed,
-        };
-        Self { dissector: Dissector::default(), stages }
+        Self { dissector: Dissector::default(), stages: Stages::new(config, sources, outlet) }
     }
 
     /// Renames the sources, for the frames that follow.
@@ -105,6 +53,7 @@ impl Pipeline {
     }
 
     /// It takes the frame in parts, so that the caller need not put one together in memory.
+    #[cold]
     #[inline(never)]
     fn any_frame(
         &mut self,
@@ -163,6 +112,13 @@ impl Pipeline {
         }
     }
 
+    /// Takes memory for a burst of orders now, about 55 MiB, so that no packet waits for it.
+    /// `publish` then tops it up.
+    pub fn prepare(&mut self) {
+        self.stages.is_prepared = true;
+        while !self.stages.engine.prepare() {}
+    }
+
     /// Classifies every order so far. A live tap calls it whenever it has no packet to read.
     #[inline]
     pub fn flush(&mut self) {
@@ -181,6 +137,9 @@ impl Pipeline {
         }
         stages.apply();
         stages.hand_over();
+        if stages.is_prepared {
+            stages.engine.prepare();
+        }
     }
 
     /// Whether all that this has read would have counted the same after all that `earlier` has.
@@ -232,185 +191,10 @@ impl Sink for Pipeline {
 
     #[inline(always)]
     fn record(&mut self, record: &Record<'_>) {
-        let stages = &mut self.stages;
-        if stages.day != Some(record.day) {
-            stages.start_day(record.day, record.day.start());
-        }
-        stages.traffic.records += 1;
-        stages.out.origin = record.origin;
-        stages.out.mark_frame();
-        stages.feeds.record(record, &mut stages.out);
-        stages.first = stages.first.min(stages.out.now);
-        stages.last = stages.last.max(stages.out.now);
-        if stages.out.queue.len() >= BATCH {
-            stages.apply();
-        }
+        self.stages.record(record);
     }
 
     fn oddity(&mut self, quality: Quality, count: u64, note: String) {
         self.stages.out.oddities.note(quality, count, format_args!("{note}"));
-    }
-}
-
-impl Stages {
-    /// Takes the usual frame, which is simply the next on a known connection or line, with its
-    /// fields in registers throughout. Returns whether it was one.
-    #[inline(always)]
-    fn express(&mut self, frame: &Frame<'_>) -> bool {
-        if !self.calm.contains(&frame.time) || !self.backlog.is_empty() || self.out.explaining {
-            return false;
-        }
-        let Some(packet) = packet::plain(frame) else { return false };
-        (self.out.now, self.out.origin, self.last) =
-            (frame.time, frame.origin, self.last.max(frame.time));
-        match packet.transport {
-            Transport::Tcp(tcp) if self.connections.take_next(&packet, tcp, &mut self.out) => {
-                self.traffic.segments += 1
-            }
-            Transport::Udp if self.feeds.take_next(&packet, &mut self.out) => {
-                self.traffic.datagrams += 1
-            }
-            _ => return false,
-        }
-        if self.out.queue.len() >= BATCH {
-            self.apply();
-        }
-        true
-    }
-
-    fn packet(&mut self, packet: Packet<'_>, time: Timestamp, origin: Origin) {
-        self.out.origin = origin;
-        self.set_time(time);
-        self.out.mark_frame();
-        self.traffic.cut += u64::from(packet.missing > 0);
-        match packet.transport {
-            Transport::Tcp(tcp) => {
-                self.traffic.segments += 1;
-                if !self.orders_from_feed {
-                    self.connections.segment(&packet, tcp, &mut self.out);
-                }
-            }
-            Transport::Udp => match self.feeds.datagram(&packet, &mut self.out) {
-                Ok(()) => self.traffic.datagrams += 1,
-                Err(Undecided) => self.backlog.start(&packet, time, origin, self.feeds.lookahead()),
-            },
-        }
-        if self.out.queue.len() >= BATCH {
-            self.apply();
-        }
-    }
-
-    #[inline(never)]
-    fn any_packet(&mut self, packet: Packet<'_>, time: Timestamp, origin: Origin) {
-        match self.backlog.is_empty() {
-            true => self.packet(packet, time, origin),
-            false => self.backlog.push(&packet, time, origin),
-        }
-    }
-
-    /// Pairs the line that the backlog waits for, and reads the backlog.
-    #[cold]
-    fn resolve(&mut self, now: Timestamp) {
-        while self.backlog.is_due(now) {
-            let backlog = std::mem::take(&mut self.backlog);
-            self.feeds.decide(backlog.packets().map(|(packet, ..)| packet));
-            for (packet, time, origin) in backlog.packets() {
-                self.any_packet(packet, time, origin);
-            }
-        }
-    }
-
-    #[cold]
-    fn skipped(&mut self, skip: Skip, frame: &Frame<'_>) {
-        if self.backlog.is_empty() {
-            self.out.origin = frame.origin;
-            self.set_time(frame.time);
-        }
-        match skip {
-            Skip::NotIp | Skip::OtherTransport | Skip::Fragment => {}
-            Skip::Malformed => self.out.oddities.count(Quality::MalformedFrames),
-            Skip::Truncated => {
-                note!(self.out, Quality::TruncatedFrames, 1, "the snap length cuts its headers")
-            }
-            Skip::UnknownLink(link) => {
-                note!(
-                    self.out,
-                    Quality::UnknownLinkFrames,
-                    1,
-                    "link type {} is not supported",
-                    link.0
-                );
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn set_time(&mut self, now: Timestamp) {
-        if !self.calm.contains(&now) {
-            self.tick(now);
-        }
-        self.out.now = now;
-        self.last = self.last.max(now);
-    }
-
-    #[cold]
-    fn tick(&mut self, now: Timestamp) {
-        // What is given up here belongs to the time before this packet, and maybe to yesterday.
-        let before = self.out.now;
-        self.feeds.expire(now, &mut self.out);
-        self.connections.tick(now, &mut self.out);
-        let stepped_back = before.since(now) > CLOCK_STEP && self.day != Some(now.day());
-        if stepped_back {
-            note!(self.out, Quality::ClockSteps, 1, "the capture's clock goes back to {now}");
-        }
-        if now >= self.tomorrow || stepped_back {
-            self.start_day(now.day(), now);
-        }
-        self.first = self.first.min(now);
-        self.calm = now..now.plus(TICK).min(self.tomorrow);
-    }
-
-    #[cold]
-    fn start_day(&mut self, day: Day, now: Timestamp) {
-        if self.day.is_some() {
-            self.connections.release_places(&mut self.out);
-            self.apply();
-            self.engine.orders.end_day(&mut self.out.oddities);
-            self.hand_over();
-        }
-        self.began.get_or_insert(now);
-        self.engine.start_day(day, (self.out.now, now));
-        self.out.start_day(day);
-        (self.day, self.tomorrow, self.out.now) = (Some(day), day.next().start(), now);
-    }
-
-    #[inline(never)]
-    fn apply(&mut self) {
-        if self.out.queue.is_overfull() {
-            self.connections.release_places(&mut self.out);
-            self.feeds.expire(Timestamp::MAX, &mut self.out);
-        }
-        let Output { queue, oddities, .. } = &mut self.out;
-        let (accounts, feeds) = (self.connections.accounts(), self.feeds.infos());
-        queue.drain(|events| self.engine.apply(events, accounts, feeds, oddities));
-        if self.engine.orders.counters.increments.len() >= HAND_OVER {
-            self.hand_over();
-        }
-    }
-
-    #[inline(never)]
-    fn hand_over(&mut self) {
-        let batch = self.outlet.batch();
-        self.engine.drain_into(batch);
-        let coverage = &mut batch.coverage;
-        // With no packet at all there is no day, but what was wrong with the files must be told.
-        self.out.oddities.drain_into(self.day.unwrap_or_else(|| Timestamp(0).day()), coverage);
-        coverage.ports.extend(self.connections.take_new_ports());
-        if self.first <= self.last {
-            let span = Span { first: self.first, last: self.last };
-            coverage.span = Some(coverage.span.map_or(span, |earlier| earlier.join(span)));
-            self.first = self.last;
-        }
-        self.outlet.send();
     }
 }

@@ -5,14 +5,10 @@
 
 use crate::market::SymbolId;
 use crate::model::Column;
-use crate::orders::Increment;
+use crate::orders::{Place, Step};
 
 /// Increments that are always worth listing before they are added up.
 const FEW: usize = 2048;
-
-/// A symbol's id below a column's number.
-type Place = u32;
-const SYMBOL_BITS: u32 = crate::market::MAX_SYMBOLS.ilog2();
 
 /// A total for every place, which is zero between uses. Only the parts in use take memory.
 #[derive(Default)]
@@ -20,38 +16,38 @@ pub(super) struct Adder(Vec<i64>);
 
 #[derive(Default)]
 pub(super) struct Sums {
-    /// Each increment's place, above a bit that makes it negative.
-    listed: Vec<u32>,
+    listed: Vec<Step>,
     totals: Vec<(Place, i64)>,
 }
 
 impl Sums {
     #[inline]
-    pub fn push(&mut self, Increment { symbol, column, by, .. }: Increment, adder: &mut Adder) {
-        self.listed.push((u32::from(column) << SYMBOL_BITS | symbol.0) << 1 | u32::from(by < 0));
+    pub fn push(&mut self, step: Step, adder: &mut Adder) {
+        self.listed.push(step);
         if self.listed.len() > FEW + 2 * self.totals.len() {
             self.add_up(adder);
         }
     }
 
+    #[inline(never)]
     fn add_up(&mut self, Adder(table): &mut Adder) {
         if table.is_empty() {
-            *table = vec![0; Column::COUNT << SYMBOL_BITS];
+            *table = vec![0; Place::COUNT];
         }
-        self.totals.iter().for_each(|&(place, total)| table[place as usize] = total);
+        self.totals.iter().for_each(|&(place, total)| table[place.index()] = total);
         // Each is kept if it is the first in its place, without a branch to mispredict.
-        let mut kept = 0;
-        for at in 0..self.listed.len() {
-            let increment = self.listed[at];
-            let total = &mut table[increment as usize >> 1];
-            self.listed[kept] = increment;
+        let (listed, table, mut kept) = (&mut self.listed[..], &mut table[..], 0);
+        for at in 0..listed.len() {
+            let step = listed[at];
+            let total = &mut table[step.place().index()];
+            listed[kept] = step;
             kept += usize::from(*total == 0);
-            *total += 1 - 2 * i64::from(increment & 1);
+            *total += step.by();
         }
-        self.totals.extend(self.listed[..kept].iter().map(|increment| (increment >> 1, 0)));
+        self.totals.extend(listed[..kept].iter().map(|step| (step.place(), 0)));
         self.listed.clear();
         self.totals.retain_mut(|(place, total)| {
-            *total = std::mem::take(&mut table[*place as usize]);
+            *total = std::mem::take(&mut table[place.index()]);
             *total != 0
         });
     }
@@ -64,11 +60,8 @@ impl Sums {
         if !self.listed.is_empty() {
             self.add_up(adder);
         }
-        std::mem::take(self).totals.into_iter().map(|(place, total)| {
-            let column =
-                Column::from_index((place >> SYMBOL_BITS) as usize).expect("it came from a column");
-            (SymbolId(place & ((1 << SYMBOL_BITS) - 1)), column, total)
-        })
+        let totals = std::mem::take(self).totals.into_iter();
+        totals.map(|(place, total)| (place.symbol(), place.column(), total))
     }
 }
 
@@ -77,7 +70,6 @@ mod tests {
     use std::collections::BTreeMap;
 
     use super::*;
-    use crate::orders::SheetId;
 
     #[test]
     fn agrees_with_a_plain_map_when_totals_pass_through_zero() {
@@ -85,10 +77,10 @@ mod tests {
         let (mut sums, mut adder, mut model) = (Sums::default(), Adder::default(), BTreeMap::new());
         for _ in 0..20_000 {
             let (symbol, column) =
-                (SymbolId(random.u32(..40) * 3000), random.u8(..Column::COUNT as u8));
+                (SymbolId(random.u32(..40) * 3000), random.usize(..Column::COUNT));
             let by = if random.bool() { 1 } else { -1 };
-            sums.push(Increment { sheet: SheetId(0), symbol, column, by }, &mut adder);
-            *model.entry((symbol.0, usize::from(column))).or_insert(0) += i64::from(by);
+            sums.push(Step::new(symbol, Column::from_index(column).unwrap(), by), &mut adder);
+            *model.entry((symbol.0, column)).or_insert(0) += i64::from(by);
         }
         model.retain(|_, total| *total != 0);
         let mut totals: Vec<_> = sums

@@ -1,6 +1,7 @@
 //! The small set of events that every protocol is reduced to. Later stages know no wire format.
 
 use std::hash::{Hash, Hasher};
+use std::num::NonZeroU64;
 
 #[cfg(test)]
 pub(crate) use super::terms::Offset;
@@ -8,7 +9,7 @@ pub(crate) use super::terms::{Auction, Codes, Display, Handling, Life, Limit, Pe
 use crate::capture::Origin;
 use crate::model::{Mpid, Price, Symbol, Tier, Timestamp};
 
-/// One client's space of order ids. It indexes `Sessions::accounts`.
+/// One client's space of order ids. It indexes `Connections::accounts`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct AccountId(pub u16);
 
@@ -19,7 +20,7 @@ impl AccountId {
     }
 }
 
-/// One market data channel, whichever line delivers it. It indexes `Sessions::feeds`.
+/// One market data channel, whichever line delivers it. It indexes `Feeds::infos`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct FeedId(pub u16);
 
@@ -30,9 +31,36 @@ impl FeedId {
     }
 }
 
-/// A token, a UserRefNum with its index, or a ClOrdID, in 14 bytes.
+/// A token, a UserRefNum with its index, or a ClOrdID, in 14 bytes. They are kept as whole words,
+/// which stay in registers: the first eight, and the last six above the number 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct OrderId(pub [u8; 14]);
+pub(crate) struct OrderId(u64, NonZeroU64);
+
+impl OrderId {
+    #[inline(always)]
+    pub fn new(bytes: [u8; 14]) -> Self {
+        let word = |at: usize| u64::from_le_bytes(*bytes[at..].first_chunk().expect("8 of 14"));
+        Self::from_words(word(0), word(6))
+    }
+
+    /// The low 14 bytes of `word`, lowest first.
+    #[inline(always)]
+    pub fn from_le(word: u128) -> Self {
+        Self::from_words(word as u64, (word >> 48) as u64)
+    }
+
+    #[inline(always)]
+    fn from_words(head: u64, tail: u64) -> Self {
+        Self(head, NonZeroU64::MIN | tail & !0xffff)
+    }
+
+    pub fn to_bytes(self) -> [u8; 14] {
+        let mut id = [0; 14];
+        id[6..].copy_from_slice(&self.1.get().to_le_bytes());
+        id[..8].copy_from_slice(&self.0.to_le_bytes());
+        id
+    }
+}
 
 /// Names an order for one day.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,10 +68,8 @@ pub(crate) struct OrderKey([u64; 2]);
 
 impl OrderKey {
     #[inline]
-    pub fn new(account: AccountId, OrderId(id): OrderId) -> Self {
-        let [a, b, c, d, e, f, g, h, i, j, k, l, m, n] = id;
-        let (head, tail) = ([a, b, c, d, e, f, g, h], [g, h, i, j, k, l, m, n]);
-        Self([u64::from_le_bytes(head), u64::from_le_bytes(tail) & !0xffff | u64::from(account.0)])
+    pub fn new(account: AccountId, OrderId(head, tail): OrderId) -> Self {
+        Self([head, tail.get()]).on(account)
     }
 
     #[inline]
@@ -52,10 +78,7 @@ impl OrderKey {
     }
 
     pub fn id(self) -> OrderId {
-        let mut id = [0; 14];
-        id[6..].copy_from_slice(&self.0[1].to_le_bytes());
-        id[..8].copy_from_slice(&self.0[0].to_le_bytes());
-        OrderId(id)
+        OrderId::from_words(self.0[0], self.0[1])
     }
 
     /// The same id on another account.
@@ -275,11 +298,50 @@ pub(crate) enum Event {
     Frame(Origin),
 }
 
+/// Events that touch the same kinds of memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Group {
+    Quote,
+    Add,
+    Replace,
+    /// Any other change to a book.
+    Change,
+    Entry,
+    Acceptance,
+    /// Any other report.
+    Report,
+    Other,
+}
+
+impl Group {
+    pub const COUNT: usize = Self::Other as usize + 1;
+}
+
 /// An event and the capture time of the packet that completed it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(C)]
 pub(crate) struct Timed {
     pub time: Timestamp,
+    /// Set where the event is made, where it costs no branch.
+    pub group: Group,
     pub event: Event,
+}
+
+impl Timed {
+    #[inline(always)]
+    pub fn new(time: Timestamp, event: Event) -> Self {
+        let group = match event {
+            Event::Quote { .. } => Group::Quote,
+            Event::Book { change: BookChange::Add { .. }, .. } => Group::Add,
+            Event::Book { change: BookChange::Replace { .. }, .. } => Group::Replace,
+            Event::Book { .. } => Group::Change,
+            Event::Entry(_) => Group::Entry,
+            Event::Report(_, Outcome::Accepted(_)) => Group::Acceptance,
+            Event::Report(..) => Group::Report,
+            _ => Group::Other,
+        };
+        Self { time, group, event }
+    }
 }
 
 #[cfg(test)]
@@ -288,7 +350,8 @@ mod tests {
 
     #[test]
     fn a_key_keeps_its_account_and_every_byte_of_its_id() {
-        let id = OrderId(*b"ABCDEFGHIJKLMN");
+        let id = OrderId::new(*b"ABCDEFGHIJKLMN");
+        assert_eq!(&id.to_bytes(), b"ABCDEFGHIJKLMN");
         let key = OrderKey::new(AccountId(0x1234), id);
         assert_eq!((key.account(), key.id()), (AccountId(0x1234), id));
         assert_eq!(key.on(AccountId(7)), OrderKey::new(AccountId(7), id));

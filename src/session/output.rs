@@ -85,20 +85,28 @@ pub(crate) struct Output {
     pub watcher: Option<Watcher>,
     /// Whether events must say which frame they come from.
     pub explaining: bool,
-    /// What the exchanges' times of day count from.
+    /// What the exchanges' times of day count from. A whole day after it fits a `Timestamp`.
     midnight: Timestamp,
 }
 
 impl Output {
     pub fn start_day(&mut self, day: Day) {
         // From noon, since the clocks change at night and the markets keep the day's time.
-        self.midnight = Timestamp(day.at(time(12, 0, 0, 0)).0.saturating_sub(12 * HOUR));
+        self.midnight =
+            Timestamp(day.at(time(12, 0, 0, 0)).0.saturating_sub(12 * HOUR).min(u64::MAX - DAY));
         self.oddities.start_day();
     }
 
     #[inline(always)]
     pub(super) fn push(&mut self, event: Event) {
-        self.queue.tail.push(Timed { time: self.now, event });
+        self.queue.tail.push(Timed::new(self.now, event));
+    }
+
+    /// Makes room for an event before its fields are read, so that none has to be set aside while
+    /// the queue grows.
+    #[inline(always)]
+    pub(super) fn expect_event(&mut self) {
+        self.queue.tail.reserve(1);
     }
 
     #[inline]
@@ -111,7 +119,7 @@ impl Output {
     /// That time of day, today.
     #[inline]
     pub(super) fn today_at(&self, time_of_day: u64) -> Timestamp {
-        Timestamp(self.midnight.0.saturating_add(time_of_day.min(DAY - 1)))
+        Timestamp(self.midnight.0 + time_of_day.min(DAY - 1))
     }
 
     /// When the exchange's clock showed `time_of_day`: today, unless midnight lies in between.

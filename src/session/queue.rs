@@ -94,7 +94,7 @@ mod tests {
     use crate::session::event::Event;
 
     fn at(time: u64) -> Timed {
-        Timed { time: Timestamp(time), event: Event::Frame(Origin::default()) }
+        Timed::new(Timestamp(time), Event::Frame(Origin::default()))
     }
 
     fn drained(queue: &mut Queue) -> Vec<u64> {

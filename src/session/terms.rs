@@ -82,6 +82,8 @@ codes! {
     }
 }
 
+const PEGS: [Peg; 4] = [Peg::Primary, Peg::Market, Peg::Midpoint, Peg::Other];
+
 impl Side {
     /// One of two values, without a branch: no predictor can guess the side of the next order.
     #[inline]
@@ -135,12 +137,15 @@ impl Codes {
         self.has(Side::Buy.codes() | Side::Sell).then_some(side)
     }
 
+    #[inline]
+    pub fn pegs() -> Self {
+        PEGS.into_iter().fold(Self::NONE, BitOr::bitor)
+    }
+
     /// The peg, if there is one.
     #[inline]
     pub fn peg(self) -> Option<Peg> {
-        let pegs = [Peg::Primary, Peg::Market, Peg::Midpoint, Peg::Other];
-        let any = self.has(pegs.into_iter().fold(Self::NONE, BitOr::bitor));
-        if any { pegs.into_iter().find(|&peg| self.has(peg)) } else { None }
+        if self.has(Self::pegs()) { PEGS.into_iter().find(|&peg| self.has(peg)) } else { None }
     }
 
     #[inline]

@@ -1,25 +1,16 @@
-//! Prefetches, a vector comparison and huge pages. They change speed and nothing else.
+//! Prefetches and a vector comparison. They change speed and nothing else.
 
 #![allow(unsafe_code)]
 
-/// Starts to load the cache line in which `value` begins.
-#[inline]
+/// Starts to load every cache line of `value`, which is aligned to its size or else to a line.
+#[inline(always)]
 pub(crate) fn prefetch<T>(value: &T) {
-    prefetch_at(std::ptr::from_ref(value).cast());
-}
-
-/// Starts to load every cache line of `value`.
-#[inline]
-pub(super) fn prefetch_all<T>(value: &T) {
     const LINE: usize = 64;
-    let (start, last) = (std::ptr::from_ref(value).cast::<i8>(), size_of::<T>() - align_of::<T>());
-    (0..last)
-        .step_by(LINE)
-        .chain([last])
-        .for_each(|offset| prefetch_at(start.wrapping_add(offset)));
+    let start = std::ptr::from_ref(value).cast::<i8>();
+    (0..size_of::<T>()).step_by(LINE).for_each(|offset| prefetch_at(start.wrapping_add(offset)));
 }
 
-#[inline]
+#[inline(always)]
 fn prefetch_at(address: *const i8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: SSE is part of every x86-64 processor, and a prefetch reads nothing.
@@ -45,22 +36,4 @@ pub(super) fn equal_words(words: &[u32; 8], wanted: u32) -> u32 {
     }
     #[cfg(not(target_arch = "x86_64"))]
     (0..).zip(words).fold(0, |bits, (at, &word)| bits | u32::from(word == wanted) << at)
-}
-
-/// Asks for the whole 2 MiB pages within `memory` to be huge ones, which saves most page faults
-/// and TLB misses on a large table. A refusal is harmless.
-pub(super) fn use_huge_pages<T>(memory: &mut [T]) {
-    #[cfg(target_os = "linux")]
-    {
-        const HUGE_PAGE: usize = 2 << 20;
-        let start = memory.as_mut_ptr().cast::<u8>();
-        let skip = start.addr().next_multiple_of(HUGE_PAGE) - start.addr();
-        let len = size_of_val(memory).saturating_sub(skip) / HUGE_PAGE * HUGE_PAGE;
-        if len > 0 {
-            // SAFETY: the range lies within `memory`, and this advice leaves its contents alone.
-            unsafe { libc::madvise(start.add(skip).cast(), len, libc::MADV_HUGEPAGE) };
-        }
-    }
-    #[cfg(not(target_os = "linux"))]
-    let _ = memory;
 }

@@ -1,224 +1,263 @@
-//! From a hash to a handle, in one cache line and with no branch to mispredict, and with growth
-//! spread over the inserts that follow.
+//! From a hash to a handle, in one cache line and with no branch to mispredict.
+//!
+//! It doubles in place, by splitting a few buckets with each insert that follows, so no insert
+//! waits for the whole.
 
 use std::num::NonZeroU32;
 
-use super::{Handle, hint};
+use super::{Handle, Pages, hint};
 
-/// Old buckets moved by each insert during growth.
+/// Buckets split by each insert during growth.
 const STEP: usize = 4;
-
-/// Old buckets moved when growth starts. Later inserts may overflow round the end into them, and
-/// must not reach the cursor: at that load, so many full buckets in a row have no real chance.
-const FIRST_STEP: usize = 256;
 
 /// Entries in a bucket.
 const WAYS: usize = 7;
 
 /// Entries for each bucket at which the index doubles.
-const FULL_AT: usize = 4;
+const FULL_AT: usize = 3;
 
-/// A cache line: the entries' hashes, which are never zero; a count of the entries that passed it
-/// by because it was full; and the entries' handles.
-type Bucket = [u32; 16];
-const PASSED: usize = WAYS;
-const HANDLES: usize = WAYS + 1;
+/// Its low bits choose a bucket. Its top bit is set, so that it equals no other word of a bucket.
+#[derive(Clone, Copy)]
+pub(super) struct Hash(u32);
 
-/// One bit for each entry with that hash.
-#[inline(always)]
-fn matching(bucket: &Bucket, hash: u32) -> u32 {
-    hint::equal_words(bucket.first_chunk().expect("half a bucket"), hash) & ((1 << WAYS) - 1)
+impl Hash {
+    #[inline(always)]
+    pub fn new(bits: u64) -> Self {
+        Self(bits as u32 | 1 << 31)
+    }
 }
 
-/// A power of two of buckets, or none.
-#[derive(Default)]
-struct Buckets {
-    /// Plain words, because only those come zeroed from the kernel without being written.
-    words: Vec<u32>,
-    /// The first word that starts a cache line.
-    start: usize,
-    len: usize,
+/// Entries fill it from the front. Only a full one goes on in an overflow bucket.
+#[derive(Clone, Copy, Default)]
+#[repr(C, align(64))]
+struct Bucket {
+    /// The entries' hashes, and last the overflow bucket's number from 1, or zero.
+    hashes: [u32; WAYS + 1],
+    /// The entries' handles, and last how many there are.
+    handles: [u32; WAYS + 1],
 }
 
-impl Buckets {
-    fn new(len: usize) -> Self {
-        let mut words = vec![0_u32; (len + 1) * 16];
-        hint::use_huge_pages(&mut words);
-        Self { start: words.as_ptr().addr().wrapping_neg() % size_of::<Bucket>() / 4, words, len }
-    }
-
-    /// By the hash's top bits, so that doubling keeps the order and growth walks memory in order.
+impl Bucket {
     #[inline(always)]
-    fn home(&self, hash: u32) -> usize {
-        ((u64::from(hash) * self.len as u64) >> 32) as usize
+    fn len(&self) -> usize {
+        self.handles[WAYS] as usize % (WAYS + 1)
     }
 
     #[inline(always)]
-    fn wrap(&self, at: usize) -> usize {
-        at & (self.len - 1)
+    fn next(&self) -> Option<usize> {
+        (self.hashes[WAYS] as usize).checked_sub(1)
     }
 
     #[inline(always)]
-    fn get(&self, at: usize) -> &Bucket {
-        self.words[self.start + at * 16..].first_chunk().expect("the bucket exists")
+    fn handle(&self, way: usize) -> Option<Handle> {
+        NonZeroU32::new(self.handles[way]).map(Handle)
     }
 
     #[inline(always)]
-    fn get_mut(&mut self, at: usize) -> &mut Bucket {
-        self.words[self.start + at * 16..].first_chunk_mut().expect("the bucket exists")
+    fn first_with(&self, hash: Hash) -> Option<usize> {
+        NonZeroU32::new(hint::equal_words(&self.hashes, hash.0))
+            .map(|ways| ways.trailing_zeros() as usize % (WAYS + 1))
     }
 
+    fn entries(&self) -> impl Iterator<Item = (Hash, Handle)> {
+        (0..self.len()).filter_map(|way| Some((Hash(self.hashes[way]), self.handle(way)?)))
+    }
+
+    /// Returns whether there was room.
     #[inline(always)]
-    fn put(&mut self, hash: u32, handle: u32) {
-        let mut at = self.home(hash);
-        loop {
-            let bucket = self.get_mut(at);
-            let way = matching(bucket, 0).trailing_zeros() as usize;
-            if way < WAYS {
-                (bucket[way], bucket[HANDLES + way]) = (hash, handle);
-                return;
-            }
-            bucket[PASSED] += 1;
-            at = self.wrap(at + 1);
+    fn put(&mut self, hash: Hash, handle: Handle) -> bool {
+        let way = self.len();
+        if way < WAYS {
+            (self.hashes[way], self.handles[way]) = (hash.0, handle.0.get());
+            self.handles[WAYS] = way as u32 + 1;
         }
+        way < WAYS
     }
 
     #[inline(always)]
-    fn take(&mut self, hash: u32, handle: u32) {
-        let mut at = self.home(hash);
-        loop {
-            let bucket = self.get_mut(at);
-            let mut ways = matching(bucket, hash);
-            while ways != 0 {
-                let way = ways.trailing_zeros() as usize % HANDLES;
-                if bucket[HANDLES + way] == handle {
-                    return bucket[way] = 0;
-                }
-                ways &= ways - 1;
-            }
-            bucket[PASSED] =
-                bucket[PASSED].checked_sub(1).expect("only records in the table are removed");
-            at = self.wrap(at + 1);
-        }
+    fn take(&mut self, way: usize) {
+        let last = self.len().wrapping_sub(1) % (WAYS + 1);
+        (self.hashes[way], self.handles[way]) = (self.hashes[last], self.handles[last]);
+        (self.hashes[last], self.handles[WAYS]) = (0, last as u32);
     }
 }
 
 pub(super) struct Index {
-    buckets: Buckets,
+    /// One more than `mask`, or during growth at least half as many.
+    buckets: Pages<Bucket>,
+    mask: usize,
     len: usize,
-    /// The buckets before growth, and none otherwise. A hash whose old home is among the `moved`
-    /// ones from `origin` on belongs to `buckets`, and any other to these, so no lookup needs both.
-    old: Buckets,
-    origin: usize,
-    moved: usize,
+    /// From this `len` on, an insert splits buckets.
+    grow_at: usize,
+    overflow: Pages<Bucket>,
+    /// Overflow buckets that are not in use.
+    spare: Pages<u32>,
 }
 
 impl Default for Index {
     fn default() -> Self {
-        Self { buckets: Buckets::new(8), len: 0, old: Buckets::default(), origin: 0, moved: 0 }
+        let (mut buckets, overflow, spare) = <(Pages<_>, _, _)>::default();
+        buckets.push(Bucket::default());
+        Self { buckets, mask: 0, len: 0, grow_at: FULL_AT, overflow, spare }
     }
 }
 
 impl Index {
+    #[inline]
     pub fn len(&self) -> usize {
         self.len
     }
 
+    /// A bucket that has yet to be split off is still part of its lower twin.
     #[inline(always)]
-    fn is_old(&self, hash: u32) -> bool {
-        self.old.len > 0
-            && self.old.wrap(self.old.home(hash).wrapping_sub(self.origin)) >= self.moved
+    fn home(&self, hash: Hash) -> usize {
+        let mut at = hash.0 as usize & self.mask;
+        if at >= self.buckets.len() {
+            std::hint::cold_path();
+            at &= self.mask >> 1;
+            // Said here, it spares every caller a second look.
+            assert!(at < self.buckets.len());
+        }
+        at
     }
 
     #[inline(always)]
-    fn buckets(&self, hash: u32) -> &Buckets {
-        if self.is_old(hash) { &self.old } else { &self.buckets }
+    pub fn prefetch(&self, hash: Hash) {
+        hint::prefetch(&self.buckets[self.home(hash)]);
+    }
+
+    /// An entry with that hash, unless it is among the few that overflowed.
+    #[inline(always)]
+    pub fn guess(&self, hash: Hash) -> Option<Handle> {
+        let bucket = &self.buckets[self.home(hash)];
+        bucket.handle(bucket.first_with(hash)?)
     }
 
     #[inline(always)]
-    fn buckets_mut(&mut self, hash: u32) -> &mut Buckets {
-        if self.is_old(hash) { &mut self.old } else { &mut self.buckets }
-    }
-
-    #[inline(always)]
-    pub fn prefetch(&self, hash: u32) {
-        let buckets = self.buckets(hash);
-        hint::prefetch(buckets.get(buckets.home(hash)));
-    }
-
-    #[inline(always)]
-    pub fn find(&self, hash: u32, matches: impl Fn(Handle) -> bool) -> Option<Handle> {
-        let buckets = self.buckets(hash);
-        let home = buckets.home(hash);
-        let mut at = home;
-        loop {
-            let bucket = buckets.get(at);
-            let mut ways = matching(bucket, hash);
-            while ways != 0 {
-                let handle = Handle(NonZeroU32::new(
-                    bucket[HANDLES + ways.trailing_zeros() as usize % HANDLES],
-                )?);
-                if matches(handle) {
-                    return Some(handle);
-                }
-                ways &= ways - 1;
-            }
-            if bucket[PASSED] == 0 {
-                return None;
-            }
-            at = Some(buckets.wrap(at + 1)).filter(|&next| next != home)?;
+    pub fn find(&self, hash: Hash, matches: impl Fn(Handle) -> bool) -> Option<Handle> {
+        let bucket = &self.buckets[self.home(hash)];
+        match bucket.first_with(hash).and_then(|way| bucket.handle(way)) {
+            Some(handle) if matches(handle) => Some(handle),
+            None if bucket.next().is_none() => None,
+            _ => self.search(hash, matches),
         }
     }
 
+    #[cold]
+    #[inline(never)]
+    fn search(&self, hash: Hash, matches: impl Fn(Handle) -> bool) -> Option<Handle> {
+        let home = &self.buckets[self.home(hash)];
+        let chain = std::iter::successors(Some(home), |full| Some(&self.overflow[full.next()?]));
+        let mut entries = chain.flat_map(Bucket::entries);
+        entries.find(|&(own, handle)| own.0 == hash.0 && matches(handle)).map(|entry| entry.1)
+    }
+
     #[inline(always)]
-    pub fn insert(&mut self, hash: u32, handle: Handle) {
-        if self.old.len > 0 {
-            self.migrate(STEP);
-        } else if self.len >= self.buckets.len * FULL_AT {
+    pub fn insert(&mut self, hash: Hash, handle: Handle) {
+        self.put(hash, handle);
+        self.len += 1;
+        if self.len >= self.grow_at {
             self.grow();
         }
-        self.buckets_mut(hash).put(hash, handle.0.get());
-        self.len += 1;
     }
 
     #[inline(always)]
-    pub fn remove(&mut self, hash: u32, handle: Handle) {
-        self.buckets_mut(hash).take(hash, handle.0.get());
+    fn put(&mut self, hash: Hash, handle: Handle) {
+        let at = self.home(hash);
+        if !self.buckets[at].put(hash, handle) {
+            self.put_beyond(at, hash, handle);
+        }
+    }
+
+    /// A new overflow bucket goes first in its chain, so only the first can have room.
+    #[cold]
+    fn put_beyond(&mut self, home: usize, hash: Hash, handle: Handle) {
+        let home = &mut self.buckets[home];
+        if home.next().is_some_and(|first| self.overflow[first].put(hash, handle)) {
+            return;
+        }
+        let at = self.spare.pop().unwrap_or_else(|| {
+            self.overflow.push(Bucket::default());
+            self.overflow.len() as u32 - 1
+        });
+        let first = &mut self.overflow[at as usize];
+        first.hashes[WAYS] = std::mem::replace(&mut home.hashes[WAYS], at + 1);
+        first.put(hash, handle);
+    }
+
+    /// Removes an entry that is there.
+    #[inline(always)]
+    pub fn remove(&mut self, hash: Hash, handle: Handle) {
+        let at = self.home(hash);
+        let bucket = &mut self.buckets[at];
+        match bucket.first_with(hash) {
+            Some(way) if bucket.handles[way] == handle.0.get() && bucket.next().is_none() => {
+                bucket.take(way)
+            }
+            _ => self.scatter(at, Some(handle)),
+        }
         self.len -= 1;
+    }
+
+    /// Empties a bucket and its overflow, and puts each entry but `except` where it now belongs.
+    #[cold]
+    fn scatter(&mut self, at: usize, except: Option<Handle>) {
+        let mut bucket = std::mem::take(&mut self.buckets[at]);
+        loop {
+            for (hash, handle) in bucket.entries().filter(|entry| Some(entry.1) != except) {
+                self.put(hash, handle);
+            }
+            let Some(next) = bucket.next() else { return };
+            bucket = std::mem::take(&mut self.overflow[next]);
+            self.spare.push(next as u32);
+        }
     }
 
     #[cold]
     fn grow(&mut self) {
-        let doubled = Buckets::new(self.buckets.len * 2);
-        self.old = std::mem::replace(&mut self.buckets, doubled);
-        self.moved = 0;
-        // It starts where no entry has come from an earlier bucket, or else is done all at once.
-        match (0..self.old.len).find(|&at| self.old.get(at)[PASSED] == 0) {
-            Some(before) => {
-                self.origin = before + 1;
-                self.migrate(FIRST_STEP);
+        if self.buckets.len() > self.mask {
+            (self.mask, self.grow_at) = (2 * self.mask + 1, 0);
+        }
+        for _ in 0..STEP {
+            let twin = self.buckets.len() & self.mask >> 1;
+            self.buckets.push(Bucket::default());
+            self.scatter(twin, None);
+            if self.buckets.len() > self.mask {
+                return self.grow_at = self.buckets.len() * FULL_AT;
             }
-            None => self.migrate(self.old.len),
         }
     }
 
-    /// Moves at least `count` old buckets. It stops only behind one that no entry has passed.
-    #[inline(never)]
-    fn migrate(&mut self, count: usize) {
-        let goal = (self.moved + count).min(self.old.len);
-        loop {
-            let at = self.old.wrap(self.origin + self.moved);
-            let bucket = std::mem::take(self.old.get_mut(at));
-            self.moved += 1;
-            for way in (0..WAYS).filter(|&way| bucket[way] != 0) {
-                self.buckets.put(bucket[way], bucket[HANDLES + way]);
+    /// As `Pages::prepare`, for `len` entries.
+    pub fn prepare(&mut self, len: usize) -> bool {
+        let buckets = (len / FULL_AT + 1).next_power_of_two();
+        // At its fullest, one bucket in eighty overflows.
+        self.buckets.prepare(buckets)
+            && self.overflow.prepare(buckets / 32)
+            && self.spare.prepare(buckets / 32)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn entries_with_few_hashes_are_found_through_every_overflow_and_split() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let (mut index, mut present) = (Index::default(), [false; 600]);
+        for _ in 0..20_000 {
+            let place = random.usize(..present.len());
+            let (hash, handle) = (Hash::new(place as u64 % 23 * 12), Handle::at(place));
+            let found = index.find(hash, |other| other == handle);
+            assert_eq!(found, present[place].then_some(handle));
+            match found {
+                Some(_) => index.remove(hash, handle),
+                None => index.insert(hash, handle),
             }
-            if self.moved >= goal && bucket[PASSED] == 0 {
-                break;
-            }
+            present[place] = !present[place];
         }
-        if self.moved >= self.old.len {
-            self.old = Buckets::default();
-        }
+        assert_eq!(index.len(), present.iter().filter(|&&is_in| is_in).count());
+        assert!(index.overflow.len() <= present.len() / WAYS, "overflow buckets are used again");
     }
 }

@@ -8,13 +8,19 @@
 
 mod hint;
 mod index;
+mod pages;
 
 use std::hash::{BuildHasher, Hash};
 use std::num::NonZeroU32;
 use std::ops;
 
+use foldhash::quality::RandomState;
+
 pub(crate) use hint::prefetch;
 use index::Index;
+#[cfg(test)]
+pub(crate) use pages::MAPPINGS;
+pub(crate) use pages::Pages;
 
 /// A record's place. It is given to another record after removal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -22,13 +28,44 @@ pub(crate) struct Handle(NonZeroU32);
 
 impl Handle {
     #[inline]
-    pub fn place(self) -> usize {
+    fn at(place: usize) -> Self {
+        Self(NonZeroU32::MIN.saturating_add(place as u32))
+    }
+
+    #[inline]
+    fn place(self) -> usize {
         self.0.get() as usize - 1
     }
 }
 
+/// What a record is found by.
+pub(crate) trait Key: Copy + Eq + Hash {
+    #[inline(always)]
+    fn digest(&self, hasher: &RandomState) -> u64 {
+        hasher.hash_one(self)
+    }
+}
+
+/// An exchange numbers its orders nearly in sequence. Neighbours go to neighbouring buckets, which
+/// memory delivers far faster than scattered ones, and other numbers are scattered as any key is.
+impl Key for u64 {
+    #[inline(always)]
+    fn digest(&self, hasher: &RandomState) -> u64 {
+        const RUN: u64 = 256;
+        hasher.hash_one(self / RUN).wrapping_add(self % RUN)
+    }
+}
+
+/// A key with its hash in one table, for the operations that follow each other.
+#[derive(Clone, Copy)]
+pub(crate) struct Hashed<K> {
+    key: K,
+    hash: index::Hash,
+}
+
 /// The key comes first, beside the fields that a value puts first. A record takes no more cache
 /// lines than it must.
+#[derive(Clone, Copy)]
 #[repr(C)]
 struct Record<K, V, A> {
     key: K,
@@ -37,68 +74,80 @@ struct Record<K, V, A> {
 }
 
 /// How a table's records are aligned.
+#[derive(Clone, Copy)]
 #[repr(align(32))]
 pub(crate) struct HalfLine;
+#[derive(Clone, Copy)]
 #[repr(align(64))]
 pub(crate) struct WholeLine;
 
 pub(crate) struct Table<K, V, A = HalfLine> {
-    hasher: foldhash::quality::RandomState,
+    hasher: RandomState,
     index: Index,
-    /// Each chunk has room for `CHUNK` records from the start, so no record is ever copied.
-    chunks: Vec<Vec<Record<K, V, A>>>,
-    free: Vec<Handle>,
+    records: Pages<Record<K, V, A>>,
+    free: Pages<Handle>,
 }
 
 impl<K, V, A> Default for Table<K, V, A> {
     fn default() -> Self {
-        Self { hasher: Default::default(), index: Index::default(), chunks: vec![], free: vec![] }
+        let (hasher, index, records, free) = Default::default();
+        Self { hasher, index, records, free }
     }
 }
 
-impl<K: Copy + Eq + Hash, V: Copy, A> Table<K, V, A> {
-    const CHUNK: usize = ((8 << 20) / size_of::<Record<K, V, A>>()).next_power_of_two();
-
+impl<K: Key, V: Copy, A: Copy> Table<K, V, A> {
+    #[inline]
     pub fn len(&self) -> usize {
         self.index.len()
     }
 
-    #[inline]
-    fn hash(&self, key: &K) -> u32 {
-        self.hasher.hash_one(key) as u32 | 1
+    /// Takes a step towards having memory for `more` records. Returns whether it has that already.
+    pub fn prepare(&mut self, more: usize) -> bool {
+        let len = self.len() + more;
+        self.records.prepare(len) && self.free.prepare(len) && self.index.prepare(len)
     }
 
-    #[inline]
+    #[inline(always)]
+    fn hash(&self, key: &K) -> index::Hash {
+        index::Hash::new(key.digest(&self.hasher))
+    }
+
+    #[inline(always)]
+    pub fn hashed(&self, key: K) -> Hashed<K> {
+        Hashed { key, hash: self.hash(&key) }
+    }
+
+    #[inline(always)]
     fn record(&self, handle: Handle) -> &Record<K, V, A> {
-        &self.chunks[handle.place() / Self::CHUNK][handle.place() % Self::CHUNK]
+        &self.records[handle.place()]
     }
 
-    #[inline]
+    #[inline(always)]
     fn record_mut(&mut self, handle: Handle) -> &mut Record<K, V, A> {
-        &mut self.chunks[handle.place() / Self::CHUNK][handle.place() % Self::CHUNK]
+        &mut self.records[handle.place()]
     }
 
     /// Starts to load the part of the index that `key` belongs to.
-    #[inline]
+    #[inline(always)]
     pub fn prefetch(&self, key: &K) {
         self.index.prefetch(self.hash(key));
     }
 
-    /// The record of `key`, or very rarely another's, without touching it.
-    #[inline]
-    pub fn guess(&self, key: &K) -> Option<Handle> {
-        self.index.find(self.hash(key), |_| true)
-    }
-
-    /// Starts to load the record that `guess` gives. It pays once `prefetch` has had time to work.
-    #[inline]
+    /// Starts to load what is nearly always the record of `key`, if it has one. It pays once the index has
+    /// arrived.
+    #[inline(always)]
     pub fn prefetch_record(&self, key: &K) -> Option<Handle> {
-        self.guess(key).inspect(|&handle| hint::prefetch_all(self.record(handle)))
+        self.index.guess(self.hash(key)).inspect(|&handle| prefetch(self.record(handle)))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, key: &K) -> Option<Handle> {
-        self.index.find(self.hash(key), |handle| self.record(handle).key == *key)
+        self.find_hashed(self.hashed(*key))
+    }
+
+    #[inline(always)]
+    pub fn find_hashed(&self, Hashed { key, hash }: Hashed<K>) -> Option<Handle> {
+        self.index.find(hash, move |handle| self.record(handle).key == key)
     }
 
     #[inline]
@@ -115,41 +164,35 @@ impl<K: Copy + Eq + Hash, V: Copy, A> Table<K, V, A> {
     /// Adds a key that is absent. The caller's limit keeps the table far below 2³¹ records.
     #[inline(always)]
     pub fn insert(&mut self, key: K, value: V) -> Handle {
+        self.insert_hashed(self.hashed(key), value)
+    }
+
+    #[inline(always)]
+    pub fn insert_hashed(&mut self, Hashed { key, hash }: Hashed<K>, value: V) -> Handle {
         let handle = match self.free.pop() {
             Some(handle) => {
                 *self.record_mut(handle) = Record { key, value, alignment: [] };
                 handle
             }
             None => {
-                let place = self.len();
-                self.chunk_for(place).push(Record { key, value, alignment: [] });
-                Handle(NonZeroU32::MIN.saturating_add(place as u32))
+                self.records.push(Record { key, value, alignment: [] });
+                Handle::at(self.records.len() - 1)
             }
         };
-        self.index.insert(self.hash(&key), handle);
+        self.index.insert(hash, handle);
         handle
-    }
-
-    /// The chunk that a new place is the next one of.
-    #[inline(never)]
-    fn chunk_for(&mut self, place: usize) -> &mut Vec<Record<K, V, A>> {
-        if place / Self::CHUNK == self.chunks.len() {
-            self.chunks.push(Vec::with_capacity(Self::CHUNK));
-        }
-        let chunk = &mut self.chunks[place / Self::CHUNK];
-        // Not from the first record on, or every small table would cost a huge page.
-        if chunk.len() == Self::CHUNK / 64 {
-            hint::use_huge_pages(chunk.spare_capacity_mut());
-        }
-        // Records are added in order, so the next few need not wait for memory.
-        chunk.spare_capacity_mut().get(8).inspect(|ahead| hint::prefetch_all(*ahead));
-        chunk
     }
 
     /// Removes a record. It can still be read through its handle until the next insert.
     #[inline(always)]
     pub fn remove(&mut self, handle: Handle) {
-        self.index.remove(self.hash(&self.key(handle)), handle);
+        self.remove_hashed(self.hashed(self.key(handle)), handle);
+    }
+
+    /// `key` is the record's own.
+    #[inline(always)]
+    pub fn remove_hashed(&mut self, key: Hashed<K>, handle: Handle) {
+        self.index.remove(key.hash, handle);
         self.free.push(handle);
     }
 
@@ -161,7 +204,7 @@ impl<K: Copy + Eq + Hash, V: Copy, A> Table<K, V, A> {
     }
 }
 
-impl<K: Copy + Eq + Hash, V: Copy, A> ops::Index<Handle> for Table<K, V, A> {
+impl<K: Key, V: Copy, A: Copy> ops::Index<Handle> for Table<K, V, A> {
     type Output = V;
 
     #[inline]
@@ -170,7 +213,7 @@ impl<K: Copy + Eq + Hash, V: Copy, A> ops::Index<Handle> for Table<K, V, A> {
     }
 }
 
-impl<K: Copy + Eq + Hash, V: Copy, A> ops::IndexMut<Handle> for Table<K, V, A> {
+impl<K: Key, V: Copy, A: Copy> ops::IndexMut<Handle> for Table<K, V, A> {
     #[inline]
     fn index_mut(&mut self, handle: Handle) -> &mut V {
         &mut self.record_mut(handle).value
@@ -209,16 +252,5 @@ mod tests {
             assert_eq!(table.len(), model.len());
         }
         assert!(model.iter().all(|(key, value)| table[table.find(key).unwrap()] == *value));
-    }
-
-    #[test]
-    fn records_keep_their_handles_across_chunks() {
-        type Wide = Table<usize, [u8; 4088]>;
-        let mut table = Wide::default();
-        let handles: Vec<_> =
-            (0..Wide::CHUNK * 2 + 1).map(|key| table.insert(key, [key as u8; 4088])).collect();
-        for (key, &handle) in handles.iter().enumerate() {
-            assert_eq!((table.find(&key), table[handle][0]), (Some(handle), key as u8));
-        }
     }
 }

@@ -70,7 +70,6 @@ impl Version {
     }
 
     /// The first message, which is empty for the end of a session, and what follows it.
-    #[inline]
     fn split(self, rest: &[u8]) -> Result<(&[u8], &[u8]), Stop> {
         let Some((&prefix, body)) = rest.split_first_chunk() else {
             return Err(Stop::before_header(rest));
@@ -123,18 +122,30 @@ pub(super) struct BinaryFile {
 }
 
 impl BinaryFile {
-    #[inline]
+    #[inline(never)]
     pub fn parse(&self, scan: &mut Scan<'_>, sink: &mut impl Sink) -> Stop {
-        loop {
+        let Scan { mut rest, mut origin } = *scan;
+        let stop = loop {
+            let plain = rest.split_first_chunk().and_then(|(&prefix, body)| {
+                let len = usize::from(u16::from_be_bytes(prefix));
+                body.split_at_checked(len).filter(|_| (1..=MAX_MESSAGE_BYTES).contains(&len))
+            });
             let bytes;
-            (bytes, scan.rest) = match self.version.split(scan.rest) {
-                Ok(split) => split,
-                Err(stop) => return stop,
+            (bytes, rest) = match plain {
+                Some(split) => split,
+                None => match self.version.split(rest) {
+                    Ok(([], after)) => {
+                        rest = after;
+                        continue;
+                    }
+                    Ok(split) => split,
+                    Err(stop) => break stop,
+                },
             };
-            if !bytes.is_empty() {
-                scan.origin.number += 1;
-                sink.record(&Record { day: self.day, bytes, origin: scan.origin });
-            }
-        }
+            origin.number += 1;
+            sink.record(&Record { day: self.day, bytes, origin });
+        };
+        *scan = Scan { rest, origin };
+        stop
     }
 }

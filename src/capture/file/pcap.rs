@@ -18,7 +18,7 @@ const VARIANTS: [(u32, u64, usize); 3] = [
     (0xa1b2_cd34, 1000, 24),
 ];
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub(super) struct Pcap {
     order: Order,
     nanos_per_tick: u64,
@@ -47,32 +47,49 @@ impl Pcap {
         })
     }
 
-    #[inline]
+    #[inline(never)]
     pub fn parse(&self, scan: &mut Scan<'_>, until: Timestamp, sink: &mut impl Sink) -> Stop {
+        // The usual file gets a loop in which all of this is constant.
+        let usual =
+            Self { order: Order::Little, record_header_len: 16, link: LinkType::ETHERNET, ..*self };
+        if *self == usual {
+            usual.records(scan, until, sink)
+        } else {
+            self.any_records(scan, until, sink)
+        }
+    }
+
+    #[inline(never)]
+    fn any_records(&self, scan: &mut Scan<'_>, until: Timestamp, sink: &mut impl Sink) -> Stop {
+        self.records(scan, until, sink)
+    }
+
+    #[inline(always)]
+    fn records(&self, scan: &mut Scan<'_>, until: Timestamp, sink: &mut impl Sink) -> Stop {
         let Self { order, nanos_per_tick, record_header_len, link } = *self;
-        loop {
-            let Some(header) = scan.rest.first_chunk::<16>() else {
-                return Stop::before_header(scan.rest);
-            };
+        let Scan { mut rest, mut origin } = *scan;
+        let stop = loop {
+            let Some(header) = rest.first_chunk::<16>() else { break Stop::before_header(rest) };
             let field = |at| order.u32(header, at);
             let (seconds, ticks, len, wire_len) = (field(0), field(4), field(8), field(12));
-            if len as usize > MAX_FRAME_BYTES || *header == [0; 16] {
-                return damaged(len);
+            if !(1..=MAX_FRAME_BYTES).contains(&(len as usize)) && (len > 0 || *header == [0; 16]) {
+                break damaged(len);
             }
             let end = record_header_len + len as usize;
-            let Some(bytes) = scan.rest.get(record_header_len..end) else {
-                return Stop::before_end(scan.rest, end);
+            let Some(bytes) = rest.get(record_header_len..end) else {
+                break Stop::before_end(rest, end);
             };
             let time =
                 Timestamp(u64::from(seconds) * 1_000_000_000 + u64::from(ticks) * nanos_per_tick);
             if time > until {
-                return Stop::Later(time);
+                break Stop::Later(time);
             }
-            scan.rest = &scan.rest[end..];
-            scan.origin.number += 1;
-            let wire_len = wire_len.max(len);
-            sink.frame(&Frame { time, link, bytes, wire_len, origin: scan.origin });
-        }
+            rest = &rest[end..];
+            origin.number += 1;
+            sink.frame(&Frame { time, link, bytes, wire_len: wire_len.max(len), origin });
+        };
+        *scan = Scan { rest, origin };
+        stop
     }
 }
 

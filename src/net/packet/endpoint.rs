@@ -7,7 +7,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 const IPV6: u64 = 1 << 48;
 
 /// An IPv4 or IPv6 address and a port.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Eq, PartialOrd, Ord)]
 pub(crate) struct Endpoint {
     /// The `IPV6` bit, the last four bytes of the address, and the port. It comes first because
     /// it decides nearly every comparison.
@@ -48,6 +48,13 @@ impl Endpoint {
     #[inline]
     pub fn port(self) -> u16 {
         self.tail as u16
+    }
+}
+
+impl PartialEq for Endpoint {
+    #[inline(always)]
+    fn eq(&self, other: &Self) -> bool {
+        self.tail == other.tail && (other.tail & IPV6 == 0 || self.head == other.head)
     }
 }
 

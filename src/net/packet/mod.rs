@@ -28,15 +28,12 @@ pub(crate) struct Dissector {
 }
 
 impl Dissector {
-    #[inline(always)]
+    #[inline]
     pub fn dissect<'a>(&'a mut self, frame: &Frame<'a>) -> Result<Packet<'a>, Skip> {
-        if let Some(packet) = plain(frame) {
-            return Ok(packet);
+        match plain(frame, |packet| packet) {
+            Some(packet) => Ok(packet),
+            None => self.dissect_any(frame),
         }
-        // Going through copies keeps the frame and the packet of the plain path in registers.
-        let Packet { source, destination, transport, payload, missing } =
-            self.dissect_any(&{ *frame })?;
-        Ok(Packet { source, destination, transport, payload, missing })
     }
 
     /// The fragments given up since the last call.
@@ -68,9 +65,10 @@ impl Dissector {
 }
 
 /// Nearly every frame: Ethernet, at most one VLAN tag, a whole IPv4 packet without options, and no
-/// tunnel. What this accepts, `dissect_any` reads the same way.
+/// tunnel. What this accepts, `dissect_any` reads the same way. `take` is called in place, so
+/// that each transport keeps its fields in registers.
 #[inline(always)]
-pub(crate) fn plain<'a>(frame: &Frame<'a>) -> Option<Packet<'a>> {
+pub(crate) fn plain<'a, T>(frame: &Frame<'a>, take: impl FnOnce(Packet<'a>) -> T) -> Option<T> {
     if frame.link != LinkType::ETHERNET || frame.wire_len as usize > headers::MAX_IP_LEN {
         return None;
     }
@@ -88,12 +86,16 @@ pub(crate) fn plain<'a>(frame: &Frame<'a>) -> Option<Packet<'a>> {
     match ip.protocol() {
         protocol::TCP => {
             let tcp = Tcp(bytes.first_chunk()?);
-            Some(tcp.packet(ip.hosts(), bytes.get(tcp.header_len()?..)?, 0))
+            Some(take(tcp.packet(ip.hosts(), bytes.get(tcp.header_len()?..)?, 0)))
         }
         protocol::UDP => {
             let udp = Udp(bytes.first_chunk()?);
             let payload = bytes.get(Udp::LEN..udp.total_len())?;
-            (!udp.carries_vxlan(payload)).then(|| udp.packet(ip.hosts(), payload, 0))
+            if udp.carries_vxlan(payload) {
+                None
+            } else {
+                Some(take(udp.packet(ip.hosts(), payload, 0)))
+            }
         }
         _ => None,
     }

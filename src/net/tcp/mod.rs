@@ -158,8 +158,13 @@ impl Stream {
     }
 
     /// Takes the peer's acknowledgement if it shows nothing new. Returns whether it did.
-    #[inline]
+    #[inline(always)]
     pub fn take_ack(&mut self, ack: u32) -> bool {
+        if self.peer_fits { self.distance(ack) <= 0 } else { self.take_untested_ack(ack) }
+    }
+
+    #[inline(never)]
+    fn take_untested_ack(&mut self, ack: u32) -> bool {
         if !self.started {
             self.acknowledge(ack);
         }

@@ -27,8 +27,7 @@ use ordertap_protocols::{fix, pad};
 
 use crate::market::Market;
 use crate::model::{
-    Column, Coverage, Day, Mpid, Port, PortProtocol, Price, Repricing, Symbol, Tier, Timestamp,
-    Venue,
+    Coverage, Day, Mpid, Port, PortProtocol, Price, Repricing, Symbol, Tier, Timestamp, Venue,
 };
 use crate::orders::summary::Summary;
 use crate::orders::{Context, Orders};
@@ -60,7 +59,7 @@ fn port(name: &str) -> AccountId {
 }
 
 fn id(text: &str) -> OrderId {
-    OrderId(pad(text).unwrap())
+    OrderId::new(pad(text).unwrap())
 }
 
 fn price(text: &str) -> Price {
@@ -196,7 +195,7 @@ impl Desk {
             ["resend", name] => {
                 let entry = self.written[name].0;
                 let entry = Entry { key: entry.key.on(self.port), ..entry };
-                self.with(|orders, cx| orders.entry(&entry, cx));
+                self.with(|orders, cx| orders.entry(&entry, None, cx));
             }
             ["ack", name, ..] => self.acknowledge(name, step),
             [word @ ("loss" | "restart")] => {
@@ -252,7 +251,8 @@ impl Desk {
         let firm = Mpid::new(if step.has("nameless") { "" } else { "ABCD" }).unwrap();
         let whole =
             terms.or(&old.unwrap_or(Terms { shares: 100, firm, ..Terms::UNSAID }.with(side)));
-        let mut symbol = if step.has("churn") { CHURN } else { STOCK };
+        let usual = if step.has("churn") { CHURN } else { STOCK };
+        let mut symbol = step.get("symbol").and_then(Symbol::new).unwrap_or(usual);
         self.references += 1;
         let acceptance = Acceptance {
             chain: step.number("chain").unwrap_or(0),
@@ -355,9 +355,9 @@ impl Desk {
         let (mut summary, mut coverage) = (Summary::default(), Coverage::default());
         let counters = &self.orders.counters;
         for increment in &counters.increments {
-            if self.market.symbols()[increment.symbol.index()] != CHURN {
-                let column = Column::from_index(increment.column.into()).unwrap();
-                summary.count(counters.key(increment.sheet), column, increment.by.into());
+            if self.market.symbols()[increment.step.place().symbol().index()] != CHURN {
+                let column = increment.step.place().column();
+                summary.count(counters.key(increment.sheet), column, increment.step.by());
             }
         }
         self.oddities.drain_into(self.now.day(), &mut coverage);

@@ -1,4 +1,4 @@
-//! Once its tables have grown, the packet thread allocates nothing for a message.
+//! Once it has met its traffic, the packet thread neither allocates nor maps memory for a message.
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout, System};
@@ -12,6 +12,7 @@ use super::wire::*;
 use crate::capture::Sink;
 use crate::model::{Column, Config};
 use crate::pipeline::{Pipeline, WhenFull, channel};
+use crate::table::MAPPINGS;
 
 thread_local! {
     static ALLOCATIONS: Cell<u64> = const { Cell::new(0) };
@@ -37,8 +38,7 @@ unsafe impl GlobalAlloc for Counting {
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
-/// Rounds of warming up, and rounds measured. The tables of the day's references and fills double
-/// as they grow, and none is due to in between.
+/// Rounds of warming up, and rounds measured.
 const WARM: u64 = 2_100;
 const MEASURED: u64 = 1_900;
 
@@ -54,12 +54,13 @@ fn is_steady(
 ) {
     let (outlet, mut collector) = channel(WhenFull::Keep);
     let (mut pipeline, mut wire) = (Pipeline::new(config, [].into(), outlet), Wire::new());
+    pipeline.prepare();
     let (link, mut allocations) = (&mut wire.connect(15_000), [0; 2]);
     for id in 1..=WARM + MEASURED {
         round(&mut wire, link, id);
-        let before = ALLOCATIONS.get();
+        let before = ALLOCATIONS.get() + MAPPINGS.get();
         wire.frames.iter().for_each(|kept| pipeline.frame(&kept.frame()));
-        allocations[usize::from(id > WARM)] += ALLOCATIONS.get() - before;
+        allocations[usize::from(id > WARM)] += ALLOCATIONS.get() + MAPPINGS.get() - before;
         wire.frames.clear();
         if id % PUBLISH_EVERY == 0 {
             pipeline.publish(wire.now);

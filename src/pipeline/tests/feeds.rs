@@ -6,7 +6,8 @@ use ordertap_protocols::itch50;
 
 use super::messages::*;
 use super::wire::*;
-use crate::model::{Config, FeedProtocol};
+use crate::model::{Config, FeedProtocol, Quality};
+use crate::pipeline::engine::MAX_REGISTRATIONS;
 
 /// A packet of quotes in ZVZZT.
 fn bids(session: &str, first: u64, bids: &[u64]) -> Vec<u8> {
@@ -70,6 +71,16 @@ fn a_heartbeat_shows_a_gap_and_a_new_session_ends_its_doubt() {
     wire.udp(group(0), &mold("T", 1, &[add(1, 990)]));
     wire.probe("ZVZZT", 990);
     wire.gives("tier2 uncertain2 tier0 feed_messages_lost*7");
+}
+
+#[test]
+fn an_add_just_after_a_new_session_goes_to_the_new_book() {
+    let mut wire = Wire::new();
+    wire.udp(group(0), &mold("S", 1, &Vec::from_iter((1..300).map(|id| add(id, 1000)))));
+    // These are applied in one batch, whose books were looked up before it began.
+    wire.udp(group(0), &mold("T", 1, &Vec::from_iter((1..9).map(|id| add(id, 990)))));
+    wire.probe("ZVZZT", 990);
+    wire.gives("tier0");
 }
 
 #[test]
@@ -306,4 +317,23 @@ fn channels_that_open_alike_are_told_apart_whichever_quotes_first() {
         wire.probe(symbol, 990);
     }
     wire.gives("tier2*2");
+}
+
+#[test]
+fn only_a_new_registration_is_past_the_limit() {
+    let mut wire = Wire::new();
+    for (number, name) in (1..).zip((0..=MAX_REGISTRATIONS).chain([0])) {
+        let (stock, market_participant_state) = (stock(&format!("S{name}")), b'A');
+        let position = itch50::ParticipantPositionFields {
+            mpid: ABCD,
+            stock,
+            market_participant_state,
+            ..Default::default()
+        };
+        wire.udp(group(0), &mold("S", number, &[encoded(|out| position.encode(out))]));
+    }
+    let coverage = wire.tally(&Config::default()).coverage;
+    let quality = coverage.quality.into_iter().map(|((_, quality), count)| (quality, count));
+    assert_eq!(coverage.registrations.len(), MAX_REGISTRATIONS);
+    assert_eq!(Vec::from_iter(quality), [(Quality::OverSymbolLimit, 1)]);
 }

@@ -52,7 +52,9 @@ impl Dialogue {
             } else {
                 fields.entry(id, &mut accounts.ids, out).map(|entry| {
                     self.login.has_orders |= entry.is_some();
-                    entry.into_iter().for_each(|entry| out.push(Event::Entry(entry)));
+                    if let Some(entry) = entry {
+                        out.push(Event::Entry(entry));
+                    }
                 })
             };
             if let Err(error) = read {

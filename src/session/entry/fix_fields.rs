@@ -21,7 +21,8 @@ macro_rules! fields {
         #[derive(Clone, Copy)]
         pub(super) enum Field { $($field,)+ Other }
 
-        const FIELD_OF_TAG: [Field; tag::BBO_WEIGHT_INDICATOR as usize + 1] = {
+        /// Its last entry stands for every higher tag.
+        static FIELD_OF_TAG: [Field; tag::BBO_WEIGHT_INDICATOR as usize + 2] = {
             let mut fields = [Field::Other; _];
             $(fields[tag::$tag as usize] = Field::$field;)+
             fields
@@ -72,33 +73,34 @@ fields! {
 }
 
 /// A message's values by field. One that is absent is empty.
-pub(super) struct Fields<'a>([&'a [u8]; Field::Other as usize + 1]);
+pub(super) struct Fields<'a>([Option<&'a [u8]>; Field::Other as usize + 1]);
 
 impl Default for Fields<'_> {
     #[inline]
     fn default() -> Self {
-        Self([&[]; _])
+        Self([None; _])
     }
 }
 
 /// An id as a number: itself if it is one, and else a hash.
 fn numbered(id: &[u8]) -> u64 {
-    let plain = id.first() != Some(&b'0') && !id.contains(&b'.');
-    fix::parse_number(id).filter(|_| plain).unwrap_or_else(|| FixedState::default().hash_one(id))
+    // Only a number with no leading zero and no decimals has a digit for each byte.
+    let is_plain =
+        |number: &u64| number.checked_ilog10().is_some_and(|log| log as usize + 1 == id.len());
+    fix::parse_number(id).filter(is_plain).unwrap_or_else(|| FixedState::default().hash_one(id))
 }
 
 impl<'a> Fields<'a> {
-    #[inline]
+    #[inline(never)]
     pub fn read(&mut self, message: Message<'a>) {
-        for (tag, value) in message.tags() {
-            let field = FIELD_OF_TAG.get(tag as usize).copied().unwrap_or(Field::Other);
-            self.0[field as usize] = value;
-        }
+        message.tags().for_each(|(tag, value)| {
+            self.0[FIELD_OF_TAG[(tag as usize).min(FIELD_OF_TAG.len() - 1)] as usize] = Some(value);
+        });
     }
 
     #[inline]
     pub fn get(&self, field: Field) -> &'a [u8] {
-        self.0[field as usize]
+        self.0[field as usize].unwrap_or_default()
     }
 
     #[inline]
@@ -112,7 +114,7 @@ impl<'a> Fields<'a> {
     }
 
     /// An optional field, which must be right if it is there.
-    #[inline]
+    #[inline(always)]
     fn parsed<T>(
         &self,
         (field, name): (Field, &'static str),
@@ -124,13 +126,13 @@ impl<'a> Fields<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn shares(&self, field: Field) -> Result<Option<u32>, DecodeError> {
         let shares = self.parsed((field, "quantity"), fix::parse_number)?;
         Ok(shares.map(|shares| u32::try_from(shares).unwrap_or(u32::MAX)))
     }
 
-    #[inline]
+    #[inline(always)]
     fn id(&self, field: Field, ids: &mut Ids, out: &Output) -> Result<OrderId, DecodeError> {
         match self.get(field) {
             [] => Err(DecodeError::BadField("cl_ord_id")),
@@ -138,7 +140,7 @@ impl<'a> Fields<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn symbol(&self) -> Result<Symbol, DecodeError> {
         Symbol::new(self.get(Field::Symbol)).ok_or(DecodeError::BadField("symbol"))
     }
@@ -159,7 +161,7 @@ impl<'a> Fields<'a> {
         Some(written)
     }
 
-    #[inline]
+    #[inline(always)]
     fn terms(&self, out: &mut Output) -> Result<Terms, DecodeError> {
         let is_market = self.code(Field::OrdType) == Some(b'1');
         let price = self.parsed((Field::Price, "price"), fix::parse_price)?;
@@ -314,7 +316,7 @@ impl<'a> Fields<'a> {
         Ok(Some((self.id(about, ids, out)?, outcome)))
     }
 
-    #[inline]
+    #[inline(always)]
     fn accepted(
         &self,
         replaces: Option<OrderId>,

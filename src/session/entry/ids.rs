@@ -12,8 +12,7 @@ use crate::session::event::OrderId;
 /// An OUCH 5.0 UserRefNum within its UserRefIdx.
 #[inline]
 pub(super) fn user_ref(index: u8, number: u32) -> OrderId {
-    let [a, b, c, d] = number.to_le_bytes();
-    OrderId([a, b, c, d, index, 0, 0, 0, 0, 0, 0, 0, 0, 0])
+    OrderId::from_le(u128::from(index) << 32 | u128::from(number))
 }
 
 /// The ids that OUCH or RASH would spell as `text`.
@@ -22,7 +21,7 @@ pub(crate) fn spelled_as(text: &str) -> impl Iterator<Item = OrderId> + use<> {
     let numbered =
         index.parse().ok().zip(number.parse().ok()).map(|(index, number)| user_ref(index, number));
     let token = (text.len() <= 14)
-        .then(|| OrderId(std::array::from_fn(|at| *text.as_bytes().get(at).unwrap_or(&b' '))));
+        .then(|| OrderId::new(std::array::from_fn(|at| *text.as_bytes().get(at).unwrap_or(&b' '))));
     numbered.into_iter().chain(token)
 }
 
@@ -36,31 +35,59 @@ pub(super) struct Ids {
 
 impl Ids {
     /// A ClOrdID as a token if it fits, and else as a 112-bit hash.
-    #[inline]
+    #[inline(always)]
     pub fn cl_ord_id(&mut self, text: &[u8], remember: bool) -> OrderId {
-        let mut id = [b' '; 14];
-        if text.len() <= id.len() && text.last() != Some(&b' ') {
-            id[..text.len()].copy_from_slice(text);
-            return OrderId(id);
+        if text.len() > 14 || text.last() == Some(&b' ') {
+            return self.hashed(text, remember);
         }
-        id[6..].copy_from_slice(&self.hashers[0].hash_one(text).to_le_bytes());
-        id[..8].copy_from_slice(&self.hashers[1].hash_one(text).to_le_bytes());
+        // In registers, since words that are read back from a copy of any length wait for it.
+        let word = match (text.first_chunk(), text.last_chunk()) {
+            (Some(&head), Some(&tail)) => {
+                let [head, tail] = [head, tail].map(|half| u128::from(u64::from_le_bytes(half)));
+                head | tail << (8 * (text.len() - 8))
+            }
+            _ => text.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)).into(),
+        };
+        OrderId::from_le(word | u128::from_le_bytes([b' '; 16]) << (8 * text.len()))
+    }
+
+    #[inline(never)]
+    fn hashed(&mut self, text: &[u8], remember: bool) -> OrderId {
+        let [high, low] = self.hashers.each_ref().map(|hasher| u128::from(hasher.hash_one(text)));
+        let id = OrderId::from_le(high << 64 | low);
         if remember {
-            self.long.entry(OrderId(id)).or_insert_with(|| text.into());
+            self.long.entry(id).or_insert_with(|| text.into());
         }
-        OrderId(id)
+        id
     }
 
     /// An OUCH 5.0 id is `NUMBER`, or `INDEX/NUMBER` where the index is not zero.
     pub fn spell(&self, protocol: PortProtocol, id: OrderId) -> String {
-        match (protocol, id.0) {
+        let bytes = id.to_bytes();
+        match (protocol, bytes) {
             (PortProtocol::Ouch50, [a, b, c, d, 0, ..]) => {
                 u32::from_le_bytes([a, b, c, d]).to_string()
             }
             (PortProtocol::Ouch50, [a, b, c, d, index, ..]) => {
                 format!("{index}/{}", u32::from_le_bytes([a, b, c, d]))
             }
-            _ => Value::Text(self.long.get(&id).map_or(&id.0, |text| text)).to_string(),
+            _ => Value::Text(self.long.get(&id).map_or(&bytes, |text| text)).to_string(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cl_ord_id_of_any_length_is_spelled_as_it_was_written() {
+        let mut ids = Ids::default();
+        for len in 1..=20 {
+            let text = &"ABCDEFGHIJKLMNOPQRST"[..len];
+            let id = ids.cl_ord_id(text.as_bytes(), true);
+            assert_eq!(ids.spell(PortProtocol::Fix, id), text);
+            assert_eq!(spelled_as(text).next(), (len <= 14).then_some(id));
         }
     }
 }

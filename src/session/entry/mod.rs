@@ -8,6 +8,7 @@ mod dialogue;
 mod fix;
 mod fix_fields;
 mod ids;
+mod lane;
 mod numbers;
 mod ouch42;
 mod ouch50;
@@ -118,12 +119,14 @@ impl Connections {
         let Some(Some(connection)) = self.slots.get_mut(usize::from(slot)) else { return false };
         let ends = &connection.dialogue.ends;
         if !(connection.steady
-            && (ends[from], ends[peer]) == (packet.source, packet.destination)
+            && ends[from] == packet.source
+            && ends[peer] == packet.destination
             && tcp.flags & (TcpHeader::SYN | TcpHeader::FIN | TcpHeader::RST) == 0
             && packet.missing == 0)
         {
             return false;
         }
+        let connection = &mut **connection;
         if !connection.dialogue.is_ignored() {
             let streams = &mut connection.streams;
             if (tcp.ack() && !streams[peer].take_ack(tcp.ack))

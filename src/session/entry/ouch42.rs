@@ -60,7 +60,7 @@ impl Dialect for Ouch42 {
                     ..priced(m.price(), MAX_PRICE, said)
                 };
                 enter(Entry::new(
-                    OrderKey::new(account, OrderId(m.order_token())),
+                    OrderKey::new(account, OrderId::new(m.order_token())),
                     None,
                     m.stock(),
                     terms,
@@ -69,10 +69,10 @@ impl Dialect for Ouch42 {
             Inbound::ReplaceOrder(m) => {
                 let said = display(m.display()) | life(m.time_in_force() == 0);
                 let terms = Terms { shares: m.shares(), ..priced(m.price(), MAX_PRICE, said) };
-                let key = OrderKey::new(account, OrderId(m.replacement_order_token()));
+                let key = OrderKey::new(account, OrderId::new(m.replacement_order_token()));
                 enter(Entry::new(
                     key,
-                    Some(OrderId(m.existing_order_token())),
+                    Some(OrderId::new(m.existing_order_token())),
                     Symbol::BLANK,
                     terms,
                 ));
@@ -89,7 +89,7 @@ impl Dialect for Ouch42 {
     ) -> Result<(), DecodeError> {
         let message = Outbound::decode(bytes)?;
         let time = message.timestamp();
-        let about = |token, outcome| Some((OrderId(token), outcome));
+        let about = |token, outcome| Some((OrderId::new(token), outcome));
         let less = |shares| Outcome::Resized(Size::Less(shares));
         match message {
             Outbound::Accepted(m) => {
@@ -97,7 +97,7 @@ impl Dialect for Ouch42 {
                 tell(time, about(m.order().order_token(), outcome));
             }
             Outbound::Replaced(m) => {
-                let old = Some(OrderId(m.previous_order_token()));
+                let old = Some(OrderId::new(m.previous_order_token()));
                 tell(
                     time,
                     about(

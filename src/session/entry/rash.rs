@@ -47,7 +47,7 @@ impl Dialect for Rash {
         enter: impl FnOnce(Entry),
     ) -> Result<(), DecodeError> {
         if let Inbound::EnterOrder(order) = Inbound::decode(bytes)? {
-            let key = OrderKey::new(account, OrderId(order.order_token()));
+            let key = OrderKey::new(account, OrderId::new(order.order_token()));
             enter(Entry::new(key, None, order.symbol(), terms(order)?));
         }
         Ok(())
@@ -60,7 +60,7 @@ impl Dialect for Rash {
     ) -> Result<(), DecodeError> {
         let message = Outbound::decode(bytes)?;
         let time = message.timestamp()?;
-        let about = |token, outcome| Some((OrderId(token), outcome));
+        let about = |token, outcome| Some((OrderId::new(token), outcome));
         match message {
             Outbound::Accepted(m) => {
                 let terms = terms(m.order())?;

@@ -30,6 +30,16 @@ fn narrow(price: Price) -> u32 {
     price.units() as u32
 }
 
+/// By arithmetic, since no branch predictor can guess the side of an order.
+#[inline(always)]
+fn side(code: u8) -> Result<Side, DecodeError> {
+    let is_odd = code & 1;
+    if code != b'B' + is_odd * (b'S' - b'B') {
+        return Err(DecodeError::BadField("side"));
+    }
+    Ok(if is_odd == 0 { Side::Buy } else { Side::Sell })
+}
+
 /// The two versions of ITCH have the same messages under the same names.
 macro_rules! itch_events {
     ($name:ident, $version:ident) => {
@@ -40,40 +50,41 @@ macro_rules! itch_events {
             out: &mut Output,
         ) -> Result<(), DecodeError> {
             use $version::Message;
-            let (reference, change) = match message {
+            // Each arm queues its own event, so that no field waits on the stack for a common end.
+            match message {
                 Message::AddOrder(m) => {
-                    if (m.side() != b'B') & (m.side() != b'S') {
-                        return Err(DecodeError::BadField("side"));
-                    }
                     let change = BookChange::Add {
                         symbol: m.stock(),
-                        side: if m.side() == b'B' { Side::Buy } else { Side::Sell },
+                        side: side(m.side())?,
                         price: narrow(m.price()),
                         shares: m.shares(),
                         firm: m.attribution().unwrap_or(Mpid::BLANK),
                     };
-                    (m.order_reference_number(), change)
+                    out.push(Event::Book { feed, reference: m.order_reference_number(), change });
                 }
-                Message::OrderDelete(m) => (m.order_reference_number(), BookChange::Delete),
+                Message::OrderDelete(m) => {
+                    let change = BookChange::Delete;
+                    out.push(Event::Book { feed, reference: m.order_reference_number(), change });
+                }
                 Message::OrderReplace(m) => {
                     let (reference, price) = (m.new_order_reference_number(), narrow(m.price()));
                     let change = BookChange::Replace { reference, price, shares: m.shares() };
-                    (m.original_order_reference_number(), change)
+                    let reference = m.original_order_reference_number();
+                    out.push(Event::Book { feed, reference, change });
                 }
-                Message::OrderExecuted(m) => (
-                    m.order_reference_number(),
-                    BookChange::Execute { shares: m.executed_shares() },
-                ),
+                Message::OrderExecuted(m) => {
+                    let change = BookChange::Execute { shares: m.executed_shares() };
+                    out.push(Event::Book { feed, reference: m.order_reference_number(), change });
+                }
                 Message::OrderCancel(m) => {
-                    (m.order_reference_number(), BookChange::Cancel { shares: m.canceled_shares() })
+                    let change = BookChange::Cancel { shares: m.canceled_shares() };
+                    out.push(Event::Book { feed, reference: m.order_reference_number(), change });
                 }
                 Message::ParticipantPosition(m) if m.market_participant_state() == b'A' => {
                     out.push(Event::Registered { feed, mpid: m.mpid(), symbol: m.stock() });
-                    return Ok(());
                 }
-                _ => return Ok(()),
-            };
-            out.push(Event::Book { feed, reference, change });
+                _ => {}
+            }
             Ok(())
         }
     };
@@ -123,6 +134,7 @@ fn sip_events(feed: FeedId, quote: Option<sip::Quote>, out: &mut Output) {
 #[inline(always)]
 pub(super) fn events(feed: &FeedInfo, bytes: &[u8], out: &mut Output) {
     let id = feed.id;
+    out.expect_event();
     let read = match feed.protocol {
         FeedProtocol::Itch50 => itch50::Message::decode(bytes).and_then(
             #[inline(always)]

@@ -26,6 +26,8 @@ use crate::net::packet::{Endpoint, Packet, Transport};
 const MAX_CHANNELS: usize = 1024;
 const MAX_LINES: usize = 4 * MAX_CHANNELS;
 
+const RECENT: usize = 64;
+
 /// A channel, as later stages know it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct FeedInfo {
@@ -79,6 +81,8 @@ pub(crate) struct Undecided;
 
 pub(crate) struct Feeds {
     lines: HashMap<Endpoint, Line>,
+    /// Some of the lines that are placed for good, by port.
+    recent: [Option<(Endpoint, FeedId)>; RECENT],
     channels: Vec<Channel>,
     infos: Vec<FeedInfo>,
     records: Records,
@@ -93,6 +97,7 @@ impl Feeds {
     pub fn new(config: &Config) -> Self {
         let mut feeds = Self {
             lines: HashMap::default(),
+            recent: [None; _],
             channels: Vec::new(),
             infos: Vec::new(),
             records: Records::default(),
@@ -141,7 +146,14 @@ impl Feeds {
     /// Takes a datagram if it is simply the next on a known line. Returns whether it was.
     #[inline(always)]
     pub fn take_next(&mut self, packet: &Packet<'_>, out: &mut Output) -> bool {
-        let Some(&Line::Of(id)) = self.lines.get(&packet.destination) else { return false };
+        let recent = &mut self.recent[usize::from(packet.destination.port()) % RECENT];
+        let id = match *recent {
+            Some((line, id)) if line == packet.destination => id,
+            _ => match self.lines.get(&{ packet.destination }) {
+                Some(&Line::Of(id)) => recent.insert((packet.destination, id)).1,
+                _ => return false,
+            },
+        };
         self.deadline >= out.now
             && packet.missing == 0
             && self.channels[id.index()].take_next(packet.payload, out)

@@ -19,32 +19,44 @@ pub(super) struct Records {
 }
 
 impl Feeds {
-    /// Reads one message, and sets the time to that of the message.
+    /// The feed of the file in hand, if its messages need nothing but `itch50_record`.
+    pub fn plain_file(&self, out: &Output) -> Option<FeedInfo> {
+        let is_plain = out.watcher.is_none() && !out.explaining;
+        let feed = self.records.current.map(|(_, feed)| feed);
+        feed.filter(|feed| is_plain && feed.protocol == FeedProtocol::Itch50)
+    }
+
     #[inline(always)]
+    pub fn itch50_record(feed: &FeedInfo, bytes: &[u8], out: &mut Output) {
+        out.expect_event();
+        let read = itch50::Message::decode(bytes).and_then(
+            #[inline(always)]
+            |message| {
+                out.now = out.today_at(message.timestamp());
+                content::itch50_events(feed.id, message, out)
+            },
+        );
+        if let Err(error) = read {
+            content::undecoded(feed, error, bytes, out);
+        }
+    }
+
+    /// Reads one message, and sets the time to that of the message.
     pub fn record(&mut self, record: &Record<'_>, out: &mut Output) {
         let feed = match &self.records.current {
             Some((source, feed)) if *source == record.origin.source => feed,
             _ => return self.open_file(record, out),
         };
-        let read = if feed.protocol == FeedProtocol::Itch50 {
-            itch50::Message::decode(record.bytes).and_then(
-                #[inline(always)]
-                |message| {
-                    out.now = out.today_at(message.timestamp());
-                    content::itch50_events(feed.id, message, out)
-                },
-            )
-        } else {
-            itch41::Message::decode(record.bytes).and_then(|message| {
-                let mut nanos = u64::from(message.timestamp());
-                if let itch41::Message::Seconds(_) = message {
-                    self.records.second = std::mem::take(&mut nanos);
-                }
-                out.now = out.today_at(self.records.second * NANOS_PER_SECOND + nanos);
-                content::itch41_events(feed.id, message, out)
-            })
-        };
-        if let Err(error) = read {
+        if feed.protocol == FeedProtocol::Itch50 {
+            Self::itch50_record(feed, record.bytes, out);
+        } else if let Err(error) = itch41::Message::decode(record.bytes).and_then(|message| {
+            let mut nanos = u64::from(message.timestamp());
+            if let itch41::Message::Seconds(_) = message {
+                self.records.second = std::mem::take(&mut nanos);
+            }
+            out.now = out.today_at(self.records.second * NANOS_PER_SECOND + nanos);
+            content::itch41_events(feed.id, message, out)
+        }) {
             content::undecoded(feed, error, record.bytes, out);
         }
         if out.watcher.is_some() {

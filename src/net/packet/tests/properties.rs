@@ -58,7 +58,7 @@ proptest! {
         bytes.extend(trailer);
         let mut dissector = Dissector::default();
         prop_assert_eq!(dissector.dissect(&frame(&bytes)), Ok(by_peer(&bytes)));
-        prop_assert_eq!(plain(&frame(&bytes)).is_some(), !is_v6);
+        prop_assert_eq!(plain(&frame(&bytes), drop).is_some(), !is_v6);
     }
 
     #[test]
@@ -77,7 +77,7 @@ proptest! {
             let wire_len = wire_len.unwrap_or(bytes.len() as u32);
             let frame = Frame { link: LinkType(link), wire_len, ..frame(&bytes) };
             let slow = dissector.dissect_any(&frame);
-            prop_assert!(plain(&frame).is_none_or(|fast| Ok(fast) == slow));
+            prop_assert!(plain(&frame, |fast| Ok(fast) == slow).unwrap_or(true));
         }
     }
 }

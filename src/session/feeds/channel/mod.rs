@@ -1,24 +1,22 @@
 //! One channel's messages, from however many lines, each once and in order.
 //!
-//! Whichever copy of a message comes first is taken. A gap holds its place in the queue until
-//! another line fills it or its time is up.
+//! Whichever copy of a message comes first is taken.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+mod gaps;
+
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::time::Duration;
 
+use gaps::Gap;
 use ordertap_protocols::mold;
 
 use super::datagram::{self, Datagram, Kind, Session};
 use super::pairing::History;
 use super::{FeedInfo, content};
 use crate::model::{FeedProtocol, Quality, Timestamp};
-use crate::session::event::{Event, Timed, Upset};
-use crate::session::queue::Place;
+use crate::session::event::{Event, Upset};
 use crate::session::{Output, Route, Sight, note};
-
-/// Gaps open at once on one channel. Past it, the oldest is given up.
-const MAX_GAPS: usize = 1024;
 
 /// No line lags by this long, so after such a silence old numbers mean a new start.
 const LONG_SILENCE: Duration = Duration::from_secs(600);
@@ -31,16 +29,6 @@ const CQS_WRAP: Range<u64> = 999_000_000..1_000_000_001;
 
 /// Messages checked against the configured protocol before it is believed.
 const CHECKED: u8 = 8;
-
-struct Gap {
-    session: Session,
-    numbers: Range<u64>,
-    place: Place,
-    deadline: Timestamp,
-    /// It lies before the first message seen, so the capture just began late.
-    initial: bool,
-    fills: BTreeMap<u64, Vec<Timed>>,
-}
 
 /// How a channel has done since the start.
 #[derive(Clone, Copy, Debug, Default)]
@@ -316,99 +304,6 @@ impl Channel {
 
     fn upset(&self, upset: Upset, out: &mut Output) {
         out.push(Event::Upset { feed: self.info.id, upset });
-    }
-
-    /// Opens a gap from the next number up to `end`.
-    #[cold]
-    fn skip_to(&mut self, end: u64, initial: bool, out: &mut Output) {
-        let Some((session, next)) = self.position.filter(|&(_, next)| next < end) else { return };
-        if self.gaps.len() == MAX_GAPS {
-            self.close(0, out);
-        }
-        out.oddities.leans_on_the_past |= initial;
-        let (place, deadline) = (out.queue.hold(), out.now.plus(self.hold));
-        out.mark_frame();
-        let fills = BTreeMap::new();
-        self.gaps.push_back(Gap { session, numbers: next..end, place, deadline, initial, fills });
-        self.position = Some((session, end));
-    }
-
-    /// Uses a datagram's units for the open gaps. Returns how many were used.
-    fn fill(&mut self, datagram: &Datagram<'_>, out: &mut Output) -> u64 {
-        // After a change of numbering two gaps can overlap, and a message belongs to the newer.
-        let mut used = BTreeSet::new();
-        for at in (0..self.gaps.len()).rev() {
-            let Gap { session, ref numbers, .. } = self.gaps[at];
-            if session != datagram.session
-                || numbers.end <= datagram.first
-                || datagram.end <= numbers.start
-            {
-                continue;
-            }
-            for (number, unit) in (datagram.first..datagram.end).zip(datagram.units.clone()) {
-                let gap = &self.gaps[at];
-                if gap.numbers.contains(&number)
-                    && !gap.fills.contains_key(&number)
-                    && used.insert(number)
-                {
-                    let start = out.queue.tail.len();
-                    out.mark_frame();
-                    self.read(unit, datagram.has_blocks(), out);
-                    self.gaps[at].fills.insert(number, out.queue.tail.split_off(start));
-                }
-            }
-            let gap = &self.gaps[at];
-            if gap.fills.len() as u64 == gap.numbers.end - gap.numbers.start {
-                out.oddities.count(Quality::FeedGapsFilled);
-                self.close(at, out);
-            }
-        }
-        used.len() as u64
-    }
-
-    /// Gives up the gaps whose time has passed by `now`.
-    pub fn expire(&mut self, now: Timestamp, out: &mut Output) {
-        while self.gaps.front().is_some_and(|gap| gap.deadline < now || now == Timestamp::MAX) {
-            self.close(0, out);
-        }
-    }
-
-    pub fn deadline(&self) -> Option<Timestamp> {
-        self.gaps.front().map(|gap| gap.deadline)
-    }
-
-    /// Releases a gap's place with what was filled, and word of what was not.
-    fn close(&mut self, at: usize, out: &mut Output) {
-        let Some(Gap { numbers, place, initial, fills, .. }) = self.gaps.remove(at) else { return };
-        let (feed, mut next) = (&self.info, numbers.start);
-        let doubt =
-            Timed { time: out.now, event: Event::Upset { feed: feed.id, upset: Upset::Gap } };
-        let mut events = Vec::new();
-        self.health.messages += fills.len() as u64;
-        for (number, filled) in fills.into_iter().chain([(numbers.end, Vec::new())]) {
-            let lost = number - next;
-            if lost > 0 && !(initial && next == numbers.start) {
-                let last = number - 1;
-                self.health.lose(lost, out.now);
-                note!(
-                    out,
-                    Quality::FeedMessagesLost,
-                    lost,
-                    "{feed} lost messages {next} to {last} just before"
-                );
-                out.show(&feed.route(feed.address), Sight::Loss(lost));
-                events.push(doubt);
-            } else if lost > 0 && feed.has_books() {
-                let note = format_args!(
-                    "{feed} was joined at message {number}, so its books lack earlier orders"
-                );
-                out.oddities.note(Quality::BooksJoinedLate, 1, note);
-                events.push(doubt);
-            }
-            events.extend(filled);
-            next = number.saturating_add(1);
-        }
-        out.queue.release(place, events);
     }
 
     /// Shows `inspect` every message of a datagram, copies included.

@@ -1,0 +1,284 @@
+//! Takes each packet through the sessions and the queue to the engine, and keeps the time.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::backlog::Backlog;
+use super::collector::Outlet;
+use super::engine::Engine;
+use super::traffic::Traffic;
+use crate::capture::{Frame, Origin, Record};
+use crate::model::{Config, Day, Quality, Span, Timestamp};
+use crate::net::packet::{self, Packet, Skip, Transport};
+use crate::session::{Connections, FeedInfo, Feeds, Output, Undecided, note};
+
+/// Events decoded before they are applied: enough to overlap misses, few enough to stay in cache.
+const BATCH: usize = 96;
+
+/// Increments handed on at once.
+const HAND_OVER: usize = 16 << 10;
+
+/// How often, in capture time, holes and gaps are looked at.
+const TICK: Duration = Duration::from_millis(5);
+
+/// A clock that goes back further than this over midnight is taken at its word.
+const CLOCK_STEP: Duration = Duration::from_secs(3600);
+
+/// All that comes after the dissector, which a packet borrows from.
+pub(super) struct Stages {
+    pub out: Output,
+    pub connections: Connections,
+    pub feeds: Feeds,
+    pub engine: Engine,
+    pub outlet: Outlet,
+    pub backlog: Backlog,
+    pub traffic: Traffic,
+    /// The BinaryFILE in hand, by `file_of`, if it can be read the short way.
+    plain_file: Option<(u64, FeedInfo)>,
+    /// `None` before the first packet.
+    day: Option<Day>,
+    /// Until the time leaves this range, the clock needs no attention.
+    calm: std::ops::Range<Timestamp>,
+    pub tomorrow: Timestamp,
+    /// The time of the first packet.
+    pub began: Option<Timestamp>,
+    /// The capture time since the last hand-over.
+    first: Timestamp,
+    pub last: Timestamp,
+    pub orders_from_feed: bool,
+    pub is_prepared: bool,
+}
+
+/// A record's source and day in one word.
+#[inline(always)]
+fn file_of(&Record { day: Day(date), origin, .. }: &Record<'_>) -> u64 {
+    let day = (date.year() as u32) << 16 | (date.month() as u32) << 8 | date.day() as u32;
+    u64::from(origin.source) << 32 | u64::from(day)
+}
+
+impl Stages {
+    pub fn new(config: &Config, sources: Arc<[String]>, outlet: Outlet) -> Self {
+        let mut out = Output::default();
+        out.sources = sources;
+        Self {
+            out,
+            connections: Connections::new(config),
+            feeds: Feeds::new(config),
+            engine: Engine::new(config.orders_from_feed),
+            outlet,
+            backlog: Backlog::default(),
+            traffic: Traffic::default(),
+            plain_file: None,
+            day: None,
+            calm: Timestamp(0)..Timestamp(0),
+            tomorrow: Timestamp(0),
+            began: None,
+            first: Timestamp::MAX,
+            last: Timestamp(0),
+            orders_from_feed: config.orders_from_feed,
+            is_prepared: false,
+        }
+    }
+
+    /// Takes the usual frame, which is simply the next on a known connection or line, with its
+    /// fields in registers throughout. Returns whether it was one.
+    #[inline(always)]
+    pub fn express(&mut self, frame: &Frame<'_>) -> bool {
+        if !self.calm.contains(&frame.time) || !self.backlog.is_empty() || self.out.explaining {
+            return false;
+        }
+        (self.out.now, self.out.origin) = (frame.time, frame.origin);
+        let taken = packet::plain(
+            frame,
+            #[inline(always)]
+            |packet| match packet.transport {
+                Transport::Tcp(tcp) => {
+                    let taken = self.connections.take_next(&packet, tcp, &mut self.out);
+                    self.traffic.segments += u64::from(taken);
+                    taken
+                }
+                Transport::Udp => {
+                    let taken = self.feeds.take_next(&packet, &mut self.out);
+                    self.traffic.datagrams += u64::from(taken);
+                    taken
+                }
+            },
+        );
+        if taken != Some(true) {
+            return false;
+        }
+        self.last = self.last.max(frame.time);
+        if self.out.queue.len() >= BATCH {
+            self.apply();
+        }
+        true
+    }
+
+    #[inline(always)]
+    pub fn record(&mut self, record: &Record<'_>) {
+        self.traffic.records += 1;
+        self.out.origin = record.origin;
+        match &self.plain_file {
+            Some((file, feed)) if *file == file_of(record) => {
+                Feeds::itch50_record(feed, record.bytes, &mut self.out)
+            }
+            _ => self.any_record(record.day, record.bytes),
+        }
+        if self.out.now < self.first {
+            std::hint::cold_path();
+            self.first = self.out.now;
+        }
+        self.last = self.last.max(self.out.now);
+        if self.out.queue.len() >= BATCH {
+            self.apply();
+        }
+    }
+
+    #[inline(never)]
+    fn any_record(&mut self, day: Day, bytes: &[u8]) {
+        let record = &Record { day, bytes, origin: self.out.origin };
+        if self.day != Some(day) {
+            self.start_day(day, day.start());
+        }
+        self.out.mark_frame();
+        self.feeds.record(record, &mut self.out);
+        self.plain_file = self.feeds.plain_file(&self.out).map(|feed| (file_of(record), feed));
+    }
+
+    fn packet(&mut self, packet: Packet<'_>, time: Timestamp, origin: Origin) {
+        self.out.origin = origin;
+        self.set_time(time);
+        self.out.mark_frame();
+        self.traffic.cut += u64::from(packet.missing > 0);
+        match packet.transport {
+            Transport::Tcp(tcp) => {
+                self.traffic.segments += 1;
+                if !self.orders_from_feed {
+                    self.connections.segment(&packet, tcp, &mut self.out);
+                }
+            }
+            Transport::Udp => match self.feeds.datagram(&packet, &mut self.out) {
+                Ok(()) => self.traffic.datagrams += 1,
+                Err(Undecided) => self.backlog.start(&packet, time, origin, self.feeds.lookahead()),
+            },
+        }
+        if self.out.queue.len() >= BATCH {
+            self.apply();
+        }
+    }
+
+    #[inline(never)]
+    pub fn any_packet(&mut self, packet: Packet<'_>, time: Timestamp, origin: Origin) {
+        match self.backlog.is_empty() {
+            true => self.packet(packet, time, origin),
+            false => self.backlog.push(&packet, time, origin),
+        }
+    }
+
+    /// Pairs the line that the backlog waits for, and reads the backlog.
+    #[cold]
+    pub fn resolve(&mut self, now: Timestamp) {
+        while self.backlog.is_due(now) {
+            let backlog = std::mem::take(&mut self.backlog);
+            self.feeds.decide(backlog.packets().map(|(packet, ..)| packet));
+            for (packet, time, origin) in backlog.packets() {
+                self.any_packet(packet, time, origin);
+            }
+        }
+    }
+
+    #[cold]
+    pub fn skipped(&mut self, skip: Skip, frame: &Frame<'_>) {
+        if self.backlog.is_empty() {
+            self.out.origin = frame.origin;
+            self.set_time(frame.time);
+        }
+        match skip {
+            Skip::NotIp | Skip::OtherTransport | Skip::Fragment => {}
+            Skip::Malformed => self.out.oddities.count(Quality::MalformedFrames),
+            Skip::Truncated => {
+                note!(self.out, Quality::TruncatedFrames, 1, "the snap length cuts its headers")
+            }
+            Skip::UnknownLink(link) => {
+                note!(
+                    self.out,
+                    Quality::UnknownLinkFrames,
+                    1,
+                    "link type {} is not supported",
+                    link.0
+                );
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn set_time(&mut self, now: Timestamp) {
+        if !self.calm.contains(&now) {
+            self.tick(now);
+        }
+        self.out.now = now;
+        self.last = self.last.max(now);
+    }
+
+    #[cold]
+    fn tick(&mut self, now: Timestamp) {
+        // What is given up here belongs to the time before this packet, and maybe to yesterday.
+        let before = self.out.now;
+        self.feeds.expire(now, &mut self.out);
+        self.connections.tick(now, &mut self.out);
+        let stepped_back = before.since(now) > CLOCK_STEP && self.day != Some(now.day());
+        if stepped_back {
+            note!(self.out, Quality::ClockSteps, 1, "the capture's clock goes back to {now}");
+        }
+        if now >= self.tomorrow || stepped_back {
+            self.start_day(now.day(), now);
+        }
+        self.first = self.first.min(now);
+        self.calm = now..now.plus(TICK).min(self.tomorrow);
+    }
+
+    #[cold]
+    fn start_day(&mut self, day: Day, now: Timestamp) {
+        if self.day.is_some() {
+            self.connections.release_places(&mut self.out);
+            self.apply();
+            self.engine.orders.end_day(&mut self.out.oddities);
+            self.hand_over();
+        }
+        self.plain_file = None;
+        self.began.get_or_insert(now);
+        self.engine.start_day(day, (self.out.now, now));
+        self.out.start_day(day);
+        (self.day, self.tomorrow, self.out.now) = (Some(day), day.next().start(), now);
+    }
+
+    #[inline(never)]
+    pub fn apply(&mut self) {
+        if self.out.queue.is_overfull() {
+            self.connections.release_places(&mut self.out);
+            self.feeds.expire(Timestamp::MAX, &mut self.out);
+        }
+        let Output { queue, oddities, .. } = &mut self.out;
+        let (accounts, feeds) = (self.connections.accounts(), self.feeds.infos());
+        queue.drain(|events| self.engine.apply(events, accounts, feeds, oddities));
+        if self.engine.orders.counters.increments.len() >= HAND_OVER {
+            self.hand_over();
+        }
+    }
+
+    #[inline(never)]
+    pub fn hand_over(&mut self) {
+        let batch = self.outlet.batch();
+        self.engine.drain_into(batch);
+        let coverage = &mut batch.coverage;
+        // With no packet at all there is no day, but what was wrong with the files must be told.
+        self.out.oddities.drain_into(self.day.unwrap_or_else(|| Timestamp(0).day()), coverage);
+        coverage.ports.extend(self.connections.take_new_ports());
+        if self.first <= self.last {
+            let span = Span { first: self.first, last: self.last };
+            coverage.span = Some(coverage.span.map_or(span, |earlier| earlier.join(span)));
+            self.first = self.last;
+        }
+        self.outlet.send();
+    }
+}

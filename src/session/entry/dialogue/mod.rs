@@ -1,0 +1,203 @@
+//! What is known about one connection: whether it is order entry, and whose.
+
+mod reader;
+
+use reader::Reader;
+
+use super::accounts::{Accounts, Login};
+use super::lane::Session;
+use crate::model::{PortProtocol, Quality, Venue};
+use crate::net::packet::Endpoint;
+use crate::session::event::{AccountId, Event, News};
+use crate::session::{Carrier, Output, Route, note};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    Unknown,
+    /// Order entry that counts. `server` is the exchange's index in `ends`.
+    Counted {
+        protocol: PortProtocol,
+        server: usize,
+    },
+    Ignored,
+}
+
+/// The framing was lost.
+pub(super) struct Unframed;
+
+pub(super) struct Dialogue {
+    /// The sender of the first packet, and the other end.
+    pub ends: [Endpoint; 2],
+    pub role: Role,
+    pub account: Option<AccountId>,
+    pub login: Login,
+    /// It is Soup or FIX, whatever it carries.
+    pub framed: bool,
+    /// It has carried application messages that are not Nasdaq's.
+    pub foreign: bool,
+    /// Whether every inbound byte since the capture joined was read.
+    pub intact: bool,
+    /// Whether any packet was captured from each end, even an empty one.
+    pub seen: [bool; 2],
+    /// Reports that went by before the protocol was known, by the protocols that can read them.
+    pub unread: [u64; PortProtocol::ALL.len()],
+    readers: [Reader; 2],
+    /// Oddities that matter only if this turns out to be order entry.
+    deferred: Vec<(Quality, u64)>,
+}
+
+impl Dialogue {
+    pub fn new(ends: [Endpoint; 2], accounts: &Accounts) -> Self {
+        let known =
+            |server| Some(Role::Counted { protocol: accounts.protocol_at(ends[server])?, server });
+        Self {
+            ends,
+            role: known(1).or_else(|| known(0)).unwrap_or(Role::Unknown),
+            account: None,
+            login: Login::default(),
+            framed: false,
+            foreign: false,
+            intact: true,
+            seen: [false; 2],
+            unread: [0; _],
+            readers: Default::default(),
+            deferred: Vec::new(),
+        }
+    }
+
+    #[inline]
+    pub fn is_ignored(&self) -> bool {
+        self.role == Role::Ignored
+    }
+
+    pub fn is_counted(&self) -> bool {
+        matches!(self.role, Role::Counted { .. })
+    }
+
+    pub fn is_in_use(&self) -> bool {
+        self.account.is_some()
+    }
+
+    pub fn is_understood(&self) -> bool {
+        self.framed || self.is_counted()
+    }
+
+    /// The member's index in `ends`.
+    pub fn client(&self) -> Option<usize> {
+        match self.role {
+            Role::Counted { server, .. } => Some(1 - server),
+            _ => None,
+        }
+    }
+
+    pub fn route(
+        &self,
+        server: usize,
+        from: usize,
+        carrier: Carrier,
+        accounts: &Accounts,
+    ) -> Route {
+        let venue = self.account.map(|id| accounts.list[id.index()].venue);
+        Route {
+            address: Some(self.ends[server].into()),
+            peer: Some(self.ends[1 - server].into()),
+            carrier,
+            venue: venue.unwrap_or_else(|| accounts.venue_at(self.ends[server], None)),
+            channel: None,
+            outbound: from == server,
+        }
+    }
+
+    pub fn count(&mut self, quality: Quality, count: u64, out: &mut Output) {
+        match (self.role, self.deferred.iter_mut().find(|(kind, _)| *kind == quality)) {
+            (Role::Counted { .. }, _) => out.oddities.add(quality, count),
+            (_, Some((_, total))) => *total += count,
+            (_, None) => self.deferred.push((quality, count)),
+        }
+    }
+
+    /// Takes the connection for order entry, if the configuration lets it count.
+    #[cold]
+    pub fn identify(
+        &mut self,
+        (protocol, server): (PortProtocol, usize),
+        accounts: &mut Accounts,
+        out: &mut Output,
+    ) {
+        let address = self.ends[server];
+        if !accounts.admit(address, protocol) {
+            self.role = Role::Ignored;
+            self.deferred.clear();
+            return note!(
+                out,
+                Quality::UnlistedOrderEntry,
+                1,
+                "{protocol} order entry at {address} is not counted, since the configuration does not list it"
+            );
+        }
+        (self.role, self.foreign) = (Role::Counted { protocol, server }, false);
+        for (quality, count) in self.deferred.drain(..) {
+            out.oddities.add(quality, count);
+        }
+        if let count @ 1.. = self.unread[protocol as usize] {
+            note!(
+                out,
+                Quality::MalformedMessages,
+                count,
+                "{address} sent {count} odd messages before it was known for {protocol}; list it in the configuration to have them read"
+            );
+        }
+    }
+
+    /// Finds the connection's account. At the limit on accounts, the connection is left out.
+    pub fn bind(
+        &mut self,
+        kind: (PortProtocol, Option<Venue>),
+        server: usize,
+        accounts: &mut Accounts,
+        out: &mut Output,
+    ) {
+        self.account =
+            accounts.bind([self.ends[1 - server], self.ends[server]], kind, &mut self.login, out);
+        match self.account {
+            None => self.role = Role::Ignored,
+            Some(id) if !self.intact => out.push(Event::Account(id, News::Loss)),
+            Some(_) => {}
+        }
+    }
+
+    #[inline]
+    pub fn session<'a>(&'a mut self, accounts: &'a mut Accounts) -> Option<Session<'a>> {
+        let id = self.account?;
+        Some(Session { id, account: &mut accounts.list[id.index()], login: &mut self.login })
+    }
+
+    /// Accounts for what the connection leaves behind. `unheard` says that one end's
+    /// acknowledgements show bytes from the other, of which none was captured.
+    pub fn finish(&mut self, unheard: bool, accounts: &mut Accounts, out: &mut Output) {
+        let has_remnant = self.read_to_end(accounts, out);
+        let [one, other] = self.ends;
+        let matters = self.login.has_orders || (self.is_counted() && (unheard || has_remnant));
+        if matters && self.seen != [true; 2] {
+            let (from, to) = if self.seen[0] { (one, other) } else { (other, one) };
+            let note = format_args!("only what {from} sent to {to} was captured, and nothing back");
+            out.oddities.note(Quality::OneWayConnections, 1, note);
+        }
+        if let Some(id) = self.account {
+            accounts.release(id);
+        } else if self.foreign {
+            let note = format_args!(
+                "the session between {one} and {other} is not Nasdaq order entry; if it is, list it in the configuration"
+            );
+            out.oddities.note(Quality::ForeignSessions, 1, note);
+        }
+        // What is missing from a session that never showed its protocol may have been orders.
+        for &(quality, count) in &self.deferred {
+            let is_missing = quality == Quality::TruncatedFrames
+                || (quality == Quality::TcpBytesLost && !self.foreign);
+            if is_missing && self.framed && accounts.counts_unlisted() {
+                out.oddities.add(quality, count);
+            }
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! A channel's gaps. Each holds its place in the queue until another line fills it or its time is up.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use super::Channel;
+use crate::model::{Quality, Timestamp};
+use crate::session::event::{Event, Timed, Upset};
+use crate::session::feeds::datagram::{Datagram, Session};
+use crate::session::queue::Place;
+use crate::session::{Output, Sight, note};
+
+/// Gaps open at once on one channel. Past it, the oldest is given up.
+const MAX_GAPS: usize = 1024;
+
+pub(super) struct Gap {
+    session: Session,
+    numbers: Range<u64>,
+    place: Place,
+    deadline: Timestamp,
+    /// It lies before the first message seen, so the capture just began late.
+    initial: bool,
+    fills: BTreeMap<u64, Vec<Timed>>,
+}
+
+impl Channel {
+    /// Opens a gap from the next number up to `end`.
+    #[cold]
+    pub(super) fn skip_to(&mut self, end: u64, initial: bool, out: &mut Output) {
+        let Some((session, next)) = self.position.filter(|&(_, next)| next < end) else { return };
+        if self.gaps.len() == MAX_GAPS {
+            self.close(0, out);
+        }
+        out.oddities.leans_on_the_past |= initial;
+        let (place, deadline) = (out.queue.hold(), out.now.plus(self.hold));
+        out.mark_frame();
+        let fills = BTreeMap::new();
+        self.gaps.push_back(Gap { session, numbers: next..end, place, deadline, initial, fills });
+        self.position = Some((session, end));
+    }
+
+    /// Uses a datagram's units for the open gaps. Returns how many were used.
+    pub(super) fn fill(&mut self, datagram: &Datagram<'_>, out: &mut Output) -> u64 {
+        // After a change of numbering two gaps can overlap, and a message belongs to the newer.
+        let mut used = BTreeSet::new();
+        for at in (0..self.gaps.len()).rev() {
+            let Gap { session, ref numbers, .. } = self.gaps[at];
+            if session != datagram.session
+                || numbers.end <= datagram.first
+                || datagram.end <= numbers.start
+            {
+                continue;
+            }
+            for (number, unit) in (datagram.first..datagram.end).zip(datagram.units.clone()) {
+                let gap = &self.gaps[at];
+                if gap.numbers.contains(&number)
+                    && !gap.fills.contains_key(&number)
+                    && used.insert(number)
+                {
+                    let start = out.queue.tail.len();
+                    out.mark_frame();
+                    self.read(unit, datagram.has_blocks(), out);
+                    self.gaps[at].fills.insert(number, out.queue.tail.split_off(start));
+                }
+            }
+            let gap = &self.gaps[at];
+            if gap.fills.len() as u64 == gap.numbers.end - gap.numbers.start {
+                out.oddities.count(Quality::FeedGapsFilled);
+                self.close(at, out);
+            }
+        }
+        used.len() as u64
+    }
+
+    /// Gives up the gaps whose time has passed by `now`.
+    pub fn expire(&mut self, now: Timestamp, out: &mut Output) {
+        while self.gaps.front().is_some_and(|gap| gap.deadline < now || now == Timestamp::MAX) {
+            self.close(0, out);
+        }
+    }
+
+    pub fn deadline(&self) -> Option<Timestamp> {
+        self.gaps.front().map(|gap| gap.deadline)
+    }
+
+    /// Releases a gap's place with what was filled, and word of what was not.
+    fn close(&mut self, at: usize, out: &mut Output) {
+        let Some(Gap { numbers, place, initial, fills, .. }) = self.gaps.remove(at) else { return };
+        let (feed, mut next) = (&self.info, numbers.start);
+        let doubt = Timed::new(out.now, Event::Upset { feed: feed.id, upset: Upset::Gap });
+        let mut events = Vec::new();
+        self.health.messages += fills.len() as u64;
+        for (number, filled) in fills.into_iter().chain([(numbers.end, Vec::new())]) {
+            let lost = number - next;
+            if lost > 0 && !(initial && next == numbers.start) {
+                let last = number - 1;
+                self.health.lose(lost, out.now);
+                note!(
+                    out,
+                    Quality::FeedMessagesLost,
+                    lost,
+                    "{feed} lost messages {next} to {last} just before"
+                );
+                out.show(&feed.route(feed.address), Sight::Loss(lost));
+                events.push(doubt);
+            } else if lost > 0 && feed.has_books() {
+                let note = format_args!(
+                    "{feed} was joined at message {number}, so its books lack earlier orders"
+                );
+                out.oddities.note(Quality::BooksJoinedLate, 1, note);
+                events.push(doubt);
+            }
+            events.extend(filled);
+            next = number.saturating_add(1);
+        }
+        out.queue.release(place, events);
+    }
+}
