@@ -28,6 +28,9 @@ fn every_order_is_timed_once_under_its_protocol_paced_or_not() {
         let load = json!({"name": "capture.pcap", "packets": frames, "orders": orders, "latency": latency});
         assert_has(&figures, &json!({"rate": rate, "loads": [load]}), flag);
         assert!(figures["timer_ns"].is_u64());
+        // One idle arrival for each microsecond that the paced run lasts.
+        let arrivals = rate.map(|_| number(&frames) * 10 + 1);
+        assert_eq!(figures["loads"][0]["idle"]["count"], json!(arrivals));
         assert!(
             PERCENTILES.map(|key| number(&figures["loads"][0]["latency"]["fix"][key])).is_sorted()
         );
@@ -44,6 +47,7 @@ fn the_table_and_the_histograms_have_each_protocol() {
         "p99.99 Max",
         "intended arrival",
         "Reading the clock",
+        "(idle)",
         &format!("fix {samples}"),
     ] {
         assert!(says(&table, words), "{words} in {table}");

@@ -105,12 +105,19 @@ pub fn latency(bench: &Bench) -> Result<Vec<Row>> {
     };
     let rate = figures(&[])?["packets_per_second"].as_u64().context("bench gave no rate")? / 2;
     let paced = |_| {
-        let latency = figures(&["--rate", &rate.to_string()])?["latency"]["ouch-4.2"].take();
-        latency["p99_ns"].as_f64().zip(latency["p50_ns"].as_f64()).context("bench gave no latency")
+        let load = figures(&["--rate", &rate.to_string()])?;
+        let (ours, idle) = (&load["latency"]["ouch-4.2"], &load["idle"]);
+        let nanos = |figure: &Value| figure.as_f64().context("bench gave no latency");
+        Ok([nanos(&ours["p99_ns"])?, nanos(&ours["p50_ns"])?, nanos(&idle["p99_ns"])?])
     };
     let mut runs: Vec<_> = (0..bench.options.runs).map(paced).collect::<Result<_>>()?;
-    runs.sort_by(|one, other| (one.0 / one.1).total_cmp(&(other.0 / other.1)));
-    let (p99, median) = runs[runs.len() / 2];
+    let [p99, median, idle] = [0, 1, 2].map(|figure| {
+        runs.sort_by(|one, other| one[figure].total_cmp(&other[figure]));
+        runs[runs.len() / 2][figure]
+    });
     let name = format!("p99 latency at {rate} packets a second, half the top rate");
-    Ok(vec![Row::ratio((&name, p99), ("the median", median), "ns").target(AtMost(5.0))])
+    Ok(vec![
+        Row::ratio((&name, p99), ("the median", median), "ns").target(AtMost(5.0)),
+        Row::ratio(("p99 of arrivals that need no work", idle), ("that median", median), "ns"),
+    ])
 }

@@ -18,6 +18,8 @@ use crate::report::Latencies;
 /// Packets taken at once from a backlog, as a live tap takes them from its ring.
 const BURST: usize = 64;
 
+const LONGEST_IDLE: Duration = Duration::from_secs(2);
+
 /// The name of the samples where the orders come from an ITCH feed, and every message is timed.
 const FEED: &str = "itch";
 
@@ -30,6 +32,8 @@ pub(crate) struct Measurement {
     pub elapsed: Duration,
     /// From packet to classification, by protocol.
     pub latencies: BTreeMap<&'static str, Latencies>,
+    /// When paced, the same with no work to do.
+    pub idle: Option<Latencies>,
 }
 
 /// How the measurements are made.
@@ -58,19 +62,16 @@ impl Method {
     where
         E: Send,
     {
-        // A thread of its own, so that pinning it does not pin the next run's collector.
-        fn on_thread<T: Send>(work: impl FnOnce() -> T + Send) -> T {
-            std::thread::scope(|scope| scope.spawn(work).join())
-                .unwrap_or_else(|p| std::panic::resume_unwind(p))
-        }
         let (elapsed, orders) = on_thread(|| {
-            let run = Run::start(config, []);
+            let run = Run::start_as_live(config);
             prepare().map(|()| throughput(run, tape))
         })?;
         let latencies = on_thread(|| {
-            let run = Run::start(config, []);
+            let run = Run::start_as_live(config);
             prepare().map(|()| self.latencies(run, config.orders_from_feed, tape))
         })?;
+        let span = self.rate.map(|rate| due(tape.len(), rate).min(LONGEST_IDLE));
+        let idle = span.map(|span| on_thread(|| prepare().map(|()| idle(span)))).transpose()?;
         Ok(Measurement {
             name,
             packets: tape.len(),
@@ -78,6 +79,7 @@ impl Method {
             orders,
             elapsed,
             latencies,
+            idle,
         })
     }
 
@@ -92,9 +94,6 @@ impl Method {
         pipeline.probes();
         pipeline.prepare();
         let start = Instant::now();
-        let due = |at: usize, rate: u64| {
-            Duration::from_nanos((at as u64).saturating_mul(1_000_000_000) / rate)
-        };
         let mut next = 0;
         while next < tape.len() {
             let (first, began) = (next, start.elapsed());
@@ -130,6 +129,30 @@ impl Method {
         let names = PortProtocol::ALL.map(PortProtocol::name).into_iter().chain([FEED]);
         names.zip(histograms).filter(|(_, histogram)| !histogram.is_empty()).collect()
     }
+}
+
+/// A thread of its own, so that pinning it does not pin the next run's collector.
+fn on_thread<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    std::thread::scope(|scope| scope.spawn(work).join())
+        .unwrap_or_else(|p| std::panic::resume_unwind(p))
+}
+
+/// When a packet is meant to arrive.
+fn due(at: usize, rate: u64) -> Duration {
+    Duration::from_nanos((at as u64).saturating_mul(1_000_000_000) / rate)
+}
+
+/// The waits of paced arrivals that need no work, which are the host's own doing.
+fn idle(span: Duration) -> Latencies {
+    const RATE: u64 = 1_000_000;
+    let (mut waits, mut next, start) = (Latencies::default(), 0, Instant::now());
+    while due(next, RATE) <= span {
+        if let Some(wait) = start.elapsed().checked_sub(due(next, RATE)) {
+            waits.record(wait);
+            next += 1;
+        }
+    }
+    waits
 }
 
 /// The time for the whole tape, and the orders counted.

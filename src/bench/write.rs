@@ -6,7 +6,9 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::{Measurement, Method};
-use crate::report::{Grid, Percentiles, grouped, paragraph, write_percentiles, write_pretty};
+use crate::report::{
+    Grid, Latencies, Percentiles, grouped, paragraph, write_percentiles, write_pretty,
+};
 
 #[derive(Serialize)]
 struct Document<'a> {
@@ -26,6 +28,7 @@ struct Load<'a> {
     orders_per_second: u64,
     bytes_per_second: u64,
     latency: BTreeMap<&'static str, Percentiles>,
+    idle: Option<Percentiles>,
 }
 
 impl<'a> From<&'a Measurement> for Load<'a> {
@@ -46,6 +49,7 @@ impl<'a> From<&'a Measurement> for Load<'a> {
                 .iter()
                 .map(|(&name, times)| (name, times.percentiles()))
                 .collect(),
+            idle: measured.idle.as_ref().map(Latencies::percentiles),
         }
     }
 }
@@ -81,7 +85,7 @@ pub(crate) fn write_table(
         Some(rate) => format!("from its intended arrival, at {} packets a second", grouped(rate)),
         None => "one packet at a time".into(),
     };
-    let rows: Vec<_> = loads
+    let mut rows: Vec<_> = loads
         .iter()
         .flat_map(|load| &load.latency)
         .map(|(&name, p)| (name.to_owned(), p))
@@ -92,6 +96,8 @@ pub(crate) fn write_table(
             "\nThere is no order in this traffic, so there is no latency to give."
         );
     }
+    let idle = loads.last().and_then(|load| load.idle.as_ref());
+    rows.extend(idle.map(|idle| ("(idle)".into(), idle)));
     writeln!(out, "\nFrom an order's packet to its classification, {pace}")?;
     write_percentiles(out, "Protocol", rows)?;
     writeln!(out)?;
@@ -101,6 +107,10 @@ pub(crate) fn write_table(
         "Timer",
         &format!("Reading the clock takes {timer} ns. Each sample includes that once."),
     )?;
+    if idle.is_some() {
+        let text = "Paced arrivals that need no work. Their tail is the host's interrupts and pauses, which every other row includes.";
+        paragraph(out, "Idle", text)?;
+    }
     if let Some(load) = loads.iter().find(|load| method.rate > Some(load.packets_per_second)) {
         let text = format!(
             "{} cannot keep this rate, so its latency is the time spent in the queue.",

@@ -39,11 +39,28 @@ pub(crate) struct Record<'a> {
     pub origin: Origin,
 }
 
+impl<'a> Record<'a> {
+    /// The records of the messages that follow it in its file.
+    pub fn followers(self, messages: impl Iterator<Item = &'a [u8]>) -> impl Iterator<Item = Self> {
+        let numbers = self.origin.number + 1..;
+        messages.zip(numbers).map(move |(bytes, number)| Self {
+            bytes,
+            origin: Origin { number, ..self.origin },
+            ..self
+        })
+    }
+}
+
 /// Takes what a source delivers, in order of time.
 pub(crate) trait Sink {
     fn frame(&mut self, frame: &Frame<'_>);
 
     fn record(&mut self, record: &Record<'_>);
+
+    /// The messages that follow `last` in its file.
+    fn records<'a>(&mut self, last: Record<'a>, messages: &mut impl Iterator<Item = &'a [u8]>) {
+        last.followers(messages).for_each(|record| self.record(&record));
+    }
 
     /// Something was wrong with the source itself. `note` names the file, the place and the cause.
     fn oddity(&mut self, quality: Quality, count: u64, note: String);

@@ -6,7 +6,7 @@ use super::levels::{Level, Levels, Outside, Top, Window};
 use super::{Bbo, SymbolId};
 use crate::model::{Mpid, Price, Symbol};
 use crate::session::event::Side;
-use crate::table::{Handle, Hashed, Pages, Table, prefetch};
+use crate::table::{Hashed, Pages, Table, prefetch};
 
 /// Orders in one feed's books. A busy day has had a little over 5 million.
 pub(super) const MAX_ORDERS: usize = if cfg!(test) { 1 << 16 } else { 1 << 25 };
@@ -113,11 +113,9 @@ impl Books {
         self.levels(&order).add(Level::new(order.side, order.price))
     }
 
-    /// Returns whether the book's best price changed.
+    /// Takes an order that has left `orders` off its level. Returns whether the best price changed.
     #[inline(always)]
-    pub fn remove(&mut self, reference: Hashed<u64>, handle: Handle) -> bool {
-        let order = self.orders[handle];
-        self.orders.remove_hashed(reference, handle);
+    pub fn withdraw(&mut self, order: Resting) -> bool {
         self.levels(&order).remove(Level::new(order.side, order.price))
     }
 }

@@ -1,7 +1,7 @@
 //! Order messages, applied to their feed's books and from there to the NBBO.
 
 use super::book::{BookId, Books, MAX_ORDERS, Resting};
-use super::{Market, Moved, Nbbo, SymbolId};
+use super::{Feed, Market, Moved, Nbbo, SymbolId};
 use crate::model::{Basis, Quality, Symbol, Timestamp};
 use crate::session::Oddities;
 use crate::session::event::{BookChange, FeedId, Upset};
@@ -79,44 +79,42 @@ impl Market {
                 );
                 (book, feed.books.add(key, order))
             }
-            _ => {
-                self.feed(id).last_message = time;
-                let feed = &mut self.feeds[id.index()];
-                let books = &mut feed.books;
-                let key = books.orders.hashed(reference);
-                let Some(old) = books.orders.find_hashed(key) else {
-                    return refuse(Quality::UnknownBookOrders, oddities);
-                };
-                let book = books.orders[old].book;
-                let moved = match *change {
-                    BookChange::Replace { reference: new, price, shares } => {
-                        let new_key = books.orders.hashed(new);
-                        if new != reference && books.orders.find_hashed(new_key).is_some() {
-                            return refuse(Quality::FeedMessagesRepeated, oddities);
-                        }
-                        let mut order = Resting { price, shares, ..books.orders[old] };
-                        let (symbol, before) = books.met((id, feed.gapped), book);
-                        let references = (new, Some(reference));
-                        watcher.added(
-                            references,
-                            (symbol, &mut order),
-                            before,
-                            &self.symbols,
-                            oddities,
-                        );
-                        books.remove(key, old) | books.add(new_key, order)
-                    }
-                    BookChange::Execute { shares } | BookChange::Cancel { shares } => {
-                        let (symbol, order) = (books.symbol(book), &mut books.orders[old]);
-                        if let BookChange::Execute { .. } = change {
-                            watcher.executed(reference, (symbol, order), shares);
-                        }
-                        order.shares = order.shares.saturating_sub(shares);
-                        order.shares == 0 && books.remove(key, old)
-                    }
-                    _ => books.remove(key, old),
-                };
-                (book, moved)
+            BookChange::Delete => {
+                let books = &mut self.heard(id, time).books;
+                let Some(order) = books.orders.take(reference) else { return unknown(oddities) };
+                (order.book, books.withdraw(order))
+            }
+            BookChange::Replace { reference: new, price, shares } => {
+                self.heard(id, time);
+                let Feed { books, gapped, .. } = &mut self.feeds[id.index()];
+                let (key, orders) = (books.orders.hashed(new), &mut books.orders);
+                if orders.find_hashed(key).is_some()
+                    && new != reference
+                    && orders.find(&reference).is_some()
+                {
+                    return refuse(Quality::FeedMessagesRepeated, oddities);
+                }
+                let Some(old) = orders.take(reference) else { return unknown(oddities) };
+                let mut order = Resting { price, shares, ..old };
+                let (symbol, before) = books.met((id, *gapped), old.book);
+                let references = (new, Some(reference));
+                watcher.added(references, (symbol, &mut order), before, &self.symbols, oddities);
+                (old.book, books.withdraw(old) | books.add(key, order))
+            }
+            BookChange::Execute { shares } | BookChange::Cancel { shares } => {
+                let books = &mut self.heard(id, time).books;
+                let Some(at) = books.orders.find(&reference) else { return unknown(oddities) };
+                let (symbol, order) = (books.symbol(books.orders[at].book), &mut books.orders[at]);
+                if let BookChange::Execute { .. } = change {
+                    watcher.executed(reference, (symbol, order), shares);
+                }
+                order.shares = order.shares.saturating_sub(shares);
+                let order = *order;
+                if order.shares > 0 {
+                    return None;
+                }
+                books.orders.remove(at);
+                (order.book, books.withdraw(order))
             }
         };
         if W::QUOTES && moved { self.quote_book((id, time), book) } else { None }
@@ -155,6 +153,10 @@ impl Books {
         let basis = Basis::FeedOrders;
         (self.symbol(book), Nbbo { prices: self.best(book), basis, feed: Some(feed), uncertain })
     }
+}
+
+fn unknown<T>(oddities: &mut Oddities) -> Option<T> {
+    refuse(Quality::UnknownBookOrders, oddities)
 }
 
 #[cold]

@@ -172,6 +172,14 @@ impl Market {
         &mut self.feeds[index]
     }
 
+    /// Notes that a feed is running.
+    #[inline(always)]
+    fn heard(&mut self, id: FeedId, time: Timestamp) -> &mut Feed {
+        let feed = self.feed(id);
+        feed.last_message = time;
+        feed
+    }
+
     #[inline(always)]
     pub fn nbbo(&self, symbol: SymbolId) -> Nbbo {
         let listing = &self.listings[symbol.index()];
@@ -200,9 +208,8 @@ impl Market {
         symbol: SymbolId,
         (bid, ask): (Option<Price>, Option<Price>),
     ) -> Option<Moved> {
-        self.feed(id);
+        self.heard(id, time);
         let feed = &mut self.feeds[id.index()];
-        feed.last_message = time;
         let listing = &mut self.listings[symbol.index()];
         let source = listing.source(id, sip);
         source.prices.bid = bid.unwrap_or(source.prices.bid);

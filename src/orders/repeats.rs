@@ -47,7 +47,7 @@ impl Recent {
 
 pub(super) struct Repeats {
     /// One bit for each reference, 64 neighbours to a word: this generation, and the one before.
-    words: [Table<(Scope, u64), u64>; 2],
+    words: [Table<(Scope, u64), u64, ()>; 2],
     /// The word of the last reference, which the next often shares.
     last: Option<((Scope, u64), Handle)>,
     /// The last stamp in each of the two generations.
@@ -100,7 +100,8 @@ impl Repeats {
     }
 
     pub fn contains(&self, scope: Scope, reference: u64) -> bool {
-        let word = |words: &Table<_, u64>| words.find(&(scope, reference / 64)).map(|at| words[at]);
+        let word =
+            |words: &Table<_, u64, ()>| words.find(&(scope, reference / 64)).map(|at| words[at]);
         self.words.iter().filter_map(word).any(|bits| bits & 1 << (reference % 64) != 0)
     }
 

@@ -2,9 +2,9 @@
 //!
 //! Batches go round in a loop, so that handing one over allocates nothing.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TrySendError, bounded};
+use crossbeam_channel::{Receiver, Sender, TryRecvError, TrySendError, bounded};
 
 use super::sums::{Adder, Sums};
 use crate::market::SymbolId;
@@ -13,6 +13,10 @@ use crate::orders::Increment;
 
 /// Batches in flight.
 const DEPTH: usize = 16;
+
+/// How often a live collector looks for a batch. It does not wait on the channel, because waking it
+/// would cost the packet thread tens of microseconds.
+const POLL: Duration = Duration::from_millis(5);
 
 /// Increments, and the symbols and sheets that they are the first to name.
 #[derive(Default)]
@@ -88,9 +92,12 @@ impl Collector {
     /// Adds up batches until `deadline`. Returns whether more may come.
     pub fn run_until(&mut self, deadline: Instant) -> bool {
         loop {
-            match self.full.recv_deadline(deadline) {
+            match self.full.try_recv() {
                 Ok(batch) => self.add(batch),
-                Err(end) => return end == RecvTimeoutError::Timeout,
+                Err(TryRecvError::Disconnected) => return false,
+                Err(TryRecvError::Empty) => {
+                    std::thread::sleep(POLL.min(deadline.duration_since(Instant::now())))
+                }
             }
             if Instant::now() >= deadline {
                 return true;

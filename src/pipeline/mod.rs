@@ -112,9 +112,10 @@ impl Pipeline {
         }
     }
 
-    /// Takes memory for a burst of orders now, about 55 MiB, so that no packet waits for it.
-    /// `publish` then tops it up.
+    /// Puts latency first, for the calling thread. It takes memory for a burst of orders now, about
+    /// 55 MiB, so that no packet waits for it. `publish` then tops that up.
     pub fn prepare(&mut self) {
+        crate::table::avoid_pauses();
         self.stages.is_prepared = true;
         while !self.stages.engine.prepare() {}
     }
@@ -189,9 +190,13 @@ impl Sink for Pipeline {
         }
     }
 
-    #[inline(always)]
     fn record(&mut self, record: &Record<'_>) {
         self.stages.record(record);
+    }
+
+    #[inline(always)]
+    fn records<'a>(&mut self, last: Record<'a>, messages: &mut impl Iterator<Item = &'a [u8]>) {
+        self.stages.records(last, messages);
     }
 
     fn oddity(&mut self, quality: Quality, count: u64, note: String) {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
 
 use super::{Pipeline, WhenFull, channel};
 use crate::model::{Config, Tally};
@@ -32,6 +33,16 @@ impl Run {
             pipeline: Pipeline::new(config, sources.into(), outlet),
             collector: std::thread::spawn(|| collector.run_to_end()),
         }
+    }
+
+    /// With a collector that behaves as a live tap's does.
+    pub fn start_as_live(config: &Config) -> Self {
+        let (outlet, mut collector) = channel(WhenFull::Keep);
+        let collector = std::thread::spawn(move || {
+            while collector.run_until(Instant::now() + Duration::from_secs(1)) {}
+            collector.take()
+        });
+        Self { pipeline: Pipeline::new(config, [].into(), outlet), collector }
     }
 
     /// Returns the counters, and the pipeline for what else it knows.

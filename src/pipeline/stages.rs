@@ -10,7 +10,7 @@ use super::traffic::Traffic;
 use crate::capture::{Frame, Origin, Record};
 use crate::model::{Config, Day, Quality, Span, Timestamp};
 use crate::net::packet::{self, Packet, Skip, Transport};
-use crate::session::{Connections, FeedInfo, Feeds, Output, Undecided, note};
+use crate::session::{Connections, Feeds, Output, Undecided, note};
 
 /// Events decoded before they are applied: enough to overlap misses, few enough to stay in cache.
 const BATCH: usize = 96;
@@ -33,8 +33,6 @@ pub(super) struct Stages {
     pub outlet: Outlet,
     pub backlog: Backlog,
     pub traffic: Traffic,
-    /// The BinaryFILE in hand, by `file_of`, if it can be read the short way.
-    plain_file: Option<(u64, FeedInfo)>,
     /// `None` before the first packet.
     day: Option<Day>,
     /// Until the time leaves this range, the clock needs no attention.
@@ -49,13 +47,6 @@ pub(super) struct Stages {
     pub is_prepared: bool,
 }
 
-/// A record's source and day in one word.
-#[inline(always)]
-fn file_of(&Record { day: Day(date), origin, .. }: &Record<'_>) -> u64 {
-    let day = (date.year() as u32) << 16 | (date.month() as u32) << 8 | date.day() as u32;
-    u64::from(origin.source) << 32 | u64::from(day)
-}
-
 impl Stages {
     pub fn new(config: &Config, sources: Arc<[String]>, outlet: Outlet) -> Self {
         let mut out = Output::default();
@@ -68,7 +59,6 @@ impl Stages {
             outlet,
             backlog: Backlog::default(),
             traffic: Traffic::default(),
-            plain_file: None,
             day: None,
             calm: Timestamp(0)..Timestamp(0),
             tomorrow: Timestamp(0),
@@ -114,35 +104,43 @@ impl Stages {
         true
     }
 
-    #[inline(always)]
     pub fn record(&mut self, record: &Record<'_>) {
+        if self.day != Some(record.day) {
+            self.start_day(record.day, record.day.start());
+        }
         self.traffic.records += 1;
         self.out.origin = record.origin;
-        match &self.plain_file {
-            Some((file, feed)) if *file == file_of(record) => {
-                Feeds::itch50_record(feed, record.bytes, &mut self.out)
-            }
-            _ => self.any_record(record.day, record.bytes),
+        self.out.mark_frame();
+        self.feeds.record(record, &mut self.out);
+        self.after_record();
+    }
+
+    /// What `last`, which has just been read, has shown of its file is not looked at again.
+    #[inline(always)]
+    pub fn records<'a>(&mut self, last: Record<'a>, messages: impl Iterator<Item = &'a [u8]>) {
+        let Some(feed) = self.feeds.plain_file(&self.out) else {
+            return last.followers(messages).for_each(|record| self.record(&record));
+        };
+        for bytes in messages {
+            self.out.origin.number += 1;
+            Feeds::itch50_record(&feed, bytes, &mut self.out);
+            self.after_record();
+        }
+        self.traffic.records += self.out.origin.number - last.origin.number;
+    }
+
+    #[inline(always)]
+    fn after_record(&mut self) {
+        if self.out.now >= self.last {
+            self.last = self.out.now;
         }
         if self.out.now < self.first {
             std::hint::cold_path();
             self.first = self.out.now;
         }
-        self.last = self.last.max(self.out.now);
         if self.out.queue.len() >= BATCH {
             self.apply();
         }
-    }
-
-    #[inline(never)]
-    fn any_record(&mut self, day: Day, bytes: &[u8]) {
-        let record = &Record { day, bytes, origin: self.out.origin };
-        if self.day != Some(day) {
-            self.start_day(day, day.start());
-        }
-        self.out.mark_frame();
-        self.feeds.record(record, &mut self.out);
-        self.plain_file = self.feeds.plain_file(&self.out).map(|feed| (file_of(record), feed));
     }
 
     fn packet(&mut self, packet: Packet<'_>, time: Timestamp, origin: Origin) {
@@ -245,7 +243,6 @@ impl Stages {
             self.engine.orders.end_day(&mut self.out.oddities);
             self.hand_over();
         }
-        self.plain_file = None;
         self.began.get_or_insert(now);
         self.engine.start_day(day, (self.out.now, now));
         self.out.start_day(day);

@@ -185,18 +185,22 @@ impl Index {
         first.put(hash, handle);
     }
 
-    /// Removes an entry that is there.
+    /// Removes the entry that `find` would give.
     #[inline(always)]
-    pub fn remove(&mut self, hash: Hash, handle: Handle) {
+    pub fn take(&mut self, hash: Hash, matches: impl Fn(Handle) -> bool) -> Option<Handle> {
         let at = self.home(hash);
         let bucket = &mut self.buckets[at];
-        match bucket.first_with(hash) {
-            Some(way) if bucket.handles[way] == handle.0.get() && bucket.next().is_none() => {
-                bucket.take(way)
-            }
-            _ => self.scatter(at, Some(handle)),
+        if let (Some(way), None) = (bucket.first_with(hash), bucket.next())
+            && let Some(handle) = bucket.handle(way).filter(|&handle| matches(handle))
+        {
+            bucket.take(way);
+            self.len -= 1;
+            return Some(handle);
         }
+        let handle = self.search(hash, matches)?;
+        self.scatter(at, Some(handle));
         self.len -= 1;
+        Some(handle)
     }
 
     /// Empties a bucket and its overflow, and puts each entry but `except` where it now belongs.
@@ -252,7 +256,7 @@ mod tests {
             let found = index.find(hash, |other| other == handle);
             assert_eq!(found, present[place].then_some(handle));
             match found {
-                Some(_) => index.remove(hash, handle),
+                Some(_) => assert_eq!(index.take(hash, |other| other == handle), found),
                 None => index.insert(hash, handle),
             }
             present[place] = !present[place];

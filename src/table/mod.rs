@@ -20,7 +20,7 @@ pub(crate) use hint::prefetch;
 use index::Index;
 #[cfg(test)]
 pub(crate) use pages::MAPPINGS;
-pub(crate) use pages::Pages;
+pub(crate) use pages::{Pages, avoid_pauses};
 
 /// A record's place. It is given to another record after removal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -73,7 +73,7 @@ struct Record<K, V, A> {
     alignment: [A; 0],
 }
 
-/// How a table's records are aligned.
+/// How a table's records are aligned. `()` is for those that are never prefetched.
 #[derive(Clone, Copy)]
 #[repr(align(32))]
 pub(crate) struct HalfLine;
@@ -186,19 +186,29 @@ impl<K: Key, V: Copy, A: Copy> Table<K, V, A> {
     /// Removes a record. It can still be read through its handle until the next insert.
     #[inline(always)]
     pub fn remove(&mut self, handle: Handle) {
-        self.remove_hashed(self.hashed(self.key(handle)), handle);
+        self.unlist(handle);
+        self.free.push(handle);
     }
 
-    /// `key` is the record's own.
     #[inline(always)]
-    pub fn remove_hashed(&mut self, key: Hashed<K>, handle: Handle) {
-        self.index.remove(key.hash, handle);
+    fn unlist(&mut self, handle: Handle) {
+        let taken = self.index.take(self.hash(&self.key(handle)), move |other| other == handle);
+        assert!(taken.is_some(), "only records in the table are removed");
+    }
+
+    /// Removes the record of `key`, if it has one.
+    #[inline(always)]
+    pub fn take(&mut self, key: K) -> Option<V> {
+        let (hash, records) = (self.hash(&key), &self.records[..]);
+        let handle = self.index.take(hash, move |handle| records[handle.place()].key == key)?;
+        let value = records[handle.place()].value;
         self.free.push(handle);
+        Some(value)
     }
 
     /// Moves a record to a key that is absent. It keeps its handle.
     pub fn rekey(&mut self, handle: Handle, key: K) {
-        self.index.remove(self.hash(&self.key(handle)), handle);
+        self.unlist(handle);
         self.record_mut(handle).key = key;
         self.index.insert(self.hash(&key), handle);
     }
@@ -243,6 +253,7 @@ mod tests {
                     table.remove(handle);
                     model.remove(&key);
                 }
+                Some(_) if random.bool() => assert_eq!(table.take(key), model.remove(&key)),
                 Some(handle) => {
                     table.rekey(handle, u64::MAX - step);
                     let value = model.remove(&key).unwrap();

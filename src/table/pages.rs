@@ -6,6 +6,7 @@
 #![allow(unsafe_code)]
 
 use std::alloc::{Layout, handle_alloc_error};
+use std::cell::Cell;
 use std::io;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
@@ -17,14 +18,22 @@ const PAGE: usize = 4 << 10;
 /// The most that one push asks the kernel for.
 const STEP: usize = 64 << 10;
 
-/// From this size on, fewer TLB misses are worth the wait while the kernel clears a huge page.
+/// Above this size, huge pages save page faults and TLB misses.
 #[cfg(target_os = "linux")]
-const HUGE_FROM: usize = 64 << 20;
+const HUGE_PAGE: usize = 2 << 20;
 
-#[cfg(test)]
 thread_local! {
+    static AVOIDS_PAUSES: Cell<bool> = const { Cell::new(false) };
+
     /// How often this thread has mapped memory, which no allocator sees.
-    pub(crate) static MAPPINGS: std::cell::Cell<u64> = const { std::cell::Cell::new(0) };
+    #[cfg(test)]
+    pub(crate) static MAPPINGS: Cell<u64> = const { Cell::new(0) };
+}
+
+/// From now on, tables that grow on this thread do without huge pages. Those make a replay up to a
+/// tenth faster, but clearing one can take milliseconds in a virtual machine.
+pub(crate) fn avoid_pauses() {
+    AVOIDS_PAUSES.set(true);
 }
 
 pub(crate) struct Pages<T> {
@@ -109,9 +118,10 @@ impl<T: Copy> Pages<T> {
 fn grow(map: &mut MmapMut, size: usize) -> io::Result<()> {
     // SAFETY: the mapping is anonymous, so it has no file to outgrow.
     unsafe { map.remap(size, memmap2::RemapOptions::new().may_move(true)) }?;
-    if size > HUGE_FROM {
+    if size > HUGE_PAGE {
+        use memmap2::Advice::{HugePage, NoHugePage};
         // A refusal is harmless.
-        let _ = map.advise(memmap2::Advice::HugePage);
+        let _ = map.advise(if AVOIDS_PAUSES.get() { NoHugePage } else { HugePage });
     }
     Ok(())
 }

@@ -124,28 +124,39 @@ pub(super) struct BinaryFile {
 impl BinaryFile {
     #[inline(never)]
     pub fn parse(&self, scan: &mut Scan<'_>, sink: &mut impl Sink) -> Stop {
-        let Scan { mut rest, mut origin } = *scan;
-        let stop = loop {
-            let plain = rest.split_first_chunk().and_then(|(&prefix, body)| {
-                let len = usize::from(u16::from_be_bytes(prefix));
-                body.split_at_checked(len).filter(|_| (1..=MAX_MESSAGE_BYTES).contains(&len))
-            });
-            let bytes;
-            (bytes, rest) = match plain {
-                Some(split) => split,
-                None => match self.version.split(rest) {
-                    Ok(([], after)) => {
-                        rest = after;
-                        continue;
-                    }
-                    Ok(split) => split,
-                    Err(stop) => break stop,
-                },
+        loop {
+            let (bytes, rest) = match self.version.split(scan.rest) {
+                Ok(split) => split,
+                Err(stop) => return stop,
             };
-            origin.number += 1;
-            sink.record(&Record { day: self.day, bytes, origin });
-        };
-        *scan = Scan { rest, origin };
-        stop
+            let mut plain = Plain { rest, count: 0 };
+            if !bytes.is_empty() {
+                scan.origin.number += 1;
+                let record = Record { day: self.day, bytes, origin: scan.origin };
+                sink.record(&record);
+                sink.records(record, &mut plain);
+            }
+            (scan.rest, scan.origin.number) = (plain.rest, scan.origin.number + plain.count);
+        }
+    }
+}
+
+/// Messages, for as long as each is whole and has its length.
+struct Plain<'a> {
+    rest: &'a [u8],
+    count: u64,
+}
+
+impl<'a> Iterator for Plain<'a> {
+    type Item = &'a [u8];
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<&'a [u8]> {
+        let (&prefix, body) = self.rest.split_first_chunk()?;
+        let len = Some(u16::from_be_bytes(prefix).into())
+            .filter(|len| (1..=MAX_MESSAGE_BYTES).contains(len))?;
+        let (message, rest) = body.split_at_checked(len)?;
+        *self = Self { rest, count: self.count + 1 };
+        Some(message)
     }
 }
