@@ -146,15 +146,30 @@ impl Stream {
         }
     }
 
-    /// Takes `len` bytes at `seq` if they are simply the next ones, for the caller to deliver.
-    #[inline]
-    pub fn take_in_order(&mut self, seq: u32, len: usize) -> bool {
-        let plain = self.started && !self.has_hole() && self.opening.is_none();
-        let taken = plain && seq == self.next as u32;
+    /// Takes the bytes at `seq` if they are simply the next ones, for the caller to deliver.
+    #[inline(always)]
+    pub fn take_in_order(&mut self, seq: u32, bytes: &[u8]) -> bool {
+        let taken = self.started && !self.has_hole() && seq == self.next as u32;
         if taken {
-            self.next += len as u64;
+            self.advance(bytes);
         }
         taken
+    }
+
+    #[inline(always)]
+    fn advance(&mut self, bytes: &[u8]) {
+        self.next += bytes.len() as u64;
+        if self.opening.is_some() {
+            self.extend_opening(bytes);
+        }
+    }
+
+    #[cold]
+    fn extend_opening(&mut self, bytes: &[u8]) {
+        self.opening.take_if(|opening| opening.len() + bytes.len() > MAX_OPENING);
+        if let Some(opening) = &mut self.opening {
+            opening.extend_from_slice(bytes);
+        }
     }
 
     /// Takes the peer's acknowledgement if it shows nothing new. Returns whether it did.
@@ -276,11 +291,7 @@ impl Stream {
             deliver(Chunk::Repeated(old.len() as u64 - late));
         }
         if !new.is_empty() {
-            self.next += new.len() as u64;
-            self.opening.take_if(|opening| opening.len() + new.len() > MAX_OPENING);
-            if let Some(opening) = &mut self.opening {
-                opening.extend_from_slice(new);
-            }
+            self.advance(new);
             deliver(Chunk::Bytes(new));
         }
         self.skip_to(at + bytes.len() as u64 + u64::from(missing), deliver);

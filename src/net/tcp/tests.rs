@@ -34,7 +34,7 @@ impl Rig {
     }
 
     fn segment(&mut self, seq: u32, bytes: &[u8]) {
-        self.with(|stream, deliver| match stream.take_in_order(seq, bytes.len()) {
+        self.with(|stream, deliver| match stream.take_in_order(seq, bytes) {
             true => deliver(Chunk::Bytes(bytes)),
             false => stream.segment(seq, bytes, 0, deliver),
         });

@@ -130,7 +130,7 @@ impl Connections {
         if !connection.dialogue.is_ignored() {
             let streams = &mut connection.streams;
             if (tcp.ack() && !streams[peer].take_ack(tcp.ack))
-                || !streams[from].take_in_order(tcp.seq, packet.payload.len())
+                || !streams[from].take_in_order(tcp.seq, packet.payload)
             {
                 return false;
             }
