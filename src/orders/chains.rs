@@ -3,7 +3,6 @@
 //! A replace that only lowers the size is no new order. With the link before it missing, that
 //! cannot be told, so such a replace is counted only if nothing else of its chain has been.
 
-use super::rules::Class;
 use super::store::State;
 use super::{Context, Orders};
 use crate::model::Quality;
@@ -11,7 +10,7 @@ use crate::session::event::{Acceptance, Report};
 use crate::table::Handle;
 
 impl Orders {
-    /// Takes the place of `count_order`.
+    /// Takes the place of `open_order`.
     #[cold]
     pub(super) fn replaced_after_loss(
         &mut self,
@@ -41,19 +40,9 @@ impl Orders {
         if stands_for_chain {
             self.repeats.insert(scope, acceptance.chain, report.stamp);
         }
-        if !(in_doubt && is_chain_counted) {
-            return self.count_order(report, acceptance, found, cx);
-        }
-        // It is kept as an order that counts for nothing, so that the next link can be judged.
-        cx.oddities.count(Quality::ReplacesInDoubt);
-        let trail = self.trail.take();
-        self.count_order(report, acceptance, found, cx);
-        self.trail = trail;
-        let Some(handle) = self.store.today.find(&key) else { return };
-        self.stop_waiting(handle);
-        if let State::Open(open) = &mut self.store.today[handle].state {
-            self.counters.count(open.standing, -1);
-            open.standing.class = Class::Marketable;
-        }
+        let counts = !(in_doubt && is_chain_counted);
+        cx.oddities.add(Quality::ReplacesInDoubt, u64::from(!counts));
+        // Even one that counts for nothing is kept, so that the next link can be judged.
+        self.open_order(report, acceptance, found, counts, cx);
     }
 }

@@ -2,7 +2,7 @@
 
 use super::counters::{Birth, Standing};
 use super::repeats::{Print, Scope};
-use super::rules::{self, Verdict};
+use super::rules::{self, Class, Verdict};
 use super::store::{Fills, Open, Order, Sent, State};
 use super::trail::{Counted, RowId};
 use super::{Context, Orders};
@@ -143,16 +143,18 @@ impl Orders {
         if acceptance.chain != 0 && self.last_loss >= Some(self.midnight) {
             return self.replaced_after_loss(report, acceptance, found, cx);
         }
-        self.count_order(report, acceptance, found, cx);
+        self.open_order(report, acceptance, found, true, cx);
     }
 
-    /// Counts an acknowledged order. `found` is its inbound message.
+    /// Opens an acknowledged order, whose inbound message is `found`. Unless it `counts`, neither it
+    /// nor its fills and repricings reach a counter.
     #[inline]
-    pub(super) fn count_order(
+    pub(super) fn open_order(
         &mut self,
         report: &Report,
         acceptance: &Acceptance,
         found: Option<Handle>,
+        counts: bool,
         cx: &mut Context<'_>,
     ) {
         let old = acceptance.replaces.and_then(|id| {
@@ -196,17 +198,19 @@ impl Orders {
         let standing = Standing {
             sheet: self.counters.sheet(owner, sent.nbbo.basis, cx.oddities),
             symbol: sent.symbol,
-            class,
+            class: if counts { class } else { Class::Marketable },
             birth: if repriced { Birth::RepricedOnEntry } else { Birth::Entered },
             uncertain: sent.nbbo.uncertain,
             indicated: acceptance.indicated,
         };
-        self.counters.count(standing, 1);
+        if counts {
+            self.counters.count(standing, 1);
+        }
         let misdated = found.is_some() && self.is_misdated(report, account);
         let is_live = misdated || (found.is_some() && report.arrival == Arrival::Fresh);
         self.answered = is_live.then_some(sent.time);
         let mut row = RowId::NONE;
-        if let Some(trail) = &mut self.trail {
+        if let (Some(trail), true) = (&mut self.trail, counts) {
             let (time, protocol, nbbo) = (sent.time, Some(account.protocol), sent.nbbo);
             let counted = Counted { time, protocol, side, price, nbbo, standing };
             let names = (self.counters.key(standing.sheet), cx.market.symbols());
@@ -215,6 +219,7 @@ impl Orders {
 
         let is_plain = |codes: Codes| !codes.has(Display::Shown) && codes.peg().is_none();
         let modelled = repriced
+            && counts
             && acceptance.silent
             && is_plain(order.terms.codes | terms.codes)
             && !order.terms.codes.has(Display::Hidden.codes() | Display::Unknown);

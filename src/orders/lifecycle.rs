@@ -136,7 +136,7 @@ impl Orders {
                 chain: 0,
                 silent: true,
             };
-            self.count_order(report, &acceptance, Some(handle), cx);
+            self.open_order(report, &acceptance, Some(handle), true, cx);
             if let Some(open) = self.open_mut(handle) {
                 open.reference = None;
             }
