@@ -17,6 +17,9 @@ fn read(stream: &[u8]) {
             assert!(len <= stream.len().min(fix::MAX_MESSAGE_LEN));
             assert!(matches!(fix::split(&stream[..len - 1]), Ok(None)), "a cut message must wait");
             look_at(Ok(message));
+            let mut steps = message.tags();
+            message.tags().for_each(|field| assert_eq!(Some(field), steps.next()));
+            assert_eq!(steps.next(), None);
             for (_, value) in message.tags() {
                 let numbers = (fix::parse_number(value), fix::parse_price(value));
                 std::hint::black_box((
