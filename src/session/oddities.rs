@@ -25,7 +25,7 @@ fn may_be_for_want_of_the_past(quality: Quality) -> bool {
 pub(crate) struct Oddities {
     counts: [i64; Quality::ALL.len()],
     noted: [u8; Quality::ALL.len()],
-    notes: Vec<String>,
+    notes: Vec<(Option<Quality>, String)>,
     /// The traffic has referred to something from before its start.
     pub leans_on_the_past: bool,
 }
@@ -48,10 +48,17 @@ impl Oddities {
         *total = total.saturating_add_unsigned(count);
     }
 
-    /// Takes back a loss that turned up after all.
+    /// Takes back a loss that turned up after all. If that leaves none of its kind, the notes that
+    /// have yet to be handed on go with it.
     pub fn retract(&mut self, quality: Quality, count: u64) {
         let total = &mut self.counts[quality as usize];
         *total = total.saturating_sub_unsigned(count);
+        if *total == 0 {
+            let before = self.notes.len();
+            self.notes.retain(|(kind, _)| *kind != Some(quality));
+            let noted = &mut self.noted[quality as usize];
+            *noted = noted.saturating_sub((before - self.notes.len()) as u8);
+        }
     }
 
     #[cold]
@@ -60,13 +67,13 @@ impl Oddities {
         let noted = &mut self.noted[quality as usize];
         if *noted < NOTES_PER_KIND {
             *noted += 1;
-            self.notes.push(note.to_string());
+            self.notes.push((Some(quality), note.to_string()));
         }
     }
 
     /// Adds a sentence that belongs to no counter.
     pub fn remark(&mut self, note: String) {
-        self.notes.push(note);
+        self.notes.push((None, note));
     }
 
     /// Moves all that was counted since the last call into `coverage`.
@@ -78,7 +85,7 @@ impl Oddities {
                 *total = total.saturating_add(std::mem::take(count));
             }
         }
-        coverage.notes.extend(self.notes.drain(..).map(|note| (day, note)));
+        coverage.notes.extend(self.notes.drain(..).map(|(_, note)| (day, note)));
     }
 
     pub fn start_day(&mut self) {
