@@ -89,3 +89,17 @@ impl Kinship {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_account_has_each_of_its_first_mirrors_once() {
+        let mut kinship = Kinship(vec![Evidence::default(); 20]);
+        for other in [0, 1].into_iter().chain(1..20) {
+            kinship.link(AccountId(0), AccountId(other));
+        }
+        assert!(kinship.relatives(AccountId(0)).eq((1..=MAX_MIRRORS as u16).map(AccountId)));
+    }
+}

@@ -285,3 +285,51 @@ impl Counters {
         self.mpids.clear();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn at(time: &str) -> Timestamp {
+        Day::new(2012, 6, 5).unwrap().at(time.parse().unwrap())
+    }
+
+    #[test]
+    fn a_trading_day_has_three_stretches() {
+        let midnight = at("00:00").day().next().start();
+        for (times, hours) in [
+            (at("00:00")..at("09:30"), Hours::Extended),
+            (at("09:30")..at("16:00"), Hours::Regular),
+            (at("16:00")..midnight, Hours::Extended),
+        ] {
+            for stretch in [times.start, Timestamp(times.end.0 - 1)].map(Stretch::at) {
+                assert_eq!((stretch.times, stretch.hours), (times.clone(), hours));
+            }
+        }
+    }
+
+    #[test]
+    fn each_owner_has_its_own_sheet_which_reports_each_basis_once() {
+        let (mut counters, oddities) = (Counters::default(), &mut Oddities::default());
+        let firms = [Firm::Anonymous, Firm::Unknown, Firm::Mpid(Mpid::from_bytes([0; 4]))];
+        let times = [(at("09:29"), Hours::Extended), (at("09:30"), Hours::Regular)];
+        for (time, hours) in times.repeat(2) {
+            for (venue, firm) in
+                Venue::ALL.into_iter().flat_map(|venue| firms.map(|firm| (venue, firm)))
+            {
+                for basis in Basis::ALL {
+                    let sheet = counters.sheet((time, venue, firm), basis, oddities);
+                    assert_eq!(
+                        counters.key(sheet),
+                        SheetKey { day: time.day(), venue, firm, hours }
+                    );
+                }
+            }
+            // The next round then finds the same sheets the long way.
+            counters.recent.fill((0, SheetId(0)));
+        }
+        assert_eq!(counters.new_sheets.len(), 18);
+        let bases = counters.new_bases.iter().map(|&(.., basis)| basis);
+        assert_eq!(Vec::from_iter(bases), Basis::ALL.repeat(18));
+    }
+}

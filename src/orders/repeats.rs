@@ -181,6 +181,20 @@ mod tests {
     }
 
     #[test]
+    fn references_far_apart_are_kept_apart_and_none_is_forgotten_at_first() {
+        let (mut repeats, scope) =
+            (Repeats::default(), Scope::new(0, Venue::Bx, PortProtocol::Fix));
+        for reference in [1, 66, 67, 3] {
+            repeats.insert(scope, reference, Timestamp(0));
+        }
+        repeats.retire_generation();
+        assert!(
+            (0..200).filter(|&reference| repeats.contains(scope, reference)).eq([1, 3, 66, 67])
+        );
+        assert!(!repeats.may_have_forgotten(Timestamp(0)));
+    }
+
+    #[test]
     fn what_is_forgotten_is_known_to_be() {
         let (mut repeats, scope) =
             (Repeats::default(), Scope::new(0, Venue::Bx, PortProtocol::Fix));

@@ -207,6 +207,7 @@ mod tests {
             (at(9).with(Handling::Special), 9, false, (NotDisplayed, 9, false)),
             (peg(Peg::Midpoint, 0, 11_0000), 11_0000, false, (NotDisplayed, 11_0000, false)),
             (at(0), 0, false, (Marketable, 0, false)),
+            (Terms::UNSAID, 0, false, (Unpriced, 0, false)),
             (peg(Peg::Market, 0, 0), 0, false, (tier(0), 10_0900, true)),
             (ioc(10_1000), 10_1000, false, (Marketable, 10_1000, false)),
             (at(10_1000), 10_1000, true, (Marketable, 10_1000, false)),

@@ -192,4 +192,10 @@ mod tests {
             }
         }
     }
+
+    #[test]
+    fn each_side_of_each_symbol_has_its_own_heap() {
+        let sides = |symbol| [Side::Buy, Side::Sell].map(|side| heap_of(SymbolId(symbol), side));
+        assert!((0..5).flat_map(sides).eq(0..10));
+    }
 }

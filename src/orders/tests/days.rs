@@ -1,6 +1,6 @@
 //! Hours, days and midnight.
 
-use super::check;
+use super::{Desk, Summary, check};
 
 #[test]
 #[rustfmt::skip]
@@ -68,5 +68,26 @@ fn orders_over_midnight() {
          "extended:tier0 extended:repriced 06-06:extended:tier0 06-06:extended:repriced 06-06:extended:modelled"),
         ("but not after a night's silence",
          "port rash; buy A 10.50; time 06-06T10:00; quote 10.00 10.20; cancel A", "tier0 repriced"),
+        ("answered a full minute after midnight",
+         "time 23:59:59; buy A 9.90 sent; time 06-06T00:00:59.999; ack A",
+         "06-06:extended:tier2 unanswered_orders orders_without_entry"),
+        ("a loss at midnight may hide today's order of that id",
+         "buy A 9.90; time 23:59:59.999; loss; fill A", "tier2 orphan_fills"),
+        ("today's fill stands when yesterday's is broken",
+         "buy A 9.90; fill A; time 06-06T10:00; fill A; break A n=1", "tier2 executed"),
+        ("a first fill on the third day",
+         "buy A 9.90; time 06-06T10:00; modify A 50; time 06-07T10:00; fill A", "tier2 executed"),
+        ("a fresh answer is never too old to check",
+         "buy A 9.90; time 06-06T10:00; buy B 9.90; time 06-07T10:00;
+          buy C 9.90 unseen stamp=09:00",
+         "tier2 06-06:tier2 06-07:tier2 orders_without_entry"),
     ]);
+}
+
+#[test]
+fn an_order_leaves_yesterdays_unanswered_replace_behind() {
+    let mut desk = Desk::new();
+    (0..100).for_each(|name| desk.run(&format!("buy {name} 9.90")));
+    desk.run("replace B 9.80 of=0 sent; time 06-06T10:00; cancel 0; churn");
+    assert_eq!(desk.finish(), Summary::of("tier2*100 unanswered_orders"));
 }

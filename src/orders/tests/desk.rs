@@ -12,6 +12,8 @@
 //! | `priority ID PRICE`, `restated ID PRICE` | A reported repricing |
 //! | `port NAME`, `login`, `resumes NAME` | Another of `PORTS`; a login now; one that may continue that port |
 //! | `loss`, `restart` | Reports on this port are found missing; its reports so far will be read again |
+//! | `joined` | All that this port sends is captured, but not from its start |
+//! | `holds COUNT` | Asserts how many orders are in memory |
 //! | `timed`, `untimed` | Asserts whether the last acknowledgement gave a latency sample |
 //! | `leans`, `stands` | Asserts whether anything so far may be for want of an earlier day |
 //! | `replay`, `echo` | Every report so far once more on this port, as replayed or as fresh |
@@ -168,7 +170,7 @@ impl Desk {
 
     pub fn run(&mut self, script: &str) {
         for step in script.split(';') {
-            self.now = self.now.plus(Duration::from_millis(1));
+            self.set_time(self.now.plus(Duration::from_millis(1)));
             self.step(&Step(step.split_whitespace().collect()));
         }
     }
@@ -208,6 +210,11 @@ impl Desk {
             }
             [word @ ("leans" | "stands")] => {
                 assert_eq!(self.oddities.leans_on_the_past, word == "leans");
+            }
+            ["holds", count] => assert_eq!(self.orders.held().to_string(), count),
+            ["joined"] => {
+                let port = self.port;
+                self.with(|orders, cx| orders.news(port, News::Hearing(Hearing::Whole), cx));
             }
             ["port", name] => self.port = port(name),
             ["login"] | ["resumes", _] => {
@@ -361,6 +368,7 @@ impl Desk {
             }
         }
         self.oddities.drain_into(self.now.day(), &mut coverage);
+        assert!(coverage.notes.is_empty() || !coverage.quality.is_empty(), "{:?}", coverage.notes);
         summary.cover(&coverage);
         summary
     }

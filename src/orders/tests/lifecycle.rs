@@ -205,3 +205,17 @@ fn a_fix_fill_can_be_the_only_answer() {
          "tier2 orphan_fills unanswered_orders"),
     ]);
 }
+
+#[test]
+#[rustfmt::skip]
+fn what_stays_in_memory() {
+    check(&[
+        ("the last 64 orders that closed", "churn; holds 64", ""),
+        ("for a fill that crosses a cancel",
+         "churn; buy A 9.90; cancel A; buy B 9.90; cancel B; fill A", "tier2*2 executed"),
+        ("a closed order is not opened again",
+         "buy A 9.90; cancel A; modify A 50; churn; fill A", "tier2 orphan_fills"),
+        ("open orders of two days",
+         "buy A 9.90; time 06-06T10:00; buy B 9.90; buy C 9.90; holds 3", "tier2 06-06:tier2*2"),
+    ]);
+}

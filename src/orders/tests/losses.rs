@@ -20,6 +20,16 @@ fn fix_replaces_after_a_loss() {
         ("with a loss on the day before",
          "port fix; loss; time 06-06T10:00; buy A 9.90; replace C 9.80 of=B chain=1",
          "06-06:tier2 06-06:tier3"),
+        ("a new price for a link that was sent but not answered",
+         "port fix; buy A 9.90; replace B 9.90 of=A sent; loss; replace C 9.80 of=B chain=1",
+         "tier2 tier3 unanswered_orders"),
+        ("a reduction of an order whose report comes again after it",
+         "port fix; buy A 9.90 unseen sent; replace B 9.90 of=A shares=50 chain=1 sent; loss;
+          ack A; ack B",
+         "tier2 orders_without_entry"),
+        ("likewise, but no reduction",
+         "port fix; buy A 9.90 unseen sent; replace B 9.80 of=A chain=1 sent; loss; ack A; ack B",
+         "tier2 tier3 orders_without_entry"),
     ]);
 }
 
@@ -77,5 +87,30 @@ fn only_a_doubtful_report_can_be_a_repeat() {
          "tier2 repeated_messages orphan_fills"),
         ("a fill that is read again is no orphan",
          "buy A 9.90 sent; fill A; restart; ack A; fill A", "tier2 executed"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn an_order_that_was_counted_from_a_copy() {
+    check(&[
+        ("is reduced by its own session",
+         "port fix2; buy A 9.90 unseen; port fix; replace B 9.90 of=A shares=50",
+         "tier2 orders_without_entry"),
+        ("but not in another symbol",
+         "port fix2; buy A 9.90 unseen; port fix; replace B 9.90 of=A shares=50 symbol=ZXZZT",
+         "tier2 unpriced orders_without_entry"),
+        ("nor if the other session sends orders",
+         "port fix2; buy A 9.90 unseen; buy C 9.80; port fix; replace B 9.90 of=A shares=50",
+         "tier2*2 tier3 orders_without_entry"),
+        ("nor from another protocol",
+         "buy A 9.90 unseen; port fix; replace B 9.90 of=A shares=50",
+         "tier2*2 orders_without_entry"),
+        ("is filled by its own session after a loss",
+         "port fix2; buy A 9.90 unseen; port fix; resend A; loss; fill A",
+         "tier2 executed orders_without_entry unanswered_orders"),
+        ("with no loss, that is another order",
+         "port fix2; buy A 9.90 unseen; port fix; resend A; fill A",
+         "tier2*2 executed orders_without_entry"),
     ]);
 }

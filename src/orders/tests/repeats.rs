@@ -1,6 +1,6 @@
 //! Resends, replays, mirrored hosts and drop copies: each order and fill counts once.
 
-use super::check;
+use super::{Desk, Summary, check};
 
 #[test]
 #[rustfmt::skip]
@@ -79,6 +79,9 @@ fn a_login_that_continues_another() {
         ("not while the other still talks",
          "port other; resumes ouch; port ouch; buy A 9.90; port other; fill A",
          "tier2 orphan_fills"),
+        ("an unanswered order keeps its first sending",
+         "buy A 9.90 sent; quote 9.90 10.10; port other; resumes ouch; resend A; ack A",
+         "tier2 repeated_messages"),
     ]);
 }
 
@@ -138,6 +141,12 @@ fn drop_copies() {
          "tier3*2 drop_copy_reports*3 orders_taken_for_copies*2"),
         ("a right one is not",
          "buy A 9.90; port fix; login; echo; buy B 9.80", "tier2 tier3 drop_copy_reports"),
+        ("nor are its later reports",
+         "buy A 9.90; buy B 9.90; port fix; login; echo; buy C 9.80",
+         "tier2*2 tier3 drop_copy_reports*2"),
+        ("nor one that answers another session's order",
+         "port fix; buy A 9.90 sent; port fix2; ack A; buy B 9.80",
+         "tier3 drop_copy_reports unanswered_orders"),
     ]);
 }
 
@@ -167,5 +176,15 @@ fn an_exchange_clock_that_is_stopped_or_slow() {
         ("a stamp in whole seconds is not slow",
          "port fix; buy A 9.90 stamp=10:00; port fix2; login; resend A; replay",
          "tier2 repeated_messages"),
+        ("nor is one in whole milliseconds",
+         "port rash; time 10:01:00.0005; buy A 9.90 replayed stamp=10:01:00.001; untimed", "tier2"),
     ]);
+}
+
+#[test]
+fn a_session_joined_late_is_a_drop_copy_after_32_orders_that_it_never_sent() {
+    let mut desk = Desk::new();
+    desk.run("port fix; joined");
+    (0..34).for_each(|name| desk.run(&format!("buy {name} 9.90 unseen")));
+    assert_eq!(desk.finish(), Summary::of("tier2*32 orders_without_entry*32 drop_copy_reports*2"));
 }

@@ -11,7 +11,7 @@ use super::messages::*;
 use super::wire::*;
 use crate::capture::Sink;
 use crate::model::{Column, Config};
-use crate::pipeline::{Pipeline, WhenFull, channel};
+use crate::pipeline::{Pipeline, Run, WhenFull, channel};
 use crate::table::MAPPINGS;
 
 thread_local! {
@@ -73,6 +73,29 @@ fn is_steady(
     assert_eq!(counted as u64, orders * (WARM + MEASURED));
     assert!(allocations[0] > 0, "the counter sees the warming up");
     assert_eq!(allocations[1], 0);
+}
+
+#[test]
+fn a_prepared_pipeline_maps_no_memory_for_a_burst_of_open_orders_and_fills() {
+    let mut wire = Wire::quoted();
+    let link = &mut wire.connect(15_000);
+    for id in 1..=20_000 {
+        wire.buy(link, id, 990);
+        wire.send(link, OUT, &executed(id, b'A', wire.stamp()));
+    }
+    let mappings = [false, true].map(|prepares| {
+        let mut run = Run::start(&Config::default(), []);
+        let (first, rest) = wire.frames.split_first().unwrap();
+        run.pipeline.frame(&first.frame());
+        run.pipeline.flush();
+        if prepares {
+            run.pipeline.prepare();
+        }
+        let before = MAPPINGS.get();
+        rest.iter().for_each(|kept| run.pipeline.frame(&kept.frame()));
+        MAPPINGS.get() - before
+    });
+    assert!(mappings[0] > 0 && mappings[1] == 0, "{mappings:?}");
 }
 
 #[test]

@@ -337,3 +337,21 @@ fn only_a_new_registration_is_past_the_limit() {
     assert_eq!(coverage.registrations.len(), MAX_REGISTRATIONS);
     assert_eq!(Vec::from_iter(quality), [(Quality::OverSymbolLimit, 1)]);
 }
+
+#[test]
+fn an_order_from_the_feed_is_its_firms_and_executes_once() {
+    let (order_reference_number, executed_shares) = (1, 10);
+    let fill = itch50::OrderExecutedFields {
+        order_reference_number,
+        executed_shares,
+        ..Default::default()
+    };
+    let fill = encoded(|out| fill.encode(out));
+    let mut attributed = add(2, 990);
+    attributed[0] = b'F';
+    attributed.extend(ABCD.to_bytes());
+    let mut wire = Wire::new();
+    wire.udp(group(0), &mold("S", 1, &[add(1, 1000), attributed, fill.clone(), fill]));
+    let config = Config { orders_from_feed: true, ..Config::default() };
+    wire.gives_with(&config, "(anonymous):unpriced (anonymous):executed tier2");
+}
