@@ -70,13 +70,8 @@ impl Market {
                 }
                 let mut order = Resting { side, firm, mark: 0, book, price, shares };
                 let (symbol, before) = feed.books.met((id, feed.gapped), book);
-                watcher.added(
-                    (reference, None),
-                    (symbol, &mut order),
-                    before,
-                    &self.symbols,
-                    oddities,
-                );
+                let references = (reference, None);
+                watcher.added(references, (symbol, &mut order), before, &self.symbols, oddities);
                 (book, feed.books.add(key, order))
             }
             BookChange::Delete => {

@@ -25,9 +25,9 @@ pub(crate) struct SheetId(pub u32);
 
 /// One counter of a sheet: a column's number above a symbol's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Place(u32);
+pub(crate) struct CounterId(u32);
 
-impl Place {
+impl CounterId {
     const SYMBOL_BITS: u32 = MAX_SYMBOLS.ilog2();
     pub const COUNT: usize = Column::COUNT << Self::SYMBOL_BITS;
 
@@ -45,19 +45,21 @@ impl Place {
     }
 }
 
-/// One more or one less at a `Place`, which is above the sign bit.
+/// One more or one less at a `CounterId`, which is above the sign bit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Step(u32);
+pub(crate) struct Delta(u32);
 
-impl Step {
+impl Delta {
     #[inline(always)]
     pub fn new(symbol: SymbolId, column: Column, by: i8) -> Self {
-        Self(((column.index() as u32) << Place::SYMBOL_BITS | symbol.0) << 1 | u32::from(by < 0))
+        Self(
+            ((column.index() as u32) << CounterId::SYMBOL_BITS | symbol.0) << 1 | u32::from(by < 0),
+        )
     }
 
     #[inline(always)]
-    pub fn place(self) -> Place {
-        Place(self.0 >> 1)
+    pub fn counter(self) -> CounterId {
+        CounterId(self.0 >> 1)
     }
 
     #[inline(always)]
@@ -69,7 +71,7 @@ impl Step {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Increment {
     pub sheet: SheetId,
-    pub step: Step,
+    pub delta: Delta,
 }
 
 /// How an order came to be.
@@ -252,7 +254,7 @@ impl Counters {
 
     #[inline]
     pub(super) fn add(&mut self, sheet: SheetId, symbol: SymbolId, column: Column, by: i8) {
-        self.increments.push(Increment { sheet, step: Step::new(symbol, column, by) });
+        self.increments.push(Increment { sheet, delta: Delta::new(symbol, column, by) });
     }
 
     /// Counts an order, or with -1 takes it out again.

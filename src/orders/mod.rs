@@ -23,7 +23,7 @@ pub(crate) mod trail;
 mod waiting;
 
 use accounts::Kinship;
-pub(crate) use counters::{Birth, Counters, Increment, Place, Step};
+pub(crate) use counters::{Birth, CounterId, Counters, Delta, Increment};
 use repeats::Repeats;
 pub(crate) use rules::{Class, distance};
 use store::{State, Store};

@@ -109,8 +109,8 @@ impl Collector {
         self.symbols.append(&mut batch.symbols);
         self.sheets.extend(batch.sheets.drain(..).map(|key| (key, Sums::default())));
         let (sheets, adder) = (&mut self.sheets[..], &mut self.adder);
-        for &Increment { sheet, step } in &batch.increments {
-            sheets[sheet.0 as usize].1.push(step, adder);
+        for &Increment { sheet, delta } in &batch.increments {
+            sheets[sheet.0 as usize].1.push(delta, adder);
         }
         batch.increments.clear();
         self.coverage.registrations.extend(batch.registrations.drain(..));

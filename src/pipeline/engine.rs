@@ -110,7 +110,7 @@ impl Engine {
     ) {
         for (at, timed) in events.iter().enumerate() {
             let (time, market, orders) = (timed.time, &mut self.market, &mut self.orders);
-            let found = &self.lookahead.found[usize::from(at as u8)];
+            let found = &self.lookahead.found[at];
             let moved = match timed.event {
                 Event::Book { feed, reference, ref change } if ORDERS_FROM_FEED => {
                     let watcher = &mut orders.watch_feed(feed, feeds, time);
@@ -119,7 +119,7 @@ impl Engine {
                 Event::Book { feed, reference, ref change } => {
                     market.book((feed, time), (reference, change, found.book), &mut (), oddities)
                 }
-                // Their books are all that such orders are measured against.
+                // Orders from the feed are measured against their own books alone.
                 Event::Quote { .. } | Event::Entry(_) | Event::Report(..) if ORDERS_FROM_FEED => {
                     None
                 }

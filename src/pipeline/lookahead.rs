@@ -10,7 +10,7 @@ use crate::session::Account;
 use crate::session::event::{BookChange, Event, Group, Outcome, Timed};
 use crate::table::Handle;
 
-/// The most events in one batch.
+/// The most events in one batch, so that a byte can count them.
 pub(super) const MAX_EVENTS: usize = 255;
 
 /// What was looked up for one event on the way, and need not be again.
@@ -68,6 +68,7 @@ impl Lookahead {
         }
         let of = |group: Group| self.groups[group as usize].of(events);
 
+        // The indexes.
         for (_, event) in of(Group::Change) {
             if let Event::Book { feed, reference, .. } = *event {
                 market.prefetch_reference(feed, reference);
@@ -87,7 +88,8 @@ impl Lookahead {
             }
         }
 
-        // Looking up a symbol waits for memory, so its loop is short enough for many to wait at once.
+        // Symbols and records. Finding a book waits for memory, so its loop is short enough for many
+        // to wait at once.
         for (at, event) in of(Group::Add) {
             if let Event::Book { feed, change: BookChange::Add { symbol, .. }, .. } = *event {
                 self.found[at].book = market.find_book(feed, symbol);
@@ -122,6 +124,7 @@ impl Lookahead {
             }
         }
 
+        // Price levels.
         for (at, event) in of(Group::Add) {
             if let (&Event::Book { feed, reference, change }, Some(book)) =
                 (event, self.found[at].book)

@@ -131,13 +131,7 @@ impl Stages {
 
     #[inline(always)]
     fn after_record(&mut self) {
-        if self.out.now >= self.last {
-            self.last = self.out.now;
-        }
-        if self.out.now < self.first {
-            std::hint::cold_path();
-            self.first = self.out.now;
-        }
+        (self.first, self.last) = (self.first.min(self.out.now), self.last.max(self.out.now));
         if self.out.queue.len() >= BATCH {
             self.apply();
         }

@@ -5,25 +5,25 @@
 
 use crate::market::SymbolId;
 use crate::model::Column;
-use crate::orders::{Place, Step};
+use crate::orders::{CounterId, Delta};
 
 /// Increments that are always worth listing before they are added up.
 const FEW: usize = 2048;
 
-/// A total for every place, which is zero between uses. Only the parts in use take memory.
+/// A total for every counter, which is zero between uses. Only the parts in use take memory.
 #[derive(Default)]
 pub(super) struct Adder(Vec<i64>);
 
 #[derive(Default)]
 pub(super) struct Sums {
-    listed: Vec<Step>,
-    totals: Vec<(Place, i64)>,
+    listed: Vec<Delta>,
+    totals: Vec<(CounterId, i64)>,
 }
 
 impl Sums {
     #[inline]
-    pub fn push(&mut self, step: Step, adder: &mut Adder) {
-        self.listed.push(step);
+    pub fn push(&mut self, delta: Delta, adder: &mut Adder) {
+        self.listed.push(delta);
         if self.listed.len() > FEW + 2 * self.totals.len() {
             self.add_up(adder);
         }
@@ -32,22 +32,22 @@ impl Sums {
     #[inline(never)]
     fn add_up(&mut self, Adder(table): &mut Adder) {
         if table.is_empty() {
-            *table = vec![0; Place::COUNT];
+            *table = vec![0; CounterId::COUNT];
         }
-        self.totals.iter().for_each(|&(place, total)| table[place.index()] = total);
-        // Each is kept if it is the first in its place, without a branch to mispredict.
+        self.totals.iter().for_each(|&(counter, total)| table[counter.index()] = total);
+        // Each is kept if it is the first for its counter, without a branch to mispredict.
         let (listed, table, mut kept) = (&mut self.listed[..], &mut table[..], 0);
         for at in 0..listed.len() {
-            let step = listed[at];
-            let total = &mut table[step.place().index()];
-            listed[kept] = step;
+            let delta = listed[at];
+            let total = &mut table[delta.counter().index()];
+            listed[kept] = delta;
             kept += usize::from(*total == 0);
-            *total += step.by();
+            *total += delta.by();
         }
-        self.totals.extend(listed[..kept].iter().map(|step| (step.place(), 0)));
+        self.totals.extend(listed[..kept].iter().map(|delta| (delta.counter(), 0)));
         self.listed.clear();
-        self.totals.retain_mut(|(place, total)| {
-            *total = std::mem::take(&mut table[place.index()]);
+        self.totals.retain_mut(|(counter, total)| {
+            *total = std::mem::take(&mut table[counter.index()]);
             *total != 0
         });
     }
@@ -61,7 +61,7 @@ impl Sums {
             self.add_up(adder);
         }
         let totals = std::mem::take(self).totals.into_iter();
-        totals.map(|(place, total)| (place.symbol(), place.column(), total))
+        totals.map(|(counter, total)| (counter.symbol(), counter.column(), total))
     }
 }
 
@@ -79,7 +79,7 @@ mod tests {
             let (symbol, column) =
                 (SymbolId(random.u32(..40) * 3000), random.usize(..Column::COUNT));
             let by = if random.bool() { 1 } else { -1 };
-            sums.push(Step::new(symbol, Column::from_index(column).unwrap(), by), &mut adder);
+            sums.push(Delta::new(symbol, Column::from_index(column).unwrap(), by), &mut adder);
             *model.entry((symbol.0, column)).or_insert(0) += i64::from(by);
         }
         model.retain(|_, total| *total != 0);

@@ -362,9 +362,9 @@ impl Desk {
         let (mut summary, mut coverage) = (Summary::default(), Coverage::default());
         let counters = &self.orders.counters;
         for increment in &counters.increments {
-            if self.market.symbols()[increment.step.place().symbol().index()] != CHURN {
-                let column = increment.step.place().column();
-                summary.count(counters.key(increment.sheet), column, increment.step.by());
+            if self.market.symbols()[increment.delta.counter().symbol().index()] != CHURN {
+                let column = increment.delta.counter().column();
+                summary.count(counters.key(increment.sheet), column, increment.delta.by());
             }
         }
         self.oddities.drain_into(self.now.day(), &mut coverage);
