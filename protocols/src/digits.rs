@@ -1,5 +1,7 @@
 //! Unsigned decimal numbers in ASCII, read eight digits at a time.
 
+use crate::types::short_word;
+
 const ZEROS: u64 = u64::from_ne_bytes([b'0'; 8]);
 
 /// Reads a right-justified number of at most 16 places. Leading spaces count as zeros.
@@ -61,12 +63,10 @@ pub(crate) fn parse(digits: &[u8]) -> Option<u64> {
         |byte: u8| Some(u64::from(byte).wrapping_sub(b'0'.into())).filter(|&digit| digit <= 9);
     match digits.len() {
         0 => None,
-        // Two loads that overlap, and no loop whose end must be guessed.
+        // With no loop whose end must be guessed.
         len @ 4..=8 => {
-            let half = |at: usize| digits[at..].first_chunk().map(|&half| u32::from_le_bytes(half));
-            let (head, tail) = (u64::from(half(0)?), u64::from(half(len - 4)?));
             let zeros = ZEROS.unbounded_shr(8 * len as u32);
-            parse_word(&(zeros | head << (8 * (8 - len)) | tail << 32).to_le_bytes())
+            parse_word(&(zeros | short_word(digits) << (8 * (8 - len))).to_le_bytes())
         }
         // Nineteen digits cannot overflow.
         1..=19 => digits.iter().try_fold(0, |number, &byte| Some(number * 10 + digit(byte)?)),

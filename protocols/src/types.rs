@@ -110,24 +110,36 @@ alpha_field! {
 pub type Token = [u8; 14];
 
 /// Pads `text` with spaces to a field of `N` bytes. `None` if it is too long.
-#[inline]
+#[inline(always)]
 pub fn pad<const N: usize>(text: impl AsRef<[u8]>) -> Option<[u8; N]> {
     let text = text.as_ref();
-    let mut field = [b' '; N];
-    if N <= 8 && text.len() <= N {
-        // In a register, since a word that is read back from a copy of any length waits for it.
+    if N <= 16 && text.len() <= N {
         let word = match (text.first_chunk(), text.last_chunk()) {
             (Some(&head), Some(&tail)) => {
-                let [head, tail] = [head, tail].map(|half| u64::from(u32::from_le_bytes(half)));
-                head | tail << (8 * (text.len() - 4))
+                let [head, tail] = [head, tail].map(|half| u128::from(u64::from_le_bytes(half)));
+                head | tail << (8 * (text.len() - 8))
             }
-            _ => text.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)),
+            _ => short_word(text).into(),
         };
-        let spaces = u64::from_le_bytes([b' '; 8]).unbounded_shl(8 * text.len() as u32);
+        let spaces = u128::from_le_bytes([b' '; 16]).unbounded_shl(8 * text.len() as u32);
         return (word | spaces).to_le_bytes().first_chunk().copied();
     }
+    let mut field = [b' '; N];
     field.get_mut(..text.len())?.copy_from_slice(text);
     Some(field)
+}
+
+/// At most eight bytes, lowest first. It takes two loads that overlap, since a word that is read
+/// back from a copy of any length waits for the copy.
+#[inline(always)]
+pub(crate) fn short_word(text: &[u8]) -> u64 {
+    match (text.first_chunk(), text.last_chunk()) {
+        (Some(&head), Some(&tail)) => {
+            let [head, tail] = [head, tail].map(|half| u64::from(u32::from_le_bytes(half)));
+            head | tail << (8 * (text.len() - 4))
+        }
+        _ => text.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)),
+    }
 }
 
 /// `field` without the spaces that pad it on the right.

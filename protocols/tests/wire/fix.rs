@@ -242,9 +242,11 @@ proptest! {
     }
 
     #[test]
-    fn text_of_any_length_is_padded_or_refused(text in "[!-~]{0,9}") {
+    fn text_of_any_length_is_padded_or_refused(text in "[!-~]{0,18}") {
         let padded = |width| (text.len() <= width).then(|| format!("{text:width$}").into_bytes());
         prop_assert_eq!(ordertap_protocols::pad::<4>(&text).map(Vec::from), padded(4));
         prop_assert_eq!(ordertap_protocols::pad::<8>(&text).map(Vec::from), padded(8));
+        prop_assert_eq!(ordertap_protocols::pad::<14>(&text).map(Vec::from), padded(14));
+        prop_assert_eq!(ordertap_protocols::pad::<17>(&text).map(Vec::from), padded(17));
     }
 }

@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 
 use foldhash::HashMap;
 use foldhash::quality::RandomState;
-use ordertap_protocols::Value;
+use ordertap_protocols::{Value, pad};
 
 use crate::model::PortProtocol;
 use crate::session::event::OrderId;
@@ -20,9 +20,7 @@ pub(crate) fn spelled_as(text: &str) -> impl Iterator<Item = OrderId> + use<> {
     let (index, number) = text.split_once('/').unwrap_or(("0", text));
     let numbered =
         index.parse().ok().zip(number.parse().ok()).map(|(index, number)| user_ref(index, number));
-    let token = (text.len() <= 14)
-        .then(|| OrderId::new(std::array::from_fn(|at| *text.as_bytes().get(at).unwrap_or(&b' '))));
-    numbered.into_iter().chain(token)
+    numbered.into_iter().chain(pad(text).map(OrderId::new))
 }
 
 #[derive(Default)]
@@ -37,18 +35,10 @@ impl Ids {
     /// A ClOrdID as a token if it fits, and else as a 112-bit hash.
     #[inline(always)]
     pub fn cl_ord_id(&mut self, text: &[u8], remember: bool) -> OrderId {
-        if text.len() > 14 || text.last() == Some(&b' ') {
-            return self.hashed(text, remember);
+        match pad(text).filter(|_| text.last() != Some(&b' ')) {
+            Some(token) => OrderId::new(token),
+            None => self.hashed(text, remember),
         }
-        // In registers, since words that are read back from a copy of any length wait for it.
-        let word = match (text.first_chunk(), text.last_chunk()) {
-            (Some(&head), Some(&tail)) => {
-                let [head, tail] = [head, tail].map(|half| u128::from(u64::from_le_bytes(half)));
-                head | tail << (8 * (text.len() - 8))
-            }
-            _ => text.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)).into(),
-        };
-        OrderId::from_le(word | u128::from_le_bytes([b' '; 16]) << (8 * text.len()))
     }
 
     #[inline(never)]
