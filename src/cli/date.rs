@@ -2,7 +2,7 @@
 
 use crate::model::Day;
 
-/// A day of the years from `FIRST` to `LAST`. Without that check, `12-06-05` is in the year 12.
+/// A day of the years from `FIRST` to `LAST`.
 pub(super) fn within<const FIRST: i16, const LAST: i16>(text: &str) -> anyhow::Result<Day> {
     let day: Day = text.parse()?;
     anyhow::ensure!(

@@ -72,7 +72,7 @@ impl Pcap {
             let Some(header) = rest.first_chunk::<16>() else { break Stop::before_header(rest) };
             let field = |at| order.u32(header, at);
             let (seconds, ticks, len, wire_len) = (field(0), field(4), field(8), field(12));
-            if !(1..=MAX_FRAME_BYTES).contains(&(len as usize)) && (len > 0 || *header == [0; 16]) {
+            if len as usize > MAX_FRAME_BYTES || *header == [0; 16] {
                 break damaged(len);
             }
             let end = record_header_len + len as usize;
