@@ -71,6 +71,10 @@ pub(crate) struct Config {
     pub count_unlisted: bool,
     /// How long a feed gap waits for the other line, in capture time (`gap_hold_ms`).
     pub gap_hold: Duration,
+    /// How long any feed may be silent while orders go on. `None` leaves it to the feed's protocol.
+    pub feed_silence: Option<Duration>,
+    /// How far the clocks of two sources may differ (`clock_tolerance_ms`).
+    pub clock_tolerance: Duration,
     /// Whether ITCH adds count as orders. It comes from `--orders-from-feed`, never from the file.
     pub orders_from_feed: bool,
 }
@@ -85,6 +89,8 @@ impl Default for Config {
             market_data: Vec::new(),
             count_unlisted: false,
             gap_hold: Duration::from_millis(50),
+            feed_silence: None,
+            clock_tolerance: Duration::from_millis(10),
             orders_from_feed: false,
         }
     }

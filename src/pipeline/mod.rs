@@ -11,6 +11,7 @@ mod engine;
 mod health;
 mod lookahead;
 mod run;
+mod skipped;
 mod stages;
 mod sums;
 #[cfg(test)]

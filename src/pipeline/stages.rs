@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::backlog::Backlog;
 use super::collector::Outlet;
 use super::engine::Engine;
+use super::skipped::Skipped;
 use super::traffic::Traffic;
 use crate::capture::{Frame, Origin, Record};
 use crate::model::{Config, Day, Quality, Span, Timestamp};
@@ -33,6 +34,7 @@ pub(super) struct Stages {
     pub outlet: Outlet,
     pub backlog: Backlog,
     pub traffic: Traffic,
+    pub skipped: Skipped,
     /// `None` before the first packet.
     day: Option<Day>,
     /// Until the time leaves this range, the clock needs no attention.
@@ -59,6 +61,7 @@ impl Stages {
             outlet,
             backlog: Backlog::default(),
             traffic: Traffic::default(),
+            skipped: Skipped::default(),
             day: None,
             calm: Timestamp(0)..Timestamp(0),
             tomorrow: Timestamp(0),
@@ -185,22 +188,7 @@ impl Stages {
             self.out.origin = frame.origin;
             self.set_time(frame.time);
         }
-        match skip {
-            Skip::NotIp | Skip::OtherTransport | Skip::Fragment => {}
-            Skip::Malformed => self.out.oddities.count(Quality::MalformedFrames),
-            Skip::Truncated => {
-                note!(self.out, Quality::TruncatedFrames, 1, "the snap length cuts its headers")
-            }
-            Skip::UnknownLink(link) => {
-                note!(
-                    self.out,
-                    Quality::UnknownLinkFrames,
-                    1,
-                    "link type {} is not supported",
-                    link.0
-                );
-            }
-        }
+        self.skipped.count(skip, frame, &mut self.out);
     }
 
     #[inline(always)]

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::fmt::Display;
 use std::net::SocketAddr;
+use std::ops::RangeInclusive;
 use std::path::Path;
 use std::time::Duration;
 
@@ -18,10 +19,19 @@ use crate::model::{Config, Feed, FeedProtocol, Firm, Mpid, Port, PortProtocol, R
 const MAX_TAP_CHARS: usize = 64;
 /// Messages wait in memory for this long, and the prices that they carry wait with them.
 const MAX_GAP_HOLD_MS: u64 = 10_000;
+const SECONDS_IN_A_DAY: u64 = 86_400;
 const MAX_LINES_OF_A_FEED: usize = 8;
 
-const TOP_KEYS: &[&str] =
-    &["venue", "tap", "count_unlisted", "gap_hold_ms", "order_entry", "market_data"];
+const TOP_KEYS: &[&str] = &[
+    "venue",
+    "tap",
+    "count_unlisted",
+    "gap_hold_ms",
+    "feed_silence_s",
+    "clock_tolerance_ms",
+    "order_entry",
+    "market_data",
+];
 const PORT_KEYS: &[&str] = &["protocol", "address", "venue", "mpid", "repricing"];
 const FEED_KEYS: &[&str] = &["protocol", "addresses", "venue"];
 
@@ -65,6 +75,10 @@ impl Parser<'_> {
             tap: top.optional("tap", tap)?.unwrap_or(default.tap),
             count_unlisted: top.optional("count_unlisted", flag)?.unwrap_or(default.count_unlisted),
             gap_hold: top.optional("gap_hold_ms", gap_hold)?.unwrap_or(default.gap_hold),
+            feed_silence: top.optional("feed_silence_s", feed_silence)?,
+            clock_tolerance: top
+                .optional("clock_tolerance_ms", clock_tolerance)?
+                .unwrap_or(default.clock_tolerance),
             order_entry: ports.iter().map(|port| self.port(port)).collect::<Result<_, _>>()?,
             market_data: feeds.iter().map(|feed| self.feed(feed)).collect::<Result<_, _>>()?,
             ..default
@@ -244,14 +258,26 @@ fn tap(value: Value<'_>) -> Result<String, String> {
     })
 }
 
-fn gap_hold(value: Value<'_>) -> Result<Duration, String> {
-    let ms = match value.get_ref() {
-        DeValue::Integer(ms) => u64::from_str_radix(ms.as_str(), ms.radix()).ok(),
-        other => other.as_str().and_then(|ms| ms.trim().parse().ok()),
+fn whole_number(value: Value<'_>, unit: &str, range: RangeInclusive<u64>) -> Result<u64, String> {
+    let number = match value.get_ref() {
+        DeValue::Integer(number) => u64::from_str_radix(number.as_str(), number.radix()).ok(),
+        other => other.as_str().and_then(|number| number.trim().parse().ok()),
     };
-    ms.filter(|&ms| ms <= MAX_GAP_HOLD_MS)
-        .map(Duration::from_millis)
-        .ok_or_else(|| format!("write a whole number of milliseconds from 0 to {MAX_GAP_HOLD_MS}"))
+    number.filter(|number| range.contains(number)).ok_or_else(|| {
+        format!("write a whole number of {unit} from {} to {}", range.start(), range.end())
+    })
+}
+
+fn gap_hold(value: Value<'_>) -> Result<Duration, String> {
+    whole_number(value, "milliseconds", 0..=MAX_GAP_HOLD_MS).map(Duration::from_millis)
+}
+
+fn feed_silence(value: Value<'_>) -> Result<Duration, String> {
+    whole_number(value, "seconds", 1..=SECONDS_IN_A_DAY).map(Duration::from_secs)
+}
+
+fn clock_tolerance(value: Value<'_>) -> Result<Duration, String> {
+    whole_number(value, "milliseconds", 1..=1000 * SECONDS_IN_A_DAY).map(Duration::from_millis)
 }
 
 fn address(value: Value<'_>) -> Result<SocketAddr, String> {

@@ -13,6 +13,9 @@ pub(crate) fn write_config(config: &Config) -> String {
         (config.tap != default.tap).then(|| text("tap", &config.tap)),
         config.count_unlisted.then(|| "count_unlisted = true\n".into()),
         (config.gap_hold != default.gap_hold).then(|| format!("gap_hold_ms = {gap_hold_ms}\n")),
+        config.feed_silence.map(|limit| format!("feed_silence_s = {}\n", limit.as_secs())),
+        (config.clock_tolerance != default.clock_tolerance)
+            .then(|| format!("clock_tolerance_ms = {}\n", config.clock_tolerance.as_millis())),
     ];
     let top = Some(lines(top)).filter(|top| !top.is_empty());
     let tables = config.order_entry.iter().map(port).chain(config.market_data.iter().map(feed));
