@@ -44,7 +44,7 @@ impl Tap {
     /// No bytes are an error here: what cannot be read is counted in [`Statement::quality`].
     pub fn ethernet_frame(&mut self, captured: SystemTime, bytes: &[u8]) {
         self.frames += 1;
-        let origin = Origin { source: 0, number: self.frames };
+        let origin = Origin { number: self.frames, ..Origin::default() };
         self.pipeline().frame(&Frame {
             time: Timestamp(0).plus(captured.duration_since(UNIX_EPOCH).unwrap_or_default()),
             link: LinkType::ETHERNET,
@@ -59,7 +59,8 @@ impl Tap {
     /// An ITCH file, with the date in its name, gives an estimate from the feed alone. One tap
     /// reads either such files or packets, since both together would count an order twice.
     pub fn read_capture(&mut self, path: impl AsRef<Path>) -> Result<(), Error> {
-        let captures = Captures::open(&[path.as_ref().into()], None).map_err(Error::of)?;
+        let captures =
+            Captures::configured(&[path.as_ref().into()], None, &self.config).map_err(Error::of)?;
         if self.run.is_none() {
             self.config.orders_from_feed = captures.has_binary_file();
         } else if self.config.orders_from_feed != captures.has_binary_file() {

@@ -97,6 +97,27 @@ fn a_folder_of_rotated_files_is_read_in_order_of_time() {
 }
 
 #[test]
+fn a_feed_on_another_clock_is_exact_once_its_offset_is_given() {
+    let day = Day::new();
+    let is_multicast = |record: &&[u8]| record[16] & 1 == 1;
+    let (feed, orders): (Vec<_>, Vec<_>) = day.records().into_iter().partition(is_multicast);
+    day.write("two/orders.pcap", &day.file_of(&orders));
+    for behind in [37, -86_400] {
+        let shifted = |record: &&[u8]| {
+            let seconds = i32::from_le_bytes(*record.first_chunk().unwrap()) - behind;
+            [&seconds.to_le_bytes(), &record[4..]].concat()
+        };
+        day.write("two/feed.pcap", &day.file_of(&feed.iter().map(shifted).collect::<Vec<_>>()));
+        assert_ne!(json(day.replay().arg("two"))["statements"], day.statements);
+        let read = json(day.replay().args(["two", "--clock-offset", &format!("feed*={behind}")]));
+        assert_eq!((&read["statements"], &read["complete"]), (&day.statements, &true.into()));
+    }
+    let output = day.replay().args(["two", "--clock-offset", "fed.pcap=37"]).output().unwrap();
+    assert!(String::from_utf8_lossy(&output.stderr).contains("`fed.pcap` match no source"));
+    day.replay().args(["two", "--clock-offset", "37"]).assert().code(2);
+}
+
+#[test]
 fn traffic_inside_erspan_counts_as_itself() {
     let day = Day::new();
     let mirror = |record: &&[u8]| {

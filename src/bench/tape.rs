@@ -51,7 +51,7 @@ impl Tape {
     pub(super) fn play(&self, at: usize, sink: &mut impl Sink) {
         let Item { time, bytes, kind } = &self.items[at];
         let bytes = &self.bytes[bytes.start as usize..bytes.end as usize];
-        let origin = Origin { source: 0, number: at as u64 + 1 };
+        let origin = Origin { source: 0, interface: 0, number: at as u64 + 1 };
         match *kind {
             Kind::Frame { link, wire_len } => {
                 sink.frame(&Frame { time: *time, link, bytes, wire_len, origin })

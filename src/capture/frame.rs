@@ -15,9 +15,14 @@ impl LinkType {
 pub(crate) struct Origin {
     /// The file's place in the list of inputs, or the interface's.
     pub source: u32,
+    /// The interface's number in a pcapng section, and otherwise 0.
+    pub interface: u16,
     /// From 1, as Wireshark numbers frames.
     pub number: u64,
 }
+
+// Every event of a frame may carry one.
+const _: () = assert!(size_of::<Origin>() == 16);
 
 /// One captured frame.
 #[derive(Clone, Copy, Debug)]

@@ -7,6 +7,7 @@ mod pcapng_codes;
 mod recorder;
 #[cfg(target_os = "linux")]
 mod ring;
+mod sources;
 #[cfg(test)]
 pub(crate) mod testing;
 

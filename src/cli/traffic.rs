@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
+use anyhow::Context;
 use crossbeam_channel::RecvTimeoutError;
 use indicatif::{ProgressBar, ProgressStyle};
 
@@ -11,7 +12,7 @@ use super::date;
 use super::messages::tell;
 use crate::capture::Captures;
 use crate::input;
-use crate::model::{Config, Day, Venue};
+use crate::model::{Config, Day, Source, Venue};
 
 // A doc comment here would become a command's `about`.
 #[derive(clap::Args)]
@@ -22,6 +23,15 @@ pub(super) struct ConfigArgs {
     /// nasdaq, bx or psx, for ports and feeds that name no venue [default: nasdaq]
     #[arg(long)]
     venue: Option<Venue>,
+    /// Add seconds to the timestamps of a file or interface; * is a wildcard; repeat it for others
+    #[arg(long, value_name = "NAME=SECONDS", value_parser = clock_offset, allow_hyphen_values = true)]
+    clock_offset: Vec<Source>,
+}
+
+fn clock_offset(text: &str) -> anyhow::Result<Source> {
+    let parts = text.rsplit_once('=').filter(|(name, _)| !name.is_empty());
+    let (name, seconds) = parts.context("write the source and its offset, as in feed.pcap=37")?;
+    Ok(Source { clock_offset: Some(seconds.parse()?), ..Source::named(name) })
 }
 
 impl ConfigArgs {
@@ -32,6 +42,7 @@ impl ConfigArgs {
             config.fallback_venue = venue;
             config.venue = config.venue.and(Some(venue));
         }
+        config.sources.extend_from_slice(&self.clock_offset);
         Ok(config)
     }
 }
@@ -58,7 +69,8 @@ impl TrafficArgs {
 
     pub fn open(&self) -> anyhow::Result<(Config, Captures)> {
         let mut config = self.config.load()?;
-        let captures = Captures::open(&self.captures, self.date)?;
+        let captures = Captures::configured(&self.captures, self.date, &config)?;
+        captures.warnings().for_each(|warning| tell(format_args!("warning: {warning}")));
         config.orders_from_feed = self.orders_from_feed || captures.has_binary_file();
         if self.date.is_some() && !captures.has_binary_file() {
             tell("warning: --date is for ITCH files; packets are dated by their capture");

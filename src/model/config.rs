@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use super::{Mpid, Venue, named_enum};
+use super::{Mpid, Source, Venue, named_enum};
 
 named_enum! {
     /// An order entry protocol.
@@ -66,6 +66,8 @@ pub(crate) struct Config {
     pub tap: String,
     pub order_entry: Vec<Port>,
     pub market_data: Vec<Feed>,
+    /// The `[[source]]` tables, and after them what flags say of sources.
+    pub sources: Vec<Source>,
     /// Whether detected ports and feeds count although the file lists others. Where it lists none
     /// of a kind, those that are detected always count.
     pub count_unlisted: bool,
@@ -87,6 +89,7 @@ impl Default for Config {
             tap: "default".into(),
             order_entry: Vec::new(),
             market_data: Vec::new(),
+            sources: Vec::new(),
             count_unlisted: false,
             gap_hold: Duration::from_millis(50),
             feed_silence: None,

@@ -3,6 +3,7 @@
 pub(crate) mod calendar;
 mod config;
 mod quality;
+mod source;
 mod tally;
 mod time;
 mod venue;
@@ -10,6 +11,7 @@ mod venue;
 pub(crate) use config::{Config, Feed, FeedProtocol, Port, PortProtocol, Repricing};
 pub(crate) use ordertap_protocols::{Mpid, Price, Symbol};
 pub(crate) use quality::Quality;
+pub(crate) use source::{ClockOffset, Source, Timestamps};
 pub(crate) use tally::{
     Basis, Cell, Column, Coverage, Firm, Hours, Registration, Sheet, SheetKey, Span, Tally, Tier,
 };

@@ -42,6 +42,7 @@ qualities! {
     ClocksUnset = "clocks_unset", true, "sources whose clock was never set";
     ImpossibleTimestamps = "impossible_timestamps", true, "frames whose timestamp has a fraction of a second or more";
     StrayTimestamps = "stray_timestamps", false, "frames stamped far from their neighbours, which took the time of the frame before";
+    FramesOutOfOrder = "frames_out_of_order", true, "frames written too far from their place in time to be merged with the others";
     MissingHardwareStamps = "missing_hardware_stamps", true, "frames that lack the hardware timestamp that was asked for";
     UntimedFrames = "untimed_frames", false, "frames with no timestamp, which took that of the frame before";
     UnknownLinkFrames = "unknown_link_frames", true, "frames of a link type that the tap cannot read";

@@ -6,6 +6,7 @@ use super::pcap::{self, Pcap};
 use super::pcapng::Pcapng;
 use super::scan::{Scan, Stop};
 use crate::capture::Sink;
+use crate::capture::sources::Sources;
 use crate::model::{Day, Timestamp};
 
 /// A parser, and all that it remembers between records.
@@ -18,10 +19,14 @@ pub(super) enum Format {
 
 impl Format {
     /// `head` is the start of a file. `day` is asked only of a BinaryFILE.
-    pub fn recognise(head: &[u8], day: impl FnOnce() -> Result<Day, Cause>) -> Result<Self, Cause> {
-        if let Some(pcap) = Pcap::recognise(head) {
+    pub fn recognise(
+        head: &[u8],
+        sources: Sources,
+        day: impl FnOnce() -> Result<Day, Cause>,
+    ) -> Result<Self, Cause> {
+        if let Some(pcap) = Pcap::recognise(head, &sources) {
             pcap.map(Self::Pcap)
-        } else if let Some(pcapng) = Pcapng::recognise(head) {
+        } else if let Some(pcapng) = Pcapng::recognise(head, sources) {
             Ok(Self::Pcapng(pcapng))
         } else if let Some(version) = Version::recognise(head) {
             Ok(Self::BinaryFile(BinaryFile { version, day: day()? }))

@@ -16,6 +16,7 @@ use super::name;
 use super::pcapng::MAX_BLOCK_BYTES;
 use super::scan::{Scan, Stop};
 use super::window::Window;
+use crate::capture::sources::Sources;
 use crate::capture::{Frame, Origin, Record, Sink};
 use crate::model::{Day, Quality, Timestamp};
 
@@ -58,7 +59,12 @@ impl Input {
         Some(Self { name: self.name.clone(), place, format: self.format.clone(), ..*self })
     }
 
-    pub fn probe(path: &Path, date: Option<Day>, progress: &Arc<AtomicU64>) -> Result<Self, Cause> {
+    pub fn probe(
+        path: &Path,
+        date: Option<Day>,
+        progress: &Arc<AtomicU64>,
+        sources: &Sources,
+    ) -> Result<Self, Cause> {
         let (raw, len): (Stream, _) = if path == Path::new(STANDARD_INPUT) {
             (Box::new(io::stdin()), None)
         } else {
@@ -66,7 +72,7 @@ impl Input {
             let metadata = file.metadata()?;
             (Box::new(file), metadata.is_file().then_some(metadata.len()))
         };
-        Self::probe_stream(raw, len, path, date, progress)
+        Self::probe_stream(raw, len, path, date, progress, sources)
     }
 
     /// With no `len`, the stream is kept and `path` only names it.
@@ -76,6 +82,7 @@ impl Input {
         path: &Path,
         date: Option<Day>,
         progress: &Arc<AtomicU64>,
+        sources: &Sources,
     ) -> Result<Self, Cause> {
         // A file's bytes count when they are read for good.
         let progress = if len.is_some() { Arc::default() } else { Arc::clone(progress) };
@@ -83,8 +90,9 @@ impl Input {
         let mut window = Window::new(stream);
         window.fill_to(HEAD_BYTES);
         let fingerprint = crc32fast::hash(window.bytes());
-        let recognised =
-            Format::recognise(window.bytes(), || date.map_or_else(|| name::date(path), Ok));
+        let recognised = Format::recognise(window.bytes(), sources.of(&shown_name(path)), || {
+            date.map_or_else(|| name::date(path), Ok)
+        });
         let mut format = recognised.map_err(|cause| match (cause, window.take_failure()) {
             (_, Some(error)) if error.raw_os_error().is_some() => Cause::Io(error),
             (Cause::Empty, Some(error)) => Cause::BrokenStart(format!("decompression: {error}")),

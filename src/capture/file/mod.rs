@@ -26,7 +26,8 @@ use std::sync::atomic::AtomicU64;
 pub(crate) use error::CaptureError;
 
 use super::Sink;
-use crate::model::{Day, Quality, Timestamp};
+use super::sources::Sources;
+use crate::model::{Config, Day, Quality, Timestamp};
 use error::Cause;
 use input::{Input, Place};
 use survey::Survey;
@@ -39,32 +40,52 @@ pub(crate) struct Captures {
     /// The files in folders that will not be read, and why.
     left_out: Vec<(Quality, String)>,
     progress: Arc<AtomicU64>,
+    sources: Sources,
 }
 
 impl Captures {
     /// Each path is a file, a pipe, a folder to search at any depth, or `-` for standard input.
     /// `date` is that of the BinaryFILEs, in place of what their names say.
-    pub fn open(paths: &[PathBuf], date: Option<Day>) -> Result<Self, CaptureError> {
-        let Survey { mut inputs, left_out, progress, .. } = Survey::of(paths, date)?;
+    pub fn configured(
+        paths: &[PathBuf],
+        date: Option<Day>,
+        config: &Config,
+    ) -> Result<Self, CaptureError> {
+        let sources = Sources::new(&config.sources);
+        let Survey { mut inputs, left_out, progress, .. } =
+            Survey::of(paths, date, sources.clone())?;
         inputs.sort_by(|a, b| {
             let by_name = || name::natural_order(&a.name).cmp(&name::natural_order(&b.name));
             a.start.cmp(&b.start).then_with(by_name)
         });
         check_binary_files(&inputs)?;
         let names = inputs.iter().map(|input| input.name.clone()).collect();
-        Ok(Self { inputs: (0..).zip(inputs).collect(), names, left_out, progress })
+        Ok(Self { inputs: (0..).zip(inputs).collect(), names, left_out, progress, sources })
+    }
+
+    /// With no configuration.
+    #[cfg(test)]
+    pub fn open(paths: &[PathBuf], date: Option<Day>) -> Result<Self, CaptureError> {
+        Self::configured(paths, date, &Config::default())
+    }
+
+    /// One for each source in the configuration that is none of the inputs.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.sources.warnings()
     }
 
     /// One capture that is held in memory.
     pub fn from_memory(name: &str, bytes: Vec<u8>) -> Result<Self, CaptureError> {
         let (stream, progress) = (Box::new(std::io::Cursor::new(bytes)), Arc::default());
-        let input = Input::probe_stream(stream, None, name.as_ref(), None, &progress)
-            .map_err(|cause| cause.of(name))?;
+        let input =
+            Input::probe_stream(stream, None, name.as_ref(), None, &progress, &Sources::default())
+                .map_err(|cause| cause.of(name))?;
         Ok(Self {
             inputs: vec![(0, input)],
             names: [name.into()].into(),
             left_out: Vec::new(),
             progress,
+            sources: Sources::default(),
         })
     }
 
@@ -104,6 +125,7 @@ impl Captures {
             names: Arc::clone(&self.names),
             left_out: self.left_out.clone(),
             progress: Arc::default(),
+            sources: self.sources.clone(),
         })
     }
 
@@ -111,12 +133,13 @@ impl Captures {
     /// `names` and `progress`. A file is never divided, so one that runs past midnight may overlap
     /// the next group. Files with no frame, and the notes on files left out, go with the first.
     pub fn split_by_day(self) -> Vec<Self> {
-        let Self { inputs, names, left_out, progress } = self;
+        let Self { inputs, names, left_out, progress, sources } = self;
         let group = |left_out| Self {
             inputs: Vec::new(),
             names: Arc::clone(&names),
             left_out,
             progress: Arc::clone(&progress),
+            sources: sources.clone(),
         };
         let (mut groups, mut last, mut last_day) = (Vec::new(), group(left_out), None);
         for (source, input) in inputs {

@@ -2,8 +2,9 @@
 
 use super::error::Cause;
 use super::scan::{Order, Scan, Stop};
+use crate::capture::sources::Sources;
 use crate::capture::{Frame, LinkType, Sink};
-use crate::model::Timestamp;
+use crate::model::{ClockOffset, Timestamp};
 
 pub(super) const FILE_HEADER_LEN: usize = 24;
 /// Twice the largest frame that Linux builds by offload. The file's own snap length is no bound,
@@ -24,11 +25,12 @@ pub(super) struct Pcap {
     nanos_per_tick: u64,
     record_header_len: usize,
     link: LinkType,
+    offset: ClockOffset,
 }
 
 impl Pcap {
     /// `None` if `head`, the start of a file, is not pcap.
-    pub fn recognise(head: &[u8]) -> Option<Result<Self, Cause>> {
+    pub fn recognise(head: &[u8], sources: &Sources) -> Option<Result<Self, Cause>> {
         let magic = head.get(..4)?;
         let (order, (_, nanos_per_tick, record_header_len)) =
             Order::BOTH.into_iter().find_map(|order| {
@@ -42,7 +44,13 @@ impl Pcap {
         // The upper half of the field says whether frames end in a frame check.
         let link = LinkType(order.u32(head, 20) as u16);
         Some(match link.header() {
-            Some(_) => Ok(Self { order, nanos_per_tick, record_header_len, link }),
+            Some(_) => Ok(Self {
+                order,
+                nanos_per_tick,
+                record_header_len,
+                link,
+                offset: sources.clock(0, None).offset,
+            }),
             None => Err(Cause::UnknownLink(link.0)),
         })
     }
@@ -50,8 +58,13 @@ impl Pcap {
     #[inline(never)]
     pub fn parse(&self, scan: &mut Scan<'_>, until: Timestamp, sink: &mut impl Sink) -> Stop {
         // The usual file gets a loop in which all of this is constant.
-        let usual =
-            Self { order: Order::Little, record_header_len: 16, link: LinkType::ETHERNET, ..*self };
+        let usual = Self {
+            order: Order::Little,
+            record_header_len: 16,
+            link: LinkType::ETHERNET,
+            offset: ClockOffset(0),
+            ..*self
+        };
         if *self == usual {
             usual.records(scan, until, sink)
         } else {
@@ -66,7 +79,7 @@ impl Pcap {
 
     #[inline(always)]
     fn records(&self, scan: &mut Scan<'_>, until: Timestamp, sink: &mut impl Sink) -> Stop {
-        let Self { order, nanos_per_tick, record_header_len, link } = *self;
+        let Self { order, nanos_per_tick, record_header_len, link, offset } = *self;
         let Scan { mut rest, mut origin } = *scan;
         let stop = loop {
             let Some(header) = rest.first_chunk::<16>() else { break Stop::before_header(rest) };
@@ -81,6 +94,7 @@ impl Pcap {
             };
             let time =
                 Timestamp(u64::from(seconds) * 1_000_000_000 + u64::from(ticks) * nanos_per_tick);
+            let time = offset.correct(time);
             if time > until {
                 break Stop::Later(time);
             }

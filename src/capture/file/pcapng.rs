@@ -2,8 +2,9 @@
 
 use super::scan::{Order, Scan, Stop};
 use crate::capture::pcapng_codes::{BYTE_ORDER_MAGIC, block, option};
+use crate::capture::sources::Sources;
 use crate::capture::{Frame, LinkType, Sink};
-use crate::model::Timestamp;
+use crate::model::{ClockOffset, Timestamp};
 
 pub(super) const MAX_BLOCK_BYTES: usize = 16 << 20;
 /// In one section.
@@ -24,14 +25,15 @@ struct Clock {
 }
 
 impl Clock {
-    fn new(resolution: u8, offset_seconds: i64) -> Self {
+    fn new(resolution: u8, offset_seconds: i64, correction: ClockOffset) -> Self {
         let base: u128 = if resolution & 0x80 == 0 { 10 } else { 2 };
         let ticks_per_second = base.saturating_pow(u32::from(resolution & 0x7f));
         let is_exact = NANOS_PER_SECOND.is_multiple_of(ticks_per_second);
         Self {
             ticks_per_second,
             nanos_per_tick: is_exact.then(|| (NANOS_PER_SECOND / ticks_per_second) as u64),
-            offset_nanos: i128::from(offset_seconds) * NANOS_PER_SECOND as i128,
+            offset_nanos: i128::from(offset_seconds) * NANOS_PER_SECOND as i128
+                + i128::from(correction.0),
         }
     }
 
@@ -68,6 +70,7 @@ struct Captured<'a> {
 #[derive(Clone)]
 pub(super) struct Pcapng {
     order: Order,
+    sources: Sources,
     interfaces: Vec<Interface>,
     drops_in_past_sections: u64,
     first_link: Option<LinkType>,
@@ -78,9 +81,10 @@ pub(super) struct Pcapng {
 }
 
 impl Pcapng {
-    pub fn recognise(head: &[u8]) -> Option<Self> {
+    pub fn recognise(head: &[u8], sources: Sources) -> Option<Self> {
         head.starts_with(&block::SECTION.to_le_bytes()).then(|| Self {
             order: Order::Little,
+            sources,
             interfaces: Vec::new(),
             drops_in_past_sections: 0,
             first_link: None,
@@ -136,6 +140,7 @@ impl Pcapng {
             *drops = drops.saturating_add(drops_before);
             scan.rest = &scan.rest[FRAMING_LEN + body.len()..];
             scan.origin.number += 1;
+            scan.origin.interface = interface as u16;
             sink.frame(&Frame { time, link: *link, bytes, wire_len, origin: scan.origin });
         }
     }
@@ -224,12 +229,15 @@ impl Pcapng {
                 let [resolution] = self.option(options, option::TIME_RESOLUTION).unwrap_or([6]);
                 let offset = self.option::<8>(options, option::TIME_OFFSET).unwrap_or_default();
                 let link = LinkType(order.u16(body, 0));
+                let name = self.value(options, option::NAME).map(String::from_utf8_lossy);
+                let name = name.as_ref().map(|name| name.trim_end_matches('\0'));
+                let correction = self.sources.clock(self.interfaces.len(), name).offset;
                 self.first_link.get_or_insert(link);
                 self.has_readable_link |= link.header().is_some();
                 self.interfaces.push(Interface {
                     link,
                     snap_len: order.u32(body, 4),
-                    clock: Clock::new(resolution, order.u64(&offset, 0).cast_signed()),
+                    clock: Clock::new(resolution, order.u64(&offset, 0).cast_signed(), correction),
                     drops_between_packets: 0,
                     drops_in_statistics: 0,
                 });
@@ -255,13 +263,18 @@ impl Pcapng {
     }
 
     #[inline]
-    fn option<const N: usize>(&self, mut options: &[u8], wanted: u16) -> Option<[u8; N]> {
+    fn option<const N: usize>(&self, options: &[u8], wanted: u16) -> Option<[u8; N]> {
+        self.value(options, wanted)?.first_chunk().copied()
+    }
+
+    #[inline]
+    fn value<'a>(&self, mut options: &'a [u8], wanted: u16) -> Option<&'a [u8]> {
         loop {
             let (header, rest) = options.split_first_chunk::<4>()?;
             let len = usize::from(self.order.u16(header, 2));
             match self.order.u16(header, 0) {
                 option::END => return None,
-                code if code == wanted && len >= N => return rest.first_chunk().copied(),
+                code if code == wanted => return rest.get(..len),
                 _ => options = rest.get(len.next_multiple_of(4)..)?,
             }
         }

@@ -41,7 +41,13 @@ impl Reader {
         if has_spare_core && !is_small {
             window.read_ahead();
         }
-        Ok(Self { name, format, window, is_compressed, origin: Origin { source, number: 0 } })
+        Ok(Self {
+            name,
+            format,
+            window,
+            is_compressed,
+            origin: Origin { source, interface: 0, number: 0 },
+        })
     }
 
     /// Delivers frames up to the first that is later than `until`, and returns that one's time.

@@ -12,6 +12,7 @@ use std::sync::atomic::AtomicU64;
 use super::error::{CaptureError, Cause};
 use super::input::{Input, STANDARD_INPUT, shown_name};
 use super::name;
+use crate::capture::sources::Sources;
 use crate::model::{Day, Quality};
 
 /// Files and folders together. A year of files rotated each minute is half of it.
@@ -41,13 +42,18 @@ pub(super) struct Survey {
     pub left_out: Vec<(Quality, String)>,
     pub progress: Arc<AtomicU64>,
     date: Option<Day>,
+    sources: Sources,
     /// Each file and folder met so far, and whether it was or held a capture.
     seen: HashMap<Identity, bool>,
 }
 
 impl Survey {
-    pub fn of(paths: &[PathBuf], date: Option<Day>) -> Result<Self, CaptureError> {
-        let mut survey = Self { date, ..Self::default() };
+    pub fn of(
+        paths: &[PathBuf],
+        date: Option<Day>,
+        sources: Sources,
+    ) -> Result<Self, CaptureError> {
+        let mut survey = Self { date, sources, ..Self::default() };
         // Named files go first, so that none is let off as merely found in a folder.
         let is_folder = |path: &&PathBuf| *path != Path::new(STANDARD_INPUT) && path.is_dir();
         let (folders, files): (Vec<_>, Vec<_>) = paths.iter().partition(is_folder);
@@ -88,7 +94,7 @@ impl Survey {
     }
 
     fn file(&mut self, path: &Path) -> Result<(), Cause> {
-        self.inputs.push(Input::probe(path, self.date, &self.progress)?);
+        self.inputs.push(Input::probe(path, self.date, &self.progress, &self.sources)?);
         Ok(())
     }
 

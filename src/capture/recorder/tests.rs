@@ -43,7 +43,7 @@ fn a_recording_replays_as_it_was_given() {
     let folder = TempDir::new().unwrap();
     let mut recorder = start(&folder.path().join("new/folder"), u64::MAX);
     recorder.record(&at(1, b"login secret")).unwrap()[6..].fill(b'*');
-    let origin = Origin { source: 1, number: 1 };
+    let origin = Origin { source: 1, interface: 0, number: 1 };
     recorder.record(&Frame { link: LinkType::RAW_IP, wire_len: 99, origin, ..at(2, b"cut") });
     assert_eq!(finish(recorder), 0);
     let read = replay(&folder);

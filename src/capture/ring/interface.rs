@@ -8,6 +8,7 @@ use super::card_clock::CardClock;
 use super::slots::Slots;
 use super::socket::{Device, PacketSocket};
 use super::{RingError, filter};
+use crate::capture::sources::ClockSettings;
 use crate::capture::{Frame, LinkType, Origin, Sink};
 use crate::model::{Config, Quality, Timestamp};
 
@@ -55,6 +56,7 @@ pub(super) struct Interface {
     /// Whether a card is to be asked for its timestamps.
     wants_card_stamps: bool,
     card_clock: CardClock,
+    clock: ClockSettings,
     /// Until then, or until a carrier is seen, the lack of one is no outage.
     grace_ends: Instant,
     /// The socket reported an outage while a frame was being read.
@@ -67,6 +69,7 @@ impl Interface {
         name: &str,
         source: u32,
         config: &Config,
+        clock: ClockSettings,
         options: RingOptions,
     ) -> Result<Self, RingError> {
         let failing = |action| RingError::failing(name, action);
@@ -99,6 +102,7 @@ impl Interface {
             device,
             wants_card_stamps: options.hardware_timestamps,
             card_clock: CardClock::new(Timestamp::now()),
+            clock,
             grace_ends: Instant::now() + CARRIER_GRACE,
             was_interrupted: false,
             long_frame: vec![0; VLAN_TAG_LEN + MAX_FRAME_BYTES],
@@ -122,6 +126,12 @@ impl Interface {
     /// The time of the next frame, if one is ready.
     #[inline]
     pub fn next_time(&mut self) -> Option<Timestamp> {
+        self.capture_time().map(|time| self.clock.offset.correct(time))
+    }
+
+    /// When the kernel or the card says that the next frame came.
+    #[inline]
+    fn capture_time(&mut self) -> Option<Timestamp> {
         let Some(header) = self.slots.peek() else {
             self.card_clock.ring_is_empty();
             return None;
@@ -139,7 +149,7 @@ impl Interface {
     #[inline]
     pub fn deliver(&mut self, time: Timestamp, sink: &mut impl Sink) {
         self.status.frames += 1;
-        let origin = Origin { source: self.source, number: self.status.frames };
+        let origin = Origin { source: self.source, interface: 0, number: self.status.frames };
         self.slots.take(|header, slot, start| {
             let (mut buffer, mut start, mut len) = (slot, start, header.tp_snaplen as usize);
             // With no whole copy, as when their queue is full, a long frame goes on cut short.

@@ -23,6 +23,7 @@ pub(crate) use error::RingError;
 pub(crate) use interface::{InterfaceStatus, RingOptions};
 
 use super::Sink;
+use super::sources::Sources;
 use crate::model::Config;
 use interface::Interface;
 use socket::Waiter;
@@ -50,12 +51,15 @@ impl Interfaces {
         options: RingOptions,
     ) -> Result<Self, RingError> {
         let mut interfaces: Vec<Interface> = Vec::new();
+        let sources = Sources::new(&config.sources);
         for name in names {
-            let interface = Interface::open(name, interfaces.len() as u32, config, options)?;
+            let clock = sources.of(name).clock(0, None);
+            let interface = Interface::open(name, interfaces.len() as u32, config, clock, options)?;
             if !interfaces.iter().any(|other| other.is_same_as(&interface)) {
                 interfaces.push(interface);
             }
         }
+        sources.warnings().for_each(|warning| tracing::warn!("{warning}"));
         let waiter = Waiter::new(interfaces.iter().map(Interface::socket));
         Ok(Self { interfaces, waiter, busy_poll: options.busy_poll, next_check: Instant::now() })
     }

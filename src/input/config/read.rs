@@ -14,7 +14,10 @@ use crate::fee::unknown;
 use crate::input::error::shown;
 use crate::input::header::squeeze;
 use crate::input::{Fault, InputError, names, text};
-use crate::model::{Config, Feed, FeedProtocol, Firm, Mpid, Port, PortProtocol, Repricing, Venue};
+use crate::model::{
+    ClockOffset, Config, Feed, FeedProtocol, Firm, Mpid, Port, PortProtocol, Repricing, Source,
+    Timestamps, Venue,
+};
 
 const MAX_TAP_CHARS: usize = 64;
 /// Messages wait in memory for this long, and the prices that they carry wait with them.
@@ -31,9 +34,11 @@ const TOP_KEYS: &[&str] = &[
     "clock_tolerance_ms",
     "order_entry",
     "market_data",
+    "source",
 ];
 const PORT_KEYS: &[&str] = &["protocol", "address", "venue", "mpid", "repricing"];
 const FEED_KEYS: &[&str] = &["protocol", "addresses", "venue"];
+const SOURCE_KEYS: &[&str] = &["name", "interface", "clock_offset_s", "timestamps"];
 
 type Value<'a> = &'a Spanned<DeValue<'a>>;
 /// A cause, and the offset in the text of what it is about.
@@ -70,6 +75,7 @@ impl Parser<'_> {
         let default = Config::default();
         let ports = top.tables("order_entry", PORT_KEYS)?;
         let feeds = top.tables("market_data", FEED_KEYS)?;
+        let sources = top.tables("source", SOURCE_KEYS)?;
         Ok(Config {
             venue: top.optional("venue", venue)?,
             tap: top.optional("tap", tap)?.unwrap_or(default.tap),
@@ -81,6 +87,7 @@ impl Parser<'_> {
                 .unwrap_or(default.clock_tolerance),
             order_entry: ports.iter().map(|port| self.port(port)).collect::<Result<_, _>>()?,
             market_data: feeds.iter().map(|feed| self.feed(feed)).collect::<Result<_, _>>()?,
+            sources: sources.iter().map(source).collect::<Result<_, _>>()?,
             ..default
         })
     }
@@ -152,6 +159,20 @@ impl Parser<'_> {
     }
 }
 
+fn source(table: &Section<'_>) -> Result<Source, Flaw> {
+    let source = Source {
+        name: table.required("name", source_name)?,
+        interface: table.optional("interface", interface)?,
+        clock_offset: table.optional("clock_offset_s", clock_offset)?,
+        timestamps: table
+            .optional("timestamps", |value| choice(value, "value", Timestamps::ALL))?,
+    };
+    if source.clock_offset.is_none() && source.timestamps.is_none() {
+        return Err((table.offset, "this table needs `clock_offset_s` or `timestamps`".into()));
+    }
+    Ok(source)
+}
+
 /// A table whose keys are all known.
 struct Section<'a> {
     table: &'a DeTable<'a>,
@@ -170,6 +191,9 @@ impl<'a> Section<'a> {
             }
             name @ ("mpid" | "repricing") => {
                 format!("`{name}` is a setting of a port; move it into an [[order_entry]] table")
+            }
+            name @ ("clock_offset_s" | "timestamps") => {
+                format!("`{name}` is a setting of a source; move it into a [[source]] table")
             }
             name => unknown("setting", name, known),
         };
@@ -278,6 +302,33 @@ fn feed_silence(value: Value<'_>) -> Result<Duration, String> {
 
 fn clock_tolerance(value: Value<'_>) -> Result<Duration, String> {
     whole_number(value, "milliseconds", 1..=1000 * SECONDS_IN_A_DAY).map(Duration::from_millis)
+}
+
+fn source_name(value: Value<'_>) -> Result<String, String> {
+    match string(value)? {
+        "" => Err("write a name, or \"*\" for every source".into()),
+        name => Ok(name.into()),
+    }
+}
+
+fn interface(value: Value<'_>) -> Result<String, String> {
+    match value.get_ref().as_str().map(str::trim) {
+        Some(name) if !name.is_empty() => Ok(name.into()),
+        _ => whole_number(value, "", 0..=u16::MAX.into())
+            .map(|number| number.to_string())
+            .map_err(|_| "write the interface's number, from 0, or its name in quotes".into()),
+    }
+}
+
+/// Read from the digits as they were written, since a float cannot hold every nanosecond.
+fn clock_offset(value: Value<'_>) -> Result<ClockOffset, String> {
+    let text = match value.get_ref() {
+        DeValue::Integer(number) if number.radix() == 10 => number.as_str(),
+        DeValue::Float(number) => number.as_str(),
+        DeValue::String(text) => text,
+        _ => return Err("write a decimal number of seconds, such as 37 or -0.0025".into()),
+    };
+    text.parse::<ClockOffset>().map_err(|error| error.to_string())
 }
 
 fn address(value: Value<'_>) -> Result<SocketAddr, String> {

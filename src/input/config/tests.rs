@@ -2,7 +2,10 @@ use std::time::Duration;
 
 use super::read::parse;
 use super::write_config;
-use crate::model::{Config, Feed, FeedProtocol, Mpid, Port, PortProtocol, Repricing, Venue};
+use crate::model::{
+    ClockOffset, Config, Feed, FeedProtocol, Mpid, Port, PortProtocol, Repricing, Source,
+    Timestamps, Venue,
+};
 
 const EVERYTHING: &str = r#"venue = "psx"
 tap = "gateway-1"
@@ -157,4 +160,33 @@ fn the_documented_example_is_valid() {
     let example = manual.split("```toml\n").nth(1).and_then(|rest| rest.split("```").next());
     let config = parse(example.unwrap()).unwrap();
     assert_eq!((config.order_entry.len(), config.market_data.len()), (2, 1));
+}
+
+#[test]
+fn a_source_is_read_to_the_nanosecond_and_written_back() {
+    let table = |rest| format!("[[source]]\nname = 'feed*'\n{rest}");
+    let config =
+        parse(&table("interface = 1\nclock_offset_s = -1_338_773_000.000_000_001")).unwrap();
+    let expected = Source {
+        interface: Some("1".into()),
+        clock_offset: Some(ClockOffset(-1_338_773_000_000_000_001)),
+        ..Source::named("feed*")
+    };
+    assert_eq!(config.sources, [expected]);
+    let stamped = parse(&table("interface = 'eth1'\ntimestamps = 'Metamako'")).unwrap();
+    assert_eq!(stamped.sources[0].timestamps, Some(Timestamps::Metamako));
+    for config in [config, stamped] {
+        assert_eq!(parse(&write_config(&config)).unwrap(), config);
+    }
+    for (rest, cause) in [
+        ("", "needs `clock_offset_s` or `timestamps`"),
+        ("clock_offset_s = 1e-10", "at most nine decimals"),
+        ("clock_offset_s = 0x25", "decimal number of seconds"),
+        ("clock_offset = 37", "clock_offset_s"),
+        ("interface = -1\nclock_offset_s = 1", "number, from 0"),
+        ("timestamps = 'metamaco'", "metamako"),
+    ] {
+        let error = parse(&table(rest)).unwrap_err().to_string();
+        assert!(error.contains(cause), "{error}");
+    }
 }

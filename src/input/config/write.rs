@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use crate::input::names::spell_firm;
-use crate::model::{Config, Feed, Firm, Port, Repricing};
+use crate::model::{Config, Feed, Firm, Port, Repricing, Source};
 
 pub(crate) fn write_config(config: &Config) -> String {
     let default = Config::default();
@@ -19,6 +19,7 @@ pub(crate) fn write_config(config: &Config) -> String {
     ];
     let top = Some(lines(top)).filter(|top| !top.is_empty());
     let tables = config.order_entry.iter().map(port).chain(config.market_data.iter().map(feed));
+    let tables = tables.chain(config.sources.iter().map(source));
     top.into_iter().chain(tables).collect::<Vec<_>>().join("\n")
 }
 
@@ -40,6 +41,16 @@ fn feed(feed: &Feed) -> String {
         Some(text("protocol", feed.protocol)),
         Some(format!("addresses = {}\n", toml::Value::from(addresses))),
         feed.venue.map(|venue| text("venue", venue)),
+    ])
+}
+
+fn source(source: &Source) -> String {
+    lines([
+        Some("[[source]]\n".into()),
+        Some(text("name", &source.name)),
+        source.interface.as_ref().map(|interface| text("interface", interface)),
+        source.clock_offset.map(|offset| format!("clock_offset_s = {offset}\n")),
+        source.timestamps.map(|timestamps| text("timestamps", timestamps)),
     ])
 }
 

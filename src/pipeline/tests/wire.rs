@@ -80,7 +80,7 @@ impl Wire {
     }
 
     pub fn frame(&mut self, bytes: Vec<u8>) {
-        let origin = Origin { source: 0, number: self.frames.len() as u64 + 1 };
+        let origin = Origin { source: 0, interface: 0, number: self.frames.len() as u64 + 1 };
         let wire_len = bytes.len() as u32;
         self.frames.push(Kept {
             time: self.now,

@@ -18,7 +18,7 @@ fn each_variant_reads_in_either_byte_order() {
                 link: LinkType(113),
                 bytes: b"abc".into(),
                 wire_len: 90,
-                origin: Origin { source: 0, number },
+                origin: Origin { source: 0, interface: 0, number },
             };
             assert_eq!((read.frames, read.oddities), (vec![frame(1), frame(2)], vec![]));
         }
@@ -58,7 +58,7 @@ fn records_of_every_size_cross_the_edges_of_reads() {
     let path = write(&folder, "big", pcap(&frames));
     for has_spare_core in [false, true] {
         let (progress, mut read) = (Arc::default(), Collected::default());
-        let input = Input::probe(&path, None, &progress).unwrap();
+        let input = Input::probe(&path, None, &progress, &Sources::default()).unwrap();
         let mut reader = reader::Reader::open(input, 0, &progress, has_spare_core).unwrap();
         assert_eq!(reader.read_until(Timestamp::MAX, &mut read).unwrap(), None);
         assert!(read.bytes().into_iter().eq(frames.iter().map(|frame| &frame.1)));
