@@ -1,13 +1,25 @@
 //! The trading calendar of the US equity markets: the yearly holiday rules, and the closures that
 //! no rule gives. Closures announced after 2026 are not known to it.
+//!
+//! Source: the New York Stock Exchange's closings since 2000, which Nasdaq's venues share, as the
+//! `exchange_calendars` package lists them for XNYS up to 2018. Earlier years are not covered.
 
 use jiff::civil::{Date, Time, Weekday, date, time};
 
 use super::{Day, Month, Timestamp};
 
-/// Hurricane Sandy, and the days of mourning for Presidents Bush and Carter.
-const SPECIAL_CLOSURES: [Date; 4] =
-    [date(2012, 10, 29), date(2012, 10, 30), date(2018, 12, 5), date(2025, 1, 9)];
+const SPECIAL_CLOSURES: [Date; 10] = [
+    date(2001, 9, 11), // the attacks on New York
+    date(2001, 9, 12),
+    date(2001, 9, 13),
+    date(2001, 9, 14),
+    date(2004, 6, 11),  // mourning for President Reagan
+    date(2007, 1, 2),   // for President Ford
+    date(2012, 10, 29), // Hurricane Sandy
+    date(2012, 10, 30),
+    date(2018, 12, 5), // mourning for President Bush
+    date(2025, 1, 9),  // for President Carter
+];
 
 const OPEN: Time = time(9, 30, 0, 0);
 const EARLY_CLOSE: Time = time(13, 0, 0, 0);
@@ -61,7 +73,11 @@ fn is_holiday(day: Date) -> bool {
 /// The eves of Independence Day and Christmas, and the day after Thanksgiving.
 fn closes_early(day: Date) -> bool {
     match (day.month(), day.day()) {
-        (7, 3) | (12, 24) => true,
+        // Until 2013, a Fourth on a Thursday shortened the Friday and not the Wednesday.
+        (7, 3) => day.year() >= 2013 || day.weekday() != Weekday::Wednesday,
+        (7, 5) => day.year() < 2013 && day.weekday() == Weekday::Friday,
+        (12, 24) => true,
+        (12, 26) => day.year() == 2003,
         (11, 23..=29) => day.weekday() == Weekday::Friday,
         _ => false,
     }
@@ -119,6 +135,15 @@ mod tests {
     #[test]
     fn every_weekday_that_is_not_a_full_day() {
         for (year, closed, early) in [
+            (
+                2001,
+                "1/1 1/15 2/19 4/13 5/28 7/4 9/3 9/11 9/12 9/13 9/14 11/22 12/25",
+                "7/3 11/23 12/24",
+            ),
+            (2002, "1/1 1/21 2/18 3/29 5/27 7/4 9/2 11/28 12/25", "7/5 11/29 12/24"),
+            (2003, "1/1 1/20 2/17 4/18 5/26 7/4 9/1 11/27 12/25", "7/3 11/28 12/24 12/26"),
+            (2004, "1/1 1/19 2/16 4/9 5/31 6/11 7/5 9/6 11/25 12/24", "11/26"),
+            (2007, "1/1 1/2 1/15 2/19 4/6 5/28 7/4 9/3 11/22 12/25", "7/3 11/23 12/24"),
             (2012, "1/2 1/16 2/20 4/6 5/28 7/4 9/3 10/29 10/30 11/22 12/25", "7/3 11/23 12/24"),
             (2020, "1/1 1/20 2/17 4/10 5/25 7/3 9/7 11/26 12/25", "11/27 12/24"),
             (2021, "1/1 1/18 2/15 4/2 5/31 7/5 9/6 11/25 12/24", "11/26"),

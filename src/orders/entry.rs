@@ -2,7 +2,7 @@
 
 use super::counters::{Birth, Standing};
 use super::repeats::{Print, Scope};
-use super::rules::{self, Class, Verdict};
+use super::rules::{self, Circumstances, Class, Verdict};
 use super::store::{Fills, Open, Order, Sent, State};
 use super::trail::{Counted, RowId};
 use super::{Context, Orders};
@@ -10,7 +10,7 @@ use crate::market::{Nbbo, SymbolId};
 use crate::model::{Firm, Mpid, PortProtocol, Quality, Symbol};
 use crate::session::Account;
 use crate::session::event::{
-    Acceptance, Arrival, Codes, Display, Entry, Limit, OrderId, OrderKey, Report, Terms,
+    Acceptance, Arrival, Codes, Display, Entry, Floor, Limit, OrderId, OrderKey, Report, Terms,
 };
 use crate::table::Handle;
 
@@ -188,8 +188,21 @@ impl Orders {
             terms = terms.with(Limit::Market);
         }
         let dead = acceptance.open == 0;
-        let Verdict { class, price, repriced } =
-            rules::classify(side, &terms, limit, dead, sent.nbbo.prices);
+        // Only the inbound order's own display code outweighs an acknowledged MaxFloor of 0.
+        if terms.codes.has(Floor::Zero)
+            && !(found.is_some() && order.terms.codes.has(Codes::displayed()))
+        {
+            terms.codes = terms.codes.without(Codes::displayed());
+        }
+        let circumstances = Circumstances {
+            limit,
+            dead_on_arrival: dead,
+            nbbo: sent.nbbo.prices,
+            entered: sent.time,
+            venue: account.venue,
+            protocol: account.protocol,
+        };
+        let Verdict { class, price, repriced } = rules::classify(side, &terms, circumstances);
         if terms.codes.has(Display::Unknown) {
             cx.oddities.count(Quality::UnknownCodes);
         }
@@ -217,14 +230,20 @@ impl Orders {
             row = trail.accepted(*key, acceptance.replaces, found.is_some(), counted, names);
         }
 
-        let is_plain = |codes: Codes| !codes.has(Display::Shown) && codes.peg().is_none();
+        let unmodelled =
+            Codes::pegs() | Codes::display_pegs() | Display::PostOnly | Display::Attributable;
         let modelled = repriced
             && counts
             && acceptance.silent
-            && is_plain(order.terms.codes | terms.codes)
+            && !(order.terms.codes | terms.codes).has(unmodelled)
             && !order.terms.codes.has(Display::Hidden.codes() | Display::Unknown);
         let ticket = if modelled {
-            self.waiting.add(handle, (standing.symbol, side), price, limit)
+            self.waiting.add(
+                handle,
+                (standing.symbol, side),
+                price,
+                terms.display_price().unwrap_or(limit),
+            )
         } else {
             None
         };

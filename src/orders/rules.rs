@@ -1,11 +1,32 @@
 //! Where an order goes, given its terms and the NBBO: pure functions on integers.
+//!
+//! The tiers are those of Nasdaq Rule 7018(m) as filed in SR-NASDAQ-2012-055, and of its twins on BX
+//! (SR-BX-2012-033) and PSX (SR-Phlx-2012-64). The filings count "displayed, non-marketable" orders
+//! and say no more, so which orders those are is our reading, which docs/rules.md sets out.
+
+use jiff::civil::{Date, date};
 
 use crate::market::Bbo;
-use crate::model::{Column, Price, Tier};
-use crate::session::event::{Auction, Codes, Display, Handling, Life, Limit, Peg, Side, Terms};
+use crate::model::{Column, PortProtocol, Price, Tier, Timestamp, Venue};
+use crate::session::event::{
+    Auction, Codes, Display, DisplayAt, Floor, Handling, Life, Limit, Peg, Side, Terms,
+};
 
 const DOLLAR: u64 = 10_000;
 const CENT: u64 = 100;
+
+/// How far from the best price a market-maker peg with no offset rests. It is the least of the
+/// market makers' designated percentages, from memory; anything from 2 up gives the same tier.
+const DESIGNATED_PERCENTAGE: u64 = 8;
+
+/// The day from which a primary peg with an offset is hidden unless it is attributable. Source:
+/// Nasdaq's Equity Technical Update 2012-28.
+fn offset_pegs_hidden_from(venue: Venue) -> Date {
+    match venue {
+        Venue::Nasdaq => date(2012, 9, 17),
+        Venue::Bx | Venue::Psx => date(2012, 10, 15),
+    }
+}
 
 /// The one place that each order is counted in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,7 +86,7 @@ pub(super) fn less_aggressive(side: Side, one: Price, other: Price) -> Price {
     side.pick(one.min(other), one.max(other))
 }
 
-/// One tick less aggressive than the opposite best price.
+/// One tick less aggressive than the opposite best price, as in PSX Rule 3301(f)(8) (SR-Phlx-2012-62).
 pub(super) fn one_tick_inside(side: Side, opposite: Price) -> Price {
     Price::from_units(match (side, opposite.units()) {
         (Side::Buy, ask) => ask.saturating_sub(if ask > DOLLAR { CENT } else { 1 }),
@@ -88,49 +109,117 @@ fn pegged(side: Side, reference: Option<Price>, offset: i32, limit: Price) -> Op
     Some(limit.map_or(price, |limit| less_aggressive(side, price, limit)))
 }
 
-#[inline(always)]
-fn undisplayed() -> Codes {
-    Display::Hidden.codes() | Display::Unknown | Peg::Midpoint | Auction::Cross | Handling::Special
+/// A market-maker peg's price, where the exchange does not report it.
+fn market_maker_peg(side: Side, offset: i32, limit: Price, nbbo: Bbo) -> Option<Price> {
+    let best = nbbo.best(side);
+    let away =
+        best.map_or(0, |best| best.units().saturating_mul(DESIGNATED_PERCENTAGE).div_ceil(100));
+    let away = i32::try_from(away).unwrap_or(i32::MAX);
+    pegged(side, best, if offset != 0 { offset } else { side.pick(-away, away) }, limit)
 }
 
-/// Classifies an order by its acknowledged `terms`. `sent` is the limit that the member sent, and
-/// `dead` says that it was cancelled on arrival.
+/// What bears on an order's class besides its acknowledged terms.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Circumstances {
+    /// The limit that the member sent.
+    pub limit: Price,
+    pub dead_on_arrival: bool,
+    pub nbbo: Bbo,
+    pub entered: Timestamp,
+    pub venue: Venue,
+    pub protocol: PortProtocol,
+}
+
+/// The codes that keep an order off the displayed book, whatever else it says.
 #[inline(always)]
-pub(super) fn classify(side: Side, terms: &Terms, sent: Price, dead: bool, nbbo: Bbo) -> Verdict {
-    // Most orders rest, displayed, at the price that was sent.
-    let unusual = Codes::pegs() | Limit::Market | Life::Immediate | Display::Adjusted;
-    if !(terms.codes.has(unusual | undisplayed()) || dead)
-        && terms.price == sent
-        && sent != Price::ZERO
-        && compliant(side, sent, nbbo).is_none()
-    {
-        return Verdict { class: measure(side, sent, nbbo), price: sent, repriced: false };
+fn undisplayed() -> Codes {
+    let midpoint = Peg::Midpoint.codes() | DisplayAt::MidpointPeg;
+    let cross = Auction::Cross.codes() | Life::OnOpenOrClose;
+    Display::Hidden.codes() | Display::Unknown | Handling::Special | midpoint | cross
+}
+
+fn is_displayed(terms: &Terms, at: &Circumstances) -> bool {
+    let codes = terms.codes;
+    let only_for_the_open = codes.has(Auction::Opening) && codes.has(Life::Immediate);
+    // INET FIX reports do not repeat tag 9140. They give a hidden order a MaxFloor of 0.
+    let shows_no_shares = codes.has(Floor::Zero) && !codes.has(Codes::displayed());
+    // An OUCH acknowledgement gives the display that the order really has.
+    let hidden_for_its_offset = codes.has(Peg::Primary)
+        && terms.peg_offset != 0
+        && !codes.has(Display::Attributable)
+        && matches!(at.protocol, PortProtocol::Rash | PortProtocol::Fix)
+        && at.entered.day().0 >= offset_pegs_hidden_from(at.venue);
+    !(codes.has(undisplayed()) || only_for_the_open || shows_no_shares || hidden_for_its_offset)
+}
+
+/// The price up to which an order will trade.
+fn working_price(side: Side, terms: &Terms, at: &Circumstances) -> Option<Price> {
+    let acknowledged = Some(terms.price).filter(|&price| price != Price::ZERO);
+    match terms.codes.peg() {
+        Some(Peg::Primary) => pegged(side, at.nbbo.best(side), terms.peg_offset, at.limit),
+        Some(Peg::Market) => pegged(side, at.nbbo.opposite(side), terms.peg_offset, at.limit),
+        // A FIX report repeats the price that was sent, which is not the price on the book.
+        Some(Peg::MarketMaker) => acknowledged
+            .filter(|_| at.protocol != PortProtocol::Fix)
+            .or_else(|| market_maker_peg(side, terms.peg_offset, at.limit, at.nbbo)),
+        Some(Peg::Midpoint | Peg::Other | Peg::None) | None => acknowledged,
     }
-    classify_any(side, *terms, sent, dead, nbbo)
+}
+
+/// The price of a FIX order's display price or display peg, if it has one.
+fn display_price(side: Side, terms: &Terms, at: &Circumstances) -> Option<Price> {
+    if terms.codes.has(DisplayAt::PrimaryPeg) {
+        pegged(side, at.nbbo.best(side), terms.display, at.limit)
+    } else if terms.codes.has(DisplayAt::MarketPeg) {
+        pegged(side, at.nbbo.opposite(side), terms.display, at.limit)
+    } else if terms.codes.has(DisplayAt::MarketMakerPeg) {
+        market_maker_peg(side, terms.display, at.limit, at.nbbo)
+    } else {
+        terms.display_price()
+    }
+}
+
+/// Classifies an order by its acknowledged `terms`.
+#[inline(always)]
+pub(super) fn classify(side: Side, terms: &Terms, at: Circumstances) -> Verdict {
+    // Most orders rest, displayed, at the price that was sent.
+    let priced_otherwise = Codes::pegs() | Codes::display_pegs() | DisplayAt::Price | Limit::Market;
+    let unusual = priced_otherwise | Life::Immediate | Display::Adjusted | Floor::Zero;
+    let Circumstances { limit, nbbo, .. } = at;
+    if !(terms.codes.has(unusual | undisplayed()) || at.dead_on_arrival)
+        && terms.price == limit
+        && limit != Price::ZERO
+        && compliant(side, limit, nbbo).is_none()
+    {
+        return Verdict { class: measure(side, limit, nbbo), price: limit, repriced: false };
+    }
+    classify_any(side, *terms, at)
 }
 
 #[inline(never)]
-fn classify_any(side: Side, terms: Terms, sent: Price, dead: bool, nbbo: Bbo) -> Verdict {
+fn classify_any(side: Side, terms: Terms, at: Circumstances) -> Verdict {
     let plain = |class, price| Verdict { class, price, repriced: false };
     let (codes, peg) = (terms.codes, terms.codes.peg());
-    if codes.has(undisplayed()) {
+    if !is_displayed(&terms, &at) {
         return plain(Class::NotDisplayed, terms.price);
     }
-    let price = match peg {
-        None if codes.has(Limit::Market) => return plain(Class::Marketable, Price::ZERO),
-        Some(Peg::Primary) => pegged(side, nbbo.best(side), terms.peg_offset, sent),
-        Some(Peg::Market) => pegged(side, nbbo.opposite(side), terms.peg_offset, sent),
-        _ => Some(terms.price).filter(|&price| price != Price::ZERO),
-    };
-    let inside = price.and_then(|price| compliant(side, price, nbbo));
-    if dead || codes.has(Life::Immediate) {
-        let class = if inside.is_some() { Class::Marketable } else { Class::NotDisplayed };
-        return plain(class, price.unwrap_or_default());
+    if peg.is_none() && codes.has(Limit::Market) {
+        return plain(Class::Marketable, Price::ZERO);
     }
-    let Some(price) = inside.or(price) else { return plain(Class::Unpriced, Price::ZERO) };
-    let adjusted = peg.is_none() && less_aggressive(side, terms.price, sent) != sent;
+    let working = working_price(side, &terms, &at);
+    if at.dead_on_arrival || codes.has(Life::Immediate) {
+        let locks = working.is_some_and(|price| compliant(side, price, at.nbbo).is_some());
+        let class = if locks { Class::Marketable } else { Class::NotDisplayed };
+        return plain(class, working.unwrap_or_default());
+    }
+    let Some(price) = display_price(side, &terms, &at).or(working) else {
+        return plain(Class::Unpriced, Price::ZERO);
+    };
+    let inside = compliant(side, price, at.nbbo);
+    let adjusted = peg.is_none() && less_aggressive(side, terms.price, at.limit) != at.limit;
     let repriced = inside.is_some() || adjusted || codes.has(Display::Adjusted);
-    Verdict { class: measure(side, price, nbbo), price, repriced }
+    let price = inside.unwrap_or(price);
+    Verdict { class: measure(side, price, at.nbbo), price, repriced }
 }
 
 #[cfg(test)]
@@ -146,6 +235,36 @@ mod tests {
 
     fn bbo(bid: u64, ask: u64) -> Bbo {
         Bbo { bid: Price::from_units(bid), ask: Price::from_units(ask) }
+    }
+
+    fn on_ouch(limit: Price, dead_on_arrival: bool, nbbo: Bbo) -> Circumstances {
+        let (venue, protocol) = (Venue::Nasdaq, PortProtocol::Ouch50);
+        Circumstances { limit, dead_on_arrival, nbbo, entered: Timestamp(0), venue, protocol }
+    }
+
+    #[test]
+    fn a_primary_peg_with_an_offset_is_hidden_from_the_day_that_its_venue_named() {
+        use PortProtocol::{Fix, Ouch50, Rash};
+        use Venue::{Bx, Nasdaq, Psx};
+        for (venue, day, protocol, display, peg, offset, class) in [
+            (Nasdaq, "2012-09-14", Rash, Display::Comply, Peg::Primary, -1000, tier(2)),
+            (Nasdaq, "2012-09-17", Rash, Display::Comply, Peg::Primary, -1000, NotDisplayed),
+            (Nasdaq, "2012-09-17", Fix, Display::PostOnly, Peg::Primary, 100, NotDisplayed),
+            (Bx, "2012-10-12", Fix, Display::Comply, Peg::Primary, -1000, tier(2)),
+            (Bx, "2012-10-15", Fix, Display::Comply, Peg::Primary, -1000, NotDisplayed),
+            (Psx, "2012-10-12", Rash, Display::Comply, Peg::Primary, -1000, tier(2)),
+            (Psx, "2012-10-15", Rash, Display::Comply, Peg::Primary, -1000, NotDisplayed),
+            (Nasdaq, "2024-01-02", Fix, Display::Attributable, Peg::Primary, -1000, tier(2)),
+            (Nasdaq, "2024-01-02", Ouch50, Display::Comply, Peg::Primary, -1000, tier(2)),
+            (Nasdaq, "2024-01-02", Fix, Display::Comply, Peg::Primary, 0, tier(0)),
+            (Nasdaq, "2024-01-02", Fix, Display::Comply, Peg::Market, -2000, tier(2)),
+        ] {
+            let entered = day.parse::<crate::model::Day>().unwrap().start();
+            let at = on_ouch(Price::ZERO, false, bbo(10_0000, 10_1000));
+            let at = Circumstances { entered, venue, protocol, ..at };
+            let terms = Terms::UNSAID.with(display).with(peg).with_offset(offset);
+            assert_eq!(classify(Buy, &terms, at).class, class, "{venue} {day} {terms:?}");
+        }
     }
 
     #[test]
@@ -204,6 +323,9 @@ mod tests {
             (shown(Display::Hidden, 10_1000), 10_1000, false, (NotDisplayed, 10_1000, false)),
             (shown(Display::Unknown, 9_0000), 9_0000, false, (NotDisplayed, 9_0000, false)),
             (at(0).with(Auction::Cross), 0, false, (NotDisplayed, 0, false)),
+            (at(9).with(Auction::Opening), 9, false, (tier(3), 9, false)),
+            (ioc(11_0000).with(Auction::Opening), 11_0000, false, (NotDisplayed, 11_0000, false)),
+            (at(9).with(Life::OnOpenOrClose), 9, false, (NotDisplayed, 9, false)),
             (at(9).with(Handling::Special), 9, false, (NotDisplayed, 9, false)),
             (peg(Peg::Midpoint, 0, 11_0000), 11_0000, false, (NotDisplayed, 11_0000, false)),
             (at(0), 0, false, (Marketable, 0, false)),
@@ -214,7 +336,7 @@ mod tests {
             (ioc(10_0900), 10_0900, false, (NotDisplayed, 10_0900, false)),
             (at(10_0900), 10_0900, true, (NotDisplayed, 10_0900, false)),
             (at(10_1000), 10_1000, false, (tier(0), 10_0900, true)),
-            (shown(Display::Shown, 10_5000), 10_5000, false, (tier(0), 10_0900, true)),
+            (shown(Display::PostOnly, 10_5000), 10_5000, false, (tier(0), 10_0900, true)),
             (shown(Display::Adjusted, 9_9000), 9_9000, false, (tier(2), 9_9000, true)),
             (at(9_9000), 9_9100, false, (tier(2), 9_9000, true)),
             (at(9_9000), 9_8900, false, (tier(2), 9_9000, false)),
@@ -225,9 +347,15 @@ mod tests {
             (peg(Peg::Market, -1500, 0), 0, false, (tier(1), 9_9500, false)),
             (peg(Peg::Market, 0, 11_0000), 11_0000, false, (tier(0), 10_0900, true)),
             (peg(Peg::Other, 0, 9_2000), 10_0000, false, (tier(3), 9_2000, false)),
+            (peg(Peg::MarketMaker, 0, 9_9000), 10_0000, false, (tier(2), 9_9000, false)),
+            (peg(Peg::MarketMaker, 0, 0), 0, false, (tier(3), 9_2000, false)),
             (peg(Peg::Other, 0, 0), 0, false, (Unpriced, 0, false)),
         ] {
-            let got = classify(Buy, &terms, Price::from_units(sent), dead, bbo(10_0000, 10_1000));
+            let got = classify(
+                Buy,
+                &terms,
+                on_ouch(Price::from_units(sent), dead, bbo(10_0000, 10_1000)),
+            );
             assert_eq!((got.class, got.price.units(), got.repriced), expected, "{terms:?}");
         }
     }
@@ -236,7 +364,7 @@ mod tests {
     fn a_locking_sell_is_measured_one_tick_over_the_bid() {
         let price = Price::from_units(9_0000);
         let terms = Terms { price, ..Terms::UNSAID }.with(Limit::Priced);
-        let verdict = |nbbo| classify(Sell, &terms, price, false, nbbo);
+        let verdict = |nbbo| classify(Sell, &terms, on_ouch(price, false, nbbo));
         let inside = Price::from_units(10_0100);
         let repriced = |class| Verdict { class, price: inside, repriced: true };
         assert_eq!(verdict(bbo(10_0000, 10_1000)), repriced(tier(0)));

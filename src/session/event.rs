@@ -5,7 +5,9 @@ use std::num::NonZeroU64;
 
 #[cfg(test)]
 pub(crate) use super::terms::Offset;
-pub(crate) use super::terms::{Auction, Codes, Display, Handling, Life, Limit, Peg, Side, Terms};
+pub(crate) use super::terms::{
+    Auction, Codes, Display, DisplayAt, Floor, Handling, Life, Limit, Peg, Side, Terms,
+};
 use crate::capture::Origin;
 use crate::model::{Mpid, Price, Symbol, Tier, Timestamp};
 

@@ -4,16 +4,23 @@ use std::ops::BitOr;
 
 use crate::model::{Mpid, Price};
 
-/// An order's codes: a byte for each kind, with one bit set, or none where the message is silent.
+/// An order's codes. Each kind has a field with one bit set, or none where the message is silent.
+/// The fields are bytes in the low half of the word, and nibbles in the high half. The top bit of
+/// each stays clear, so that `or` can test them all with one addition.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Codes(u64);
 
-/// Declares the kinds of code. Each has its byte, and at most seven values.
+const BYTE_TOPS: u64 = 0x0000_0000_8080_8080;
+const NIBBLE_TOPS: u64 = 0x8888_8888_0000_0000;
+
+/// Declares the kinds of code. Each has the field that starts at the given bit.
 macro_rules! codes {
-    ($($(#[$doc:meta])* $kind:ident in $byte:literal { $($(#[$value_doc:meta])* $value:ident,)+ })+) => {$(
+    ($($(#[$doc:meta])* $kind:ident at $bit:literal { $($(#[$value_doc:meta])* $value:ident,)+ })+) => {$(
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub(crate) enum $kind { $($(#[$value_doc])* $value,)+ }
+
+        $(const _: () = assert!($kind::$value.codes().0 & (BYTE_TOPS | NIBBLE_TOPS) == 0);)+
 
         impl From<$kind> for Codes {
             #[inline]
@@ -25,64 +32,87 @@ macro_rules! codes {
         impl $kind {
             #[inline]
             pub const fn codes(self) -> Codes {
-                Codes(1 << (8 * $byte) << self as u32)
+                Codes(1 << $bit << self as u32)
             }
         }
     )+};
 }
 
 codes! {
-    Side in 0 {
-        Buy,
-        /// Short sales too.
-        Sell,
-    }
-    Display in 1 {
+    Display at 0 {
         /// Price to Comply, the ordinary displayed order.
         Comply,
-        /// Attributable or post-only.
-        Shown,
+        /// Post-only, and anonymous.
+        PostOnly,
+        /// Displayed under the member's MPID, whether post-only or not.
+        Attributable,
         /// Sent as displayed, and adjusted by the exchange to comply.
         Adjusted,
         Hidden,
         Unknown,
     }
-    Peg in 2 {
+    Peg at 8 {
         None,
         /// To the best price on the order's own side.
         Primary,
         /// To the best price on the opposite side.
         Market,
         Midpoint,
-        /// To something that only the exchange knows: a market-maker or INAV peg.
+        MarketMaker,
+        /// To something that only the exchange knows: an INAV peg.
         Other,
     }
+    /// Where a FIX order is displayed, if it says so apart from its limit and its peg.
+    DisplayAt at 16 {
+        Limit,
+        /// At `Terms::display`.
+        Price,
+        /// For each peg, `Terms::display` is the offset.
+        PrimaryPeg,
+        MarketPeg,
+        MidpointPeg,
+        MarketMakerPeg,
+    }
+    Side at 32 {
+        Buy,
+        /// Short sales too.
+        Sell,
+    }
     /// Whether `Terms::price` is a limit.
-    Limit in 3 {
+    Limit at 36 {
         Priced,
         Market,
     }
-    Life in 4 {
+    Life at 40 {
         Rests,
         /// Immediate or cancel, or fill or kill.
         Immediate,
+        OnOpenOrClose,
     }
-    Auction in 5 {
+    Auction at 44 {
         Continuous,
+        /// The opening cross. An order that rests goes on into the continuous market.
+        Opening,
+        /// Any other cross.
         Cross,
     }
-    Handling in 6 {
+    Handling at 48 {
         Plain,
         /// An instruction apart from its display code keeps it off the displayed book.
         Special,
     }
-    Offset in 7 {
+    Offset at 52 {
         /// `Terms::peg_offset` is given.
         Given,
     }
+    /// The MaxFloor of a FIX acknowledgement.
+    Floor at 56 {
+        Zero,
+        Positive,
+    }
 }
 
-const PEGS: [Peg; 4] = [Peg::Primary, Peg::Market, Peg::Midpoint, Peg::Other];
+const PEGS: [Peg; 5] = [Peg::Primary, Peg::Market, Peg::Midpoint, Peg::MarketMaker, Peg::Other];
 
 impl Side {
     /// One of two values, without a branch: no predictor can guess the side of the next order.
@@ -121,12 +151,13 @@ impl Codes {
     /// These codes, with the kinds that they lack taken from `earlier`.
     #[inline]
     pub fn or(self, earlier: Self) -> Self {
-        const BYTES: u64 = u64::from_ne_bytes([1; 8]);
-        let said = (self.0 + 0x7f * BYTES) >> 7 & BYTES;
-        Self(self.0 | earlier.0 & !(said * 0xff))
+        const TOPS: u64 = BYTE_TOPS | NIBBLE_TOPS;
+        let said = (self.0 + !TOPS) & TOPS;
+        let fields = said - ((said & BYTE_TOPS) >> 7 | (said & NIBBLE_TOPS) >> 3);
+        Self(self.0 | earlier.0 & !fields)
     }
 
-    #[cfg(test)]
+    #[inline]
     pub fn without(self, codes: Self) -> Self {
         Self(self.0 & !codes.0)
     }
@@ -140,6 +171,18 @@ impl Codes {
     #[inline]
     pub fn pegs() -> Self {
         PEGS.into_iter().fold(Self::NONE, BitOr::bitor)
+    }
+
+    /// The display codes of an order that is on the displayed book.
+    #[inline]
+    pub fn displayed() -> Self {
+        Display::Comply.codes() | Display::PostOnly | Display::Attributable | Display::Adjusted
+    }
+
+    #[inline]
+    pub fn display_pegs() -> Self {
+        use DisplayAt::{MarketMakerPeg, MarketPeg, MidpointPeg, PrimaryPeg};
+        PrimaryPeg.codes() | MarketPeg | MidpointPeg | MarketMakerPeg
     }
 
     /// The peg, if there is one.
@@ -163,7 +206,12 @@ pub(crate) struct Terms {
     pub firm: Mpid,
     /// In units of `Price`.
     pub peg_offset: i32,
+    /// The price or the offset that goes with `DisplayAt`, in units of `Price`.
+    pub display: i32,
 }
+
+// Each order's record holds its terms, and must stay within its cache lines.
+const _: () = assert!(size_of::<Terms>() == 32);
 
 impl Terms {
     pub const UNSAID: Self = Self {
@@ -172,6 +220,7 @@ impl Terms {
         shares: 0,
         firm: Mpid::BLANK,
         peg_offset: 0,
+        display: 0,
     };
 
     /// These terms with further codes, in place of any of the same kinds.
@@ -183,6 +232,14 @@ impl Terms {
     #[inline]
     pub fn with_offset(self, peg_offset: i32) -> Self {
         Self { peg_offset, codes: self.codes | Offset::Given, ..self }
+    }
+
+    /// The price that a FIX order asks to be displayed at.
+    #[inline]
+    pub fn display_price(&self) -> Option<Price> {
+        self.codes
+            .has(DisplayAt::Price)
+            .then(|| Price::from_units(self.display.unsigned_abs().into()))
     }
 
     /// These terms, with what they leave unsaid taken from an earlier message.
@@ -197,6 +254,14 @@ impl Terms {
                 self.peg_offset
             } else {
                 earlier.peg_offset
+            },
+            // A replace may name a display peg again, and leave out its offset.
+            display: if self.display != 0
+                || earlier.codes.has(DisplayAt::Price) && self.codes.has(Codes::display_pegs())
+            {
+                self.display
+            } else {
+                earlier.display
             },
         }
     }

@@ -96,7 +96,7 @@ impl Step<'_> {
         let limit = limit.or(self.get("price")).map(price);
         let display = self.pick(&[
             ("comply", Display::Comply),
-            ("shown", Display::Shown),
+            ("shown", Display::PostOnly),
             ("adjusted", Display::Adjusted),
             ("hidden", Display::Hidden),
             ("odd", Display::Unknown),
@@ -105,7 +105,7 @@ impl Step<'_> {
             ("primary_peg", Peg::Primary),
             ("market_peg", Peg::Market),
             ("midpoint_peg", Peg::Midpoint),
-            ("maker_peg", Peg::Other),
+            ("maker_peg", Peg::MarketMaker),
         ]);
         let terms = Terms {
             price: limit.unwrap_or_default(),
@@ -118,7 +118,7 @@ impl Step<'_> {
                 | self.pick(&[("ioc", Life::Immediate), ("day", Life::Rests)])
                 | self.pick(&[("cross", Auction::Cross)])
                 | self.pick(&[("retail", Handling::Special)]),
-            peg_offset: 0,
+            ..Terms::UNSAID
         };
         self.number::<i32>("cents").map_or(terms, |cents| terms.with_offset(cents * 100))
     }

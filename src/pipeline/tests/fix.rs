@@ -39,6 +39,10 @@ fn what_follows_an_accepted_order() {
         ("8 11=A 150=1 17=1 32=10 375=ARCA", "marketable"),
         ("8 11=A 150=1 17=1 32=10; 8 11=A 150=1 20=1 17=2 19=1", "tier2"),
         ("8 11=A 150=1 17=X1 32=10; 8 11=A 150=1 17=X2 19=X1", "tier2"), // FIX Lite
+        ("8 11=A 150=F 17=1 32=10; 8 11=A 150=G 17=2 19=1 32=10", "tier2 executed"),
+        ("8 11=A 150=1 17=1 32=10; 8 11=A 150=1 20=2 17=2 19=1 32=10", "tier2 executed"),
+        ("8 11=A 150=F 17=1 32=10; 8 11=A 150=G 17=2 19=1; 8 11=A 150=H 17=3 19=1", "tier2"),
+        ("8 11=A 150=F 17=1 32=10; 8 11=A 150=G 17=2 19=1; 8 11=A 150=G 17=3 19=2; 8 11=A 150=H 19=3", "tier2"),
         ("8 11=A 150=1 20=3 17=0 32=10; 8 11=A 150=6; 8 11=A 150=D 378=5 151=50 39=0", "tier2"),
         ("8 11=A 150=D 378=3 44=9.80", "tier2 tier3 repriced"),
         ("D 11=A ORDER 43=Y; 8 11=A 37=1 150=0 ORDER 43=Y", "tier2 repeated_messages*2"),
@@ -62,6 +66,62 @@ fn what_follows_an_accepted_order() {
         let opening = "D 11=A ORDER; 8 34=2 11=A 37=1 150=0 ORDER";
         session("INET", &format!("{opening}; {script}")).gives(expected);
     }
+}
+
+#[test]
+#[rustfmt::skip]
+fn what_an_orders_tags_mean() {
+    // Tags of the order and of its acknowledgement, against an NBBO of 10.00 / 10.10.
+    for (sent, acknowledged, expected) in [
+        ("9355=O", "", "tier2"), // live from the open
+        ("9355=O 59=0", "9355=O 59=0", "tier2"),
+        ("9355=O 59=3", "", "not_displayed"),
+        ("9355=O 59=2", "9355=O", "not_displayed"),
+        ("9355=C 59=0", "", "not_displayed"),
+        ("", "111=0", "not_displayed"),
+        ("", "111=0 9140=Y", "not_displayed"),
+        ("", "111=100", "tier2"),
+        ("9140=Y", "111=0", "tier2"),
+        ("9140=Y", "111=0 9140=N", "not_displayed"),
+        ("40=P 18=Q 44=10.00", "44=10.00", "tier3"), // a market-maker peg
+        ("40=P 18=Q 44=10.20 54=2", "", "tier3"),
+        ("40=P 18=Q 44=10.00 211=-0.05", "44=10.00", "tier1"),
+        ("40=P 18=Q 44=9.90 211=-0.05", "", "tier2"),
+        ("44=10.00 9392=9.70", "44=10.00", "tier3"), // a display price
+        ("44=10.50 9392=9.95", "", "tier1"),
+        ("44=10.50 9392=9.95 59=3", "", "marketable"),
+        ("44=10.50 9392=10.20", "", "tier0 repriced"),
+        ("9392=0", "", "tier2"),
+        ("44=10.05 9391=R 9396=-0.30", "9391=R", "tier3"), // a display peg
+        ("44=10.05 9391=P 9396=-0.15", "", "tier1"),
+        ("9391=R", "", "tier2"),
+        ("9391=M", "", "not_displayed"),
+    ] {
+        session("INET", &format!("D 11=A ORDER {sent}; 8 11=A 37=1 150=0 {acknowledged}")).gives(expected);
+    }
+}
+
+#[test]
+#[rustfmt::skip]
+fn a_replace_keeps_how_an_order_is_displayed_unless_it_says_otherwise() {
+    for (first, second, expected) in [
+        ("9392=9.70; 8 11=A 150=0", "; 8 11=B 41=A 150=5", "tier3*2"),
+        ("9392=9.70; 8 11=A 150=0", "9392=9.90; 8 11=B 41=A 150=5", "tier3 tier2"),
+        ("9392=9.70; 8 11=A 150=0", "9391=R; 8 11=B 41=A 150=5", "tier3 tier1"),
+        ("9140=Y; 8 11=A 150=0 111=0", "; 8 11=B 41=A 150=5 111=0", "tier2 tier1"),
+        ("; 8 11=A 150=0 111=0", "; 8 11=B 41=A 150=5", "not_displayed*2"),
+        ("; 8 11=A 150=0 111=0", "111=100; 8 11=B 41=A 150=5 111=100", "not_displayed tier1"),
+    ] {
+        session("INET", &format!("D 11=A ORDER {first}; G 11=B 41=A ORDER 44=9.95 {second}")).gives(expected);
+    }
+}
+
+#[test]
+fn an_order_that_was_not_captured_is_hidden_if_it_shows_no_shares() {
+    let mut wire = Wire::quoted();
+    let link = &mut wire.join(15_000);
+    talk(&mut wire, link, "INET", "0; 8 11=A 150=0 ORDER 111=0; 8 11=B 150=0 ORDER 111=100");
+    wire.gives("not_displayed tier2 orders_without_entry*2");
 }
 
 #[test]

@@ -60,6 +60,8 @@ pub(super) fn accepted(id: u64, symbol: &str, cents: u64, timestamp: u64) -> Vec
 
 /// Offsets in `enter` and `accepted`, for tests that spoil a field.
 pub(super) const ENTER_SIDE: usize = 3 + 15;
+pub(super) const ACCEPTED_TIME_IN_FORCE: usize = 3 + 40;
+pub(super) const ACCEPTED_CROSS_TYPE: usize = 3 + 63;
 pub(super) const ENTER_TOKEN: usize = 3 + 1;
 pub(super) const ACCEPTED_TOKEN: usize = 3 + 9;
 pub(super) const ACCEPTED_DISPLAY: usize = 3 + 48;

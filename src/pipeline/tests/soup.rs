@@ -93,6 +93,22 @@ fn unknown_types_and_codes_are_counted_and_stepped_over() {
 }
 
 #[test]
+fn an_order_for_the_opening_cross_counts_if_it_rests() {
+    for (cross_type, time_in_force, expected) in
+        [(b'O', 99_998u32, "tier2"), (b'O', 0, "not_displayed"), (b'C', 99_998, "not_displayed")]
+    {
+        let mut wire = Wire::quoted();
+        let link = &mut wire.log_in(15_000, "USER", 1);
+        wire.send(link, IN, &enter(1, "ZVZZT", 990));
+        let mut answer = accepted(1, "ZVZZT", 990, wire.stamp());
+        answer[ACCEPTED_CROSS_TYPE] = cross_type;
+        answer[ACCEPTED_TIME_IN_FORCE..][..4].copy_from_slice(&time_in_force.to_be_bytes());
+        wire.send(link, OUT, &answer);
+        wire.gives(expected);
+    }
+}
+
+#[test]
 fn a_message_that_cannot_be_decoded_is_a_loss() {
     let mut wire = Wire::quoted();
     let link = &mut wire.log_in(15_000, "USER", 1);

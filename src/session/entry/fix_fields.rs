@@ -7,12 +7,12 @@ use ordertap_protocols::DecodeError;
 use ordertap_protocols::fix::{self, Message, tag};
 
 use super::codes;
-use super::ids::Ids;
+use super::ids::{Execution, Ids};
 use crate::model::{Mpid, Price, Quality, Symbol, Timestamp};
 use crate::session::Output;
 use crate::session::event::{
-    Acceptance, AccountId, Auction, Codes, Entry, Fill, Liquidity, OrderId, OrderKey, Outcome, Peg,
-    Side, Signal, Size, Terms,
+    Acceptance, AccountId, Codes, DisplayAt, Entry, Fill, Floor, Life, Liquidity, OrderId,
+    OrderKey, Outcome, Peg, Side, Signal, Size, Terms,
 };
 
 /// Declares the fields that the tap reads, and a table from a tag to its field.
@@ -58,6 +58,7 @@ fields! {
     MaxFloor = MAX_FLOOR,
     DisplayPrice = DISPLAY_PRICE,
     DisplayExecInst = DISPLAY_EXEC_INST,
+    DisplayPegDifference = DISPLAY_PEG_DIFFERENCE,
     ExecId = EXEC_ID,
     ExecRefId = EXEC_REF_ID,
     ExecTransType = EXEC_TRANS_TYPE,
@@ -88,6 +89,10 @@ fn numbered(id: &[u8]) -> u64 {
     let is_plain =
         |number: &u64| number.checked_ilog10().is_some_and(|log| log as usize + 1 == id.len());
     fix::parse_number(id).filter(is_plain).unwrap_or_else(|| FixedState::default().hash_one(id))
+}
+
+fn saturated(units: i64) -> i32 {
+    units.clamp(i32::MIN.into(), i32::MAX.into()) as i32
 }
 
 impl<'a> Fields<'a> {
@@ -174,17 +179,20 @@ impl<'a> Fields<'a> {
         let pegs = self.get(Field::ExecInst).iter().filter(|code| b"NMPRQI".contains(code));
         let peg = pegs.map(|&code| codes::peg(code)).next();
         let offset = self.parsed((Field::PegDifference, "peg_difference"), fix::parse_offset)?;
-        let time_in_force = self.code(Field::TimeInForce);
-        let auction = match time_in_force {
-            Some(b'2' | b'7') => Some(Auction::Cross),
-            _ => self.code(Field::Cross).map(codes::auction),
-        };
+        let life = self.code(Field::TimeInForce).map(|code| match code {
+            b'3' | b'4' => Life::Immediate,
+            b'2' | b'7' => Life::OnOpenOrClose,
+            _ => Life::Rests,
+        });
+        let (display_at, display) = self.display_at()?;
         let said = Codes::from(side)
             | self.code(Field::Display).map(codes::display)
             | if is_market && peg != Some(Peg::Midpoint) { Some(Peg::None) } else { peg }
-            | time_in_force.map(|code| codes::life(matches!(code, b'3' | b'4')))
-            | auction;
+            | life
+            | display_at
+            | self.code(Field::Cross).map(codes::auction);
         let terms = Terms {
+            display,
             shares: self.shares(Field::Quantity)?.unwrap_or(0),
             firm: Mpid::new(self.get(Field::Firm)).unwrap_or_else(|| {
                 out.oddities.count(Quality::UnknownCodes);
@@ -195,9 +203,29 @@ impl<'a> Fields<'a> {
                 None => Terms { codes: said, ..Terms::UNSAID },
             }
         };
-        Ok(offset.map_or(terms, |units| {
-            terms.with_offset(units.clamp(i32::MIN.into(), i32::MAX.into()) as i32)
-        }))
+        Ok(offset.map_or(terms, |units| terms.with_offset(saturated(units))))
+    }
+
+    /// A display peg with its offset, or else a display price.
+    #[inline]
+    fn display_at(&self) -> Result<(Option<DisplayAt>, i32), DecodeError> {
+        let peg = self.code(Field::DisplayExecInst).map(codes::peg);
+        let pegged = match peg {
+            Some(Peg::Primary) => DisplayAt::PrimaryPeg,
+            Some(Peg::Market) => DisplayAt::MarketPeg,
+            Some(Peg::Midpoint) => DisplayAt::MidpointPeg,
+            Some(Peg::MarketMaker) => DisplayAt::MarketMakerPeg,
+            Some(Peg::None | Peg::Other) | None => {
+                let price =
+                    self.parsed((Field::DisplayPrice, "display_price"), fix::parse_offset)?;
+                return Ok(match price {
+                    Some(units @ 1..) => (Some(DisplayAt::Price), saturated(units)),
+                    _ => ((price.is_some() || peg.is_some()).then_some(DisplayAt::Limit), 0),
+                });
+            }
+        };
+        let offset = (Field::DisplayPegDifference, "display_peg_difference");
+        Ok((Some(pegged), self.parsed(offset, fix::parse_offset)?.map_or(0, saturated)))
     }
 
     /// The order or replace in an inbound message.
@@ -259,16 +287,28 @@ impl<'a> Fields<'a> {
             _ => return Ok(self.pass_over(out)),
         }
         let (status, leaves) = (self.code(Field::OrdStatus), self.shares(Field::Leaves)?);
-        let broken = self.get(Field::ExecRefId);
+        let execution = |id| Execution {
+            order: numbered(self.get(Field::OrderId)),
+            id: numbered(self.get(id)),
+        };
         let mut about = Field::ClOrdId;
         // FIX 4.0 has no ExecType.
         let outcome = match (self.code(Field::ExecTransType), self.code(Field::ExecType).or(status))
         {
-            (Some(b'1'), _) | (_, Some(b'H')) => Outcome::Broken { trade: numbered(broken) },
-            // A correction or a status report.
-            (Some(b'2' | b'3'), _) => return Ok(None),
+            (Some(b'1'), _) | (_, Some(b'H')) => {
+                Outcome::Broken { trade: ids.original(execution(Field::ExecRefId)) }
+            }
+            // A correction changes no count, but a break may name it in place of the fill.
+            (Some(b'2'), _) | (_, Some(b'G')) => {
+                ids.correct(execution(Field::ExecId), execution(Field::ExecRefId));
+                return Ok(None);
+            }
+            // A status report.
+            (Some(b'3'), _) => return Ok(None),
             // FIX Lite marks a break only by naming the fill.
-            (None, _) if !broken.is_empty() => Outcome::Broken { trade: numbered(broken) },
+            (None, _) if !self.get(Field::ExecRefId).is_empty() => {
+                Outcome::Broken { trade: ids.original(execution(Field::ExecRefId)) }
+            }
             (_, Some(b'0')) => self.accepted(None, leaves, out)?,
             (_, Some(b'5')) => {
                 self.accepted(Some(self.id(Field::OrigClOrdId, ids, out)?), leaves, out)?
@@ -323,7 +363,10 @@ impl<'a> Fields<'a> {
         leaves: Option<u32>,
         out: &mut Output,
     ) -> Result<Outcome, DecodeError> {
-        let (terms, order_id) = (self.terms(out)?, self.get(Field::OrderId));
+        let floor = self
+            .number(Field::MaxFloor)
+            .map(|shares| if shares == 0 { Floor::Zero } else { Floor::Positive });
+        let (terms, order_id) = (self.terms(out)?.with(floor), self.get(Field::OrderId));
         // An OrderID is unique for a chain of replaces, so a replace needs its ClOrdID too.
         let first = if order_id.is_empty() { 0 } else { numbered(order_id) };
         let (reference, chain) = if replaces.is_none() && !order_id.is_empty() {

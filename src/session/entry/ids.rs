@@ -23,8 +23,20 @@ pub(crate) fn spelled_as(text: &str) -> impl Iterator<Item = OrderId> + use<> {
     numbered.into_iter().chain(pad(text).map(OrderId::new))
 }
 
+/// Corrections are rare. At this many, those remembered so far are forgotten.
+const MAX_CORRECTIONS: usize = 1 << 16;
+
+/// A FIX ExecID, with the OrderID that it was reported under.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Execution {
+    pub order: u64,
+    pub id: u64,
+}
+
 #[derive(Default)]
 pub(super) struct Ids {
+    /// The ExecID of the fill that each correction goes back to.
+    corrections: HashMap<Execution, u64>,
     /// Random keys, so that nobody can make two ClOrdIDs collide.
     hashers: [RandomState; 2],
     /// The ClOrdIDs that were hashed, while explaining.
@@ -32,6 +44,20 @@ pub(super) struct Ids {
 }
 
 impl Ids {
+    #[cold]
+    pub fn correct(&mut self, correction: Execution, corrected: Execution) {
+        let fill = self.original(corrected);
+        if self.corrections.len() == MAX_CORRECTIONS {
+            self.corrections.clear();
+        }
+        self.corrections.insert(correction, fill);
+    }
+
+    /// The ExecID of a fill, given its own or that of a correction of it.
+    pub fn original(&self, execution: Execution) -> u64 {
+        self.corrections.get(&execution).copied().unwrap_or(execution.id)
+    }
+
     /// A ClOrdID as a token if it fits, and else as a 112-bit hash.
     #[inline(always)]
     pub fn cl_ord_id(&mut self, text: &[u8], remember: bool) -> OrderId {

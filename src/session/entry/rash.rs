@@ -7,7 +7,7 @@ use super::codes;
 use super::dialect::Dialect;
 use crate::model::{PortProtocol, Price};
 use crate::session::event::{
-    Acceptance, AccountId, Auction, Entry, Fill, OrderId, OrderKey, Outcome, Peg, Size, Terms,
+    Acceptance, AccountId, Entry, Fill, Life, OrderId, OrderKey, Outcome, Peg, Size, Terms,
 };
 
 /// Times in force that make an order one for the opening or the closing cross. Unverified.
@@ -23,12 +23,16 @@ fn terms(order: Order<'_>) -> Result<Terms, DecodeError> {
     let price = order.price()?;
     // This is how RASH is believed to write a market order.
     let peg = if (peg, offset, price) == (Peg::Market, 0, Price::ZERO) { Peg::None } else { peg };
-    let crossing = ON_OPEN_OR_CLOSE.contains(&time_in_force).then_some(Auction::Cross);
+    let life = if ON_OPEN_OR_CLOSE.contains(&time_in_force) {
+        Life::OnOpenOrClose
+    } else {
+        codes::life(time_in_force == 0)
+    };
     let said = codes::side(order.side())?
         | codes::display(order.display())
-        | codes::life(time_in_force == 0)
+        | life
         | peg
-        | crossing.or(order.cross_type().map(codes::auction));
+        | order.cross_type().map(codes::auction);
     let terms = codes::priced(price, Price::from_units(u64::MAX), said);
     let offset = if order.peg_sign() == b'-' { -offset } else { offset };
     Ok(Terms { shares: order.shares()?, firm: order.firm(), ..terms.with_offset(offset) })
