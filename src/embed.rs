@@ -108,6 +108,7 @@ impl Statement {
             order_entry_ratio: format!("{:.2}", entry.orders.totals.ratio()),
             fee: format!("{:.2}", entry.charge.fee),
             fee_low: format!("{:.2}", entry.fee_low),
+            fee_high: format!("{:.2}", entry.fee_high),
             provisional: period.is_provisional(),
         })
     }
@@ -160,6 +161,8 @@ pub struct Entry {
     pub fee: String,
     /// The fee if every order that was measured during a feed gap had no weight.
     pub fee_low: String,
+    /// The fee if every such order had the highest weight.
+    pub fee_high: String,
     /// Whether trading days of the month are missing.
     pub provisional: bool,
 }

@@ -30,7 +30,7 @@ fn a_capture_gives_the_commands_statement() {
             "orders_by_tier": entry.orders_by_tier, "unpriced": entry.unpriced,
             "executed": entry.executed, "weighted_order_total": entry.weighted_order_total,
             "order_entry_ratio": entry.order_entry_ratio, "fee": entry.fee,
-            "fee_low": entry.fee_low, "provisional": entry.provisional,
+            "fee_low": entry.fee_low, "fee_high": entry.fee_high, "provisional": entry.provisional,
         })
     };
     assert_has(&expected["statements"], &statement.entries().map(entry).collect(), "");

@@ -32,7 +32,7 @@ fn the_example_as_json() {
         "excess_weighted_orders": 1_000_000, "rate": "0.005", "fee": "5000.00",
         "no_fee_reason": null, "explanation": "1,000,000 excess at $0.005",
         "daily_average": "476190.48", "days_seen": 1, "provisional": true, "estimate": false,
-        "nbbo": [], "repriced": 0, "modelled_repricings": 0, "uncertain": 0, "fee_low": "5000.00",
+        "nbbo": [], "repriced": 0, "modelled_repricings": 0, "uncertain": 0, "fee_low": "5000.00", "fee_high": "5000.00",
         "registrations_unapplied": false,
         "schedule": {
             "name": "SR-NASDAQ-2012-055, as first filed", "weights": [0, 1, 2, 3], "threshold": 100,
@@ -80,10 +80,10 @@ venue,month,mpid,tier0,tier1,tier2,tier3,unpriced,executed,market_maker,marketab
 outside_hours,weighted_order_total,order_entry_ratio,excess_weighted_orders,rate,fee,no_fee_reason,\
 daily_average,repriced,modelled_repricings,uncertain,fee_low,registrations_unapplied,compared,\
 agreement_percent,projected_ratio,projected_fee,weighted_orders_left,executions_to_cancel,schedule,\
-nbbo,trading_days,days_seen,provisional,estimate,complete
+nbbo,trading_days,days_seen,provisional,estimate,complete,fee_high
 nasdaq,2012-06,ABCD,10000000,0,5000000,0,0,90000,20000000,0,0,0,10000000,111.11,1000000,0.005,\
 5000.00,,476190.48,0,0,0,5000.00,false,0,,111.11,105000.00,0,10000,\
-\"SR-NASDAQ-2012-055, as first filed\",,21,1,true,false,true
+\"SR-NASDAQ-2012-055, as first filed\",,21,1,true,false,true,5000.00
 ";
     assert_eq!(stdout(fee(EXAMPLE, &["--format", "csv"])), expected);
 }

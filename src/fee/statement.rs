@@ -131,6 +131,8 @@ pub(crate) struct Entry {
     pub charge: Charge,
     /// The fee with the uncertain orders at weight 0.
     pub fee_low: Decimal,
+    /// The fee with them, unpriced ones too, at the highest weight.
+    pub fee_high: Decimal,
     /// Whether market-maker orders may remain in the tiers, because counters name no symbol.
     pub registrations_unapplied: bool,
     pub reconciliation: Reconciliation,
@@ -176,15 +178,25 @@ impl Entry {
         let uncertain = Tier::ALL.map(|tier| month.get(Column::Uncertain(tier)));
         let certain = std::array::from_fn(|t| orders.by_tier[t].saturating_sub(uncertain[t]));
         let price = |totals| Charge::new(firm, totals, schedule, period.trading_days);
+        // Unpriced orders are among the uncertain of tier 0, so those of the tier itself may all be sure.
+        let mut surely_in_tiers = certain;
+        surely_in_tiers[0] =
+            orders.by_tier[0].saturating_sub(uncertain[0].saturating_sub(orders.unpriced));
+        let uncertain: u128 = uncertain.into_iter().map(u128::from).sum();
+        let heaviest = schedule.weights.into_iter().max().unwrap_or(0);
+        let highest = schedule
+            .weigh(surely_in_tiers)
+            .saturating_add(uncertain.saturating_mul(heaviest.into()));
         let charge = price(orders.totals);
         Some(Self {
             firm,
             orders,
             repriced: month.get(Column::Repriced),
             modelled_repricings: month.get(Column::Modelled),
-            uncertain: uncertain.into_iter().map(u128::from).sum(),
+            uncertain,
             charge,
             fee_low: price(Totals { weighted: schedule.weigh(certain), ..orders.totals }).fee,
+            fee_high: price(Totals { weighted: highest, ..orders.totals }).fee,
             registrations_unapplied: account.registrations_unapplied,
             reconciliation: Reconciliation::new(&month),
             forecast: period.forecast(firm, &charge),

@@ -7,14 +7,16 @@ use serde_json::{Value, json};
 
 use super::state::State;
 use crate::capture::InterfaceStatus;
+use crate::market::Silence;
 use crate::model::{Quality, Timestamp, calendar};
 use crate::report::{HealthRow, LatencyRow, LivePanel, grouped};
 use crate::session::{FeedHealth, FeedInfo};
 
 /// Ten commits.
 const MAX_LAG: Duration = Duration::from_secs(5);
-/// Every channel has messages more often than this during regular hours.
-const MAX_SILENCE: Duration = Duration::from_secs(60);
+/// Outside regular hours, a feed that stops while no order comes is a problem for this long. It may
+/// only have closed for the night.
+const STOPPED_FOR_THE_NIGHT: Duration = Duration::from_secs(600);
 const REFRESH_SECONDS: u32 = 5;
 /// The page shows only so many ports, the slowest first.
 const PORTS_SHOWN: usize = 5;
@@ -23,9 +25,31 @@ const FEEDS_SHOWN: usize = 8;
 
 /// What is wrong now. Past losses are not here, since nothing done to the tap can mend them.
 pub(super) fn problems(state: &State, now: Timestamp) -> Vec<String> {
+    capture_problems(state).into_iter().chain(ledger_problems(state, now)).collect()
+}
+
+/// Each is worded the same for as long as it lasts, so that the log can tell it once.
+pub(super) fn capture_problems(state: &State) -> Vec<String> {
     let down = state.vitals.interfaces.iter().filter(|interface| !interface.is_up);
     let down = down.map(|interface| format!("interface {} is down", interface.name));
-    down.chain(ledger_problems(state, now)).collect()
+    let dead = state.dead_threads.iter().map(|name| format!("the {name} thread has died"));
+    let stuck = (state.sampled.elapsed() > MAX_LAG).then(|| "the packet thread is stuck".into());
+    let stepped = state.vitals.is_clock_held.then(|| "the system clock has stepped".into());
+    let silent = state.vitals.silences.iter().filter_map(|it| silence_problem(it, state.vitals.at));
+    down.chain(dead).chain(stuck).chain(stepped).chain(silent).collect()
+}
+
+fn silence_problem(
+    &Silence { feed, since, has_orders_since }: &Silence,
+    now: Timestamp,
+) -> Option<String> {
+    let is_recent = since.is_some_and(|since| now.since(since) < STOPPED_FOR_THE_NIGHT);
+    let matters =
+        has_orders_since || is_recent || calendar::regular_hours(now.day()).contains(&now);
+    matters.then(|| match since {
+        Some(since) => format!("{feed} has been silent since {since}"),
+        None => format!("{feed} is listed, and silent"),
+    })
 }
 
 fn ledger_problems(state: &State, now: Timestamp) -> impl Iterator<Item = String> {
@@ -83,7 +107,15 @@ pub(super) fn panel(state: &State, now: Timestamp) -> LivePanel {
         let detail = format!("packets: {} missing", grouped(drops));
         health.push(HealthRow { name: "Recording".into(), is_healthy: false, detail });
     }
-    let mut feeds: Vec<_> = vitals.feeds.iter().map(|(info, of)| feed_row(info, of, now)).collect();
+    if let problems @ [_, ..] = &capture_problems(state)[..] {
+        health.push(HealthRow {
+            name: "Capture".into(),
+            is_healthy: false,
+            detail: problems.join("; "),
+        });
+    }
+    let mut feeds: Vec<_> =
+        vitals.feeds.iter().map(|(info, of)| feed_row(info, of, &vitals.silences, now)).collect();
     if feeds.len() > FEEDS_SHOWN {
         let well = feeds.extract_if(.., |feed| feed.is_healthy).count();
         let detail = format!("{well} of {} are well; /healthz lists them", vitals.feeds.len());
@@ -121,10 +153,10 @@ fn ledger_row(state: &State, now: Timestamp) -> HealthRow {
     HealthRow { name: "Ledger".into(), is_healthy: problems.is_empty(), detail }
 }
 
-fn feed_row(info: &FeedInfo, feed: &FeedHealth, now: Timestamp) -> HealthRow {
+fn feed_row(info: &FeedInfo, feed: &FeedHealth, silences: &[Silence], now: Timestamp) -> HealthRow {
     let (silence, today) = (silence(feed, now), now.day());
-    let is_missed = calendar::regular_hours(today).contains(&now)
-        && silence.is_none_or(|silence| silence > MAX_SILENCE);
+    let is_missed =
+        silences.iter().any(|it| it.feed.id == info.id && silence_problem(it, now).is_some());
     let detail = silence.map_or("no message yet".into(), |silence| {
         let (read, lost) = (grouped(feed.messages), grouped(feed.lost));
         format!("messages: {read} read, {lost} lost, the last {} s ago", silence.as_secs())
@@ -150,8 +182,14 @@ mod tests {
     use crate::model::{Day, FeedProtocol, Venue};
     use crate::session::event::FeedId;
 
-    const FEED: FeedInfo =
-        FeedInfo { id: FeedId(0), protocol: FeedProtocol::Qbbo, venue: Venue::Bx, address: None };
+    const FEED: FeedInfo = FeedInfo {
+        id: FeedId(0),
+        protocol: FeedProtocol::Qbbo,
+        venue: Venue::Bx,
+        address: None,
+        is_listed: true,
+        silence_limit: Duration::from_secs(15),
+    };
 
     #[test]
     fn a_commit_that_hangs_shows_as_lag() {
@@ -172,16 +210,29 @@ mod tests {
     }
 
     #[test]
-    fn a_feed_is_flagged_for_silence_in_regular_hours_and_for_a_gap_today() {
-        let at = |day, hour, minute| Day::new(2012, 6, day).unwrap().at(time(hour, minute, 0, 0));
-        for (last_message, last_gap, now, is_healthy) in [
-            (at(5, 10, 0), at(4, 23, 0), at(5, 10, 1), true),
-            (at(5, 10, 0), at(4, 23, 0), at(5, 10, 2), false),
-            (at(5, 16, 0), at(4, 23, 0), at(5, 19, 0), true),
-            (at(5, 10, 0), at(5, 4, 0), at(5, 10, 0), false),
+    fn a_silent_feed_is_a_problem_unless_it_may_have_closed_for_the_night() {
+        let at = |hour, minute| Day::new(2012, 6, 5).unwrap().at(time(hour, minute, 0, 0));
+        for (since, has_orders_since, now, is_problem) in [
+            (Some(at(10, 0)), false, at(15, 0), true),
+            (Some(at(20, 0)), false, at(20, 9), true),
+            (Some(at(20, 0)), false, at(20, 10), false),
+            (Some(at(17, 0)), true, at(19, 0), true),
+            (None, false, at(3, 0), false),
+            (None, true, at(4, 0), true),
+            (None, false, at(9, 30), true),
         ] {
-            let feed = FeedHealth { messages: 1, last_message, last_gap, ..FeedHealth::default() };
-            assert_eq!(feed_row(&FEED, &feed, now).is_healthy, is_healthy, "{now}");
+            let mut state = State::new("tap", Vec::new(), now);
+            state.vitals.feeds = vec![(FEED, FeedHealth::default())];
+            state.vitals.silences = vec![Silence { feed: FEED, since, has_orders_since }];
+            assert_eq!(report(&state, now).0, !is_problem, "{now}");
+            assert_eq!(panel(&state, now).health.last().unwrap().is_healthy, !is_problem, "{now}");
         }
+    }
+
+    #[test]
+    fn a_dead_thread_is_a_problem() {
+        let mut state = State::new("tap", Vec::new(), Timestamp(0));
+        state.dead_threads.push("month");
+        assert_eq!(problems(&state, Timestamp(0)), ["the month thread has died"]);
     }
 }

@@ -46,6 +46,7 @@ impl Level {
 pub(super) struct Logbook {
     ledger: Status,
     doubt: Option<String>,
+    problems: Vec<String>,
     /// Not logged yet.
     losses: BTreeMap<Quality, i64>,
     losses_logged: Option<Instant>,
@@ -97,6 +98,16 @@ impl Logbook {
         if let (None, Some(conflict)) = (before.conflict, &status.conflict) {
             warn!("{conflict}");
         }
+    }
+
+    /// Logs each problem as it begins, and as it ends.
+    pub fn problems(&mut self, now: Vec<String>) {
+        now.iter().filter(|it| !self.problems.contains(it)).for_each(|it| warn!("{it}"));
+        self.problems
+            .iter()
+            .filter(|it| !now.contains(it))
+            .for_each(|it| info!("no longer so: {it}"));
+        self.problems = now;
     }
 
     /// Logs the losses that have not been.

@@ -11,6 +11,7 @@
 //! having handed on all that it holds.
 #![cfg(target_os = "linux")]
 
+mod clock;
 mod commits;
 mod health;
 mod http;
@@ -94,7 +95,7 @@ pub(crate) fn run(options: Options) -> anyhow::Result<()> {
     })?;
     let month = MonthSoFar::new(options.terms.clone(), ledger.clone(), started);
     let (priced, figures) = bounded(1);
-    Worker::spawn("month", move || {
+    let month = Worker::spawn("month", move || {
         month.run(&to_reduce, &priced);
         Ok(())
     })?;
@@ -107,15 +108,17 @@ pub(crate) fn run(options: Options) -> anyhow::Result<()> {
     }
     let server = http::Server::new(listener, monitor.state())?;
     logbook::started(&config.tap, &interfaces, ledger, address);
-    Worker::spawn("http", move || server.run())?;
-    supervise(monitor, shutdown, [packets, collector, writer])
+    let http = Worker::spawn("http", move || server.run())?;
+    supervise(monitor, shutdown, [packets, collector, writer], &[month, http])
 }
 
-/// Runs until the workers have ended, which one's failure brings about as a signal does.
+/// Runs until the workers have ended, which one's failure brings about as a signal does. The
+/// `viewers` only show figures, so the tap counts on without them.
 fn supervise(
     mut monitor: Monitor,
     mut shutdown: Shutdown,
     workers: [Worker; 3],
+    viewers: &[Worker],
 ) -> anyhow::Result<()> {
     let ended = || workers.iter().filter(|worker| worker.0.is_finished()).count();
     while ended() < workers.len() {
@@ -124,6 +127,10 @@ fn supervise(
         }
         shutdown.watch()?;
         monitor.take_news();
+        let dead = viewers.iter().filter(|it| it.0.is_finished()).map(|it| it.1).collect();
+        if !shutdown.has_begun() {
+            monitor.watch(dead);
+        }
     }
     monitor.finish();
     workers.into_iter().try_for_each(Worker::join)?;

@@ -6,6 +6,7 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, never, select};
 
 use super::commits::Commit;
+use super::health;
 use super::logbook::Logbook;
 use super::month::Figures;
 use super::sample::Samples;
@@ -69,6 +70,15 @@ impl Monitor {
             },
             default(WAIT) => {}
         }
+    }
+
+    /// Logs what has gone wrong with the capture, or come right.
+    pub fn watch(&mut self, dead_threads: Vec<&'static str>) {
+        let mut state = self.state.lock();
+        state.dead_threads = dead_threads;
+        let problems = health::capture_problems(&state);
+        drop(state);
+        self.logbook.problems(problems);
     }
 
     /// Logs what the last commits have to say.

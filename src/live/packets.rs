@@ -5,11 +5,12 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crossbeam_channel::Sender;
 
 use super::Options;
+use super::clock::{SteadyClock, Step};
 use super::logins::Logins;
 use super::sample::Sampler;
 use crate::capture::{Frame, InterfaceStatus, Interfaces, Record, Recorder, Sink, pin_to_core};
@@ -32,6 +33,7 @@ pub(super) struct Tap {
 struct Takers {
     pipeline: Pipeline,
     recording: Option<(Recorder, Logins)>,
+    clock: SteadyClock,
     /// The capture time up to which every frame has been read.
     read_until: Timestamp,
 }
@@ -51,7 +53,8 @@ impl Tap {
         let names: Arc<[_]> = interfaces.status().map(|status| status.name.clone()).collect();
         let mut pipeline = Pipeline::new(config, names, outlet);
         pipeline.probes();
-        let takers = Takers { pipeline, recording, read_until: Timestamp::now() };
+        let clock = SteadyClock::new(Timestamp::now(), Instant::now());
+        let takers = Takers { pipeline, recording, read_until: clock.now(), clock };
         Ok(Self { interfaces, takers, sampler, core: *core })
     }
 
@@ -68,7 +71,7 @@ impl Tap {
         self.takers.pipeline.finish();
         if drained.is_ok() {
             // A collector that is gone has failed, and its thread will say so.
-            let _ = ended.send(Timestamp::now());
+            let _ = ended.send(self.takers.read_clock());
         }
         drop(ended);
         // This comes last, so that a recording's disk cannot keep counters from the ledger.
@@ -86,7 +89,7 @@ impl Tap {
         let Self { interfaces, takers, sampler, core } = self;
         core.map(pin_to_core).transpose()?;
         takers.pipeline.prepare();
-        let (mut now, mut last_tick) = (Timestamp::now(), Timestamp(0));
+        let (mut now, mut last_tick) = (takers.read_clock(), Timestamp(0));
         while !stop.load(Relaxed) {
             // The clock only passes the packets once the rings are empty. Otherwise a backlog
             // would give up gaps whose packets are still in it.
@@ -94,7 +97,7 @@ impl Tap {
                 takers.read_until = now;
             }
             takers.pipeline.flush();
-            now = Timestamp::now();
+            now = takers.read_clock();
             sampler.take_latencies(&mut takers.pipeline, now);
             let is_tick = !(last_tick..last_tick.plus(TICK)).contains(&now);
             if is_tick {
@@ -102,7 +105,7 @@ impl Tap {
                 last_tick = now;
             }
             if is_tick || sampler.is_filling() {
-                sampler.send(&takers.pipeline, interfaces.status(), now);
+                sampler.send(&takers.pipeline, interfaces.status(), &takers.clock);
             }
         }
         Ok(())
@@ -110,6 +113,33 @@ impl Tap {
 }
 
 impl Takers {
+    #[inline]
+    fn read_clock(&mut self) -> Timestamp {
+        let step = self.clock.read(Timestamp::now(), Instant::now(), self.pipeline.last_traded());
+        let now = self.clock.now();
+        match step {
+            Some(Step::Away(to)) => {
+                let note = format!(
+                    "the system clock stepped from {now} to {to}. The tap keeps to the old time until the clock returns or trading pauses; if the new time is right, restart it"
+                );
+                self.pipeline.oddity(Quality::ClockSteps, 1, note);
+            }
+            Some(Step::Back) => {
+                let note =
+                    format!("the system clock came back at {now}, and no order was misdated");
+                self.pipeline.retract(Quality::ClockSteps, note);
+            }
+            None => {}
+        }
+        now
+    }
+
+    /// A stamp that no step of the system clock explains is old, or from a clock of its own.
+    #[cold]
+    fn time_of_distant(&mut self, stamp: Timestamp) -> Timestamp {
+        self.read_clock();
+        self.clock.time_of(stamp).unwrap_or(stamp)
+    }
     fn publish(&mut self) {
         if let Some((recorder, logins)) = &mut self.recording {
             logins.forget_old(self.read_until);
@@ -126,7 +156,10 @@ impl Takers {
 impl Sink for Takers {
     #[inline]
     fn frame(&mut self, frame: &Frame<'_>) {
-        self.read_until = frame.time;
+        let time =
+            self.clock.time_of(frame.time).unwrap_or_else(|| self.time_of_distant(frame.time));
+        let frame = &Frame { time, ..*frame };
+        self.read_until = time;
         self.pipeline.frame(frame);
         if let Some((recorder, logins)) = &mut self.recording {
             logins.blank(frame, recorder.record(frame));

@@ -9,7 +9,9 @@ use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 
+use super::clock::SteadyClock;
 use crate::capture::InterfaceStatus;
+use crate::market::Silence;
 use crate::model::{PortProtocol, Timestamp};
 use crate::pipeline::Pipeline;
 use crate::session::event::AccountId;
@@ -25,6 +27,9 @@ pub(super) struct Vitals {
     pub at: Timestamp,
     pub interfaces: Vec<InterfaceStatus>,
     pub feeds: Vec<(FeedInfo, FeedHealth)>,
+    pub silences: Vec<Silence>,
+    /// The system clock has stepped, and the tap has not followed it.
+    pub is_clock_held: bool,
     pub orders_held: usize,
     /// Latencies that were left out since the start.
     pub skipped: u64,
@@ -40,6 +45,7 @@ pub(super) struct Sample {
 
 pub(super) struct Sampler {
     sample: Sample,
+    started: Timestamp,
     accounts_told: usize,
     skipped: u64,
     full: Sender<Sample>,
@@ -62,7 +68,17 @@ pub(super) fn channel() -> (Sampler, Samples) {
     let ((send_full, full), (send_empty, empty)) = (bounded(BUFFERS), bounded(BUFFERS));
     let samples = Samples { full, empty: send_empty };
     (1..BUFFERS).for_each(|_| samples.give_back(new()));
-    (Sampler { sample: new(), accounts_told: 0, skipped: 0, full: send_full, empty }, samples)
+    (
+        Sampler {
+            sample: new(),
+            started: Timestamp::now(),
+            accounts_told: 0,
+            skipped: 0,
+            full: send_full,
+            empty,
+        },
+        samples,
+    )
 }
 
 impl Samples {
@@ -96,14 +112,16 @@ impl Sampler {
         &mut self,
         pipeline: &Pipeline,
         interfaces: impl Iterator<Item = &'a InterfaceStatus>,
-        now: Timestamp,
+        clock: &SteadyClock,
     ) {
         let Ok(next) = self.empty.try_recv() else { return };
         let mut sample = mem::replace(&mut self.sample, next);
         let told = mem::replace(&mut self.accounts_told, pipeline.accounts().len());
         sample.new_accounts.extend(pipeline.accounts()[told..].iter().map(|new| new.address));
         sample.vitals = Vitals {
-            at: now,
+            at: clock.now(),
+            silences: pipeline.silences(clock.now(), self.started).collect(),
+            is_clock_held: clock.is_held(),
             interfaces: interfaces.cloned().collect(),
             feeds: pipeline.feed_health().collect(),
             orders_held: pipeline.orders_held(),

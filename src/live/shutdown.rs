@@ -38,9 +38,13 @@ impl Shutdown {
         self.stop.store(true, Relaxed);
     }
 
+    pub fn has_begun(&self) -> bool {
+        self.stop.load(Relaxed)
+    }
+
     /// To be called often. It fails when the stop is not to be waited for any longer.
     pub fn watch(&mut self) -> anyhow::Result<()> {
-        if !self.stop.load(Relaxed) {
+        if !self.has_begun() {
             return Ok(());
         }
         let began = self.began.get_or_insert_with(|| {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::commits::Commit;
 use super::latency::Latencies;
@@ -15,6 +15,10 @@ use crate::model::{Column, Quality, Timestamp, Venue};
 pub(super) struct State {
     pub tap: String,
     pub vitals: Vitals,
+    /// When the packet thread last told of itself.
+    pub sampled: Instant,
+    /// Threads that have ended while the tap runs.
+    pub dead_threads: Vec<&'static str>,
     pub latencies: Latencies,
     /// This run's counts.
     pub columns: BTreeMap<Venue, [i64; Column::COUNT]>,
@@ -30,6 +34,8 @@ impl State {
         Self {
             tap: tap.into(),
             vitals: Vitals { at: now, interfaces, ..Vitals::default() },
+            sampled: Instant::now(),
+            dead_threads: Vec::new(),
             latencies: Latencies::default(),
             columns: BTreeMap::new(),
             quality: [0; _],
@@ -41,6 +47,7 @@ impl State {
 
     pub fn take_sample(&mut self, sample: &Sample) {
         self.vitals.clone_from(&sample.vitals);
+        self.sampled = Instant::now();
         self.latencies.take(sample);
     }
 

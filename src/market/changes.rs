@@ -1,10 +1,10 @@
 //! Order messages, applied to their feed's books and from there to the NBBO.
 
 use super::book::{BookId, Books, MAX_ORDERS, Resting};
-use super::{Feed, Market, Moved, Nbbo, SymbolId};
+use super::{Exposure, Feed, Market, Moved, Nbbo, SymbolId};
 use crate::model::{Basis, Quality, Symbol, Timestamp};
 use crate::session::Oddities;
-use crate::session::event::{BookChange, FeedId, Upset};
+use crate::session::event::{BookChange, FeedId};
 
 /// ITCH feeds with books. Nasdaq has three exchanges.
 const MAX_BOOK_FEEDS: usize = 16;
@@ -65,7 +65,7 @@ impl Market {
                 if feed.books.orders.find_hashed(key).is_some() {
                     return refuse(Quality::FeedMessagesRepeated, oddities);
                 } else if feed.books.orders.len() == MAX_ORDERS {
-                    self.upset(id, Upset::Gap, true);
+                    self.gap(id);
                     return refuse(Quality::OverOrderLimit, oddities);
                 }
                 let mut order = Resting { side, firm, mark: 0, book, price, shares };
@@ -146,7 +146,16 @@ impl Books {
     #[inline(always)]
     fn met(&self, (feed, uncertain): (FeedId, bool), book: BookId) -> (SymbolId, Nbbo) {
         let basis = Basis::FeedOrders;
-        (self.symbol(book), Nbbo { prices: self.best(book), basis, feed: Some(feed), uncertain })
+        (
+            self.symbol(book),
+            Nbbo {
+                prices: self.best(book),
+                basis,
+                feed: Some(feed),
+                uncertain,
+                exposure: Exposure::NONE,
+            },
+        )
     }
 }
 

@@ -29,6 +29,8 @@ enum Rank {
 pub(super) struct Listing {
     pub best: Bbo,
     pub basis: Basis,
+    /// A message that moves no price has named it today.
+    pub was_named: bool,
     /// The SIP's if there is one.
     first: Option<Source>,
     #[expect(clippy::box_collection, reason = "a thin pointer keeps the listing in one line")]
@@ -37,7 +39,13 @@ pub(super) struct Listing {
 
 impl Default for Listing {
     fn default() -> Self {
-        Self { best: Bbo::default(), basis: Basis::NoQuotes, first: None, others: None }
+        Self {
+            best: Bbo::default(),
+            basis: Basis::NoQuotes,
+            was_named: false,
+            first: None,
+            others: None,
+        }
     }
 }
 
@@ -46,6 +54,16 @@ impl Listing {
     pub fn in_force(&self) -> impl Iterator<Item = &Source> {
         let others = self.others.iter().flat_map(|others| others.iter());
         self.first.iter().chain(others.filter(|_| self.basis != Basis::Sip))
+    }
+
+    /// The exchange feeds that have quoted it.
+    pub fn exchanges(&self) -> impl Iterator<Item = FeedId> {
+        let sources = self.first.iter().chain(self.others.iter().flat_map(|others| others.iter()));
+        sources.filter(|source| source.rank == Rank::Exchange).map(|source| source.feed)
+    }
+
+    pub fn is_mentioned(&self) -> bool {
+        self.was_named || self.first.is_some()
     }
 
     /// The feed that gives the NBBO, unless several do.
@@ -126,6 +144,7 @@ impl Listing {
 
     /// Forgets the feeds that have stopped, and ends the SIP's precedence for the past day.
     pub fn start_day(&mut self, is_running: impl Fn(FeedId) -> bool) {
+        self.was_named = false;
         if let Some(others) = &mut self.others {
             others.retain(|source| is_running(source.feed));
         }

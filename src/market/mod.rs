@@ -5,25 +5,29 @@
 
 mod book;
 mod changes;
+mod doubt;
 mod ladder;
 mod levels;
 mod listing;
 mod lookahead;
+mod silence;
 #[cfg(test)]
 mod tests;
 
 use std::time::Duration;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use book::Books;
 pub(crate) use book::{BookId, Resting};
 pub(crate) use changes::BookWatcher;
+pub(crate) use doubt::Judge;
 use listing::Listing;
+pub(crate) use silence::{Certainty, Exposure, Reliance, Silence, Silences};
 
-use crate::model::{Basis, Price, Quality, Symbol, Timestamp};
+use crate::model::{Basis, Day, Price, Quality, Symbol, Timestamp};
 use crate::session::Oddities;
-use crate::session::event::{FeedId, Side, Upset};
+use crate::session::event::{FeedId, Side};
 
 /// About ten times the listed US equities.
 pub(crate) const MAX_SYMBOLS: usize = 1 << 17;
@@ -70,8 +74,10 @@ pub(crate) struct Nbbo {
     pub basis: Basis,
     /// The feed that gave the prices. `None` if they are the best of several.
     pub feed: Option<FeedId>,
-    /// A feed that it rests on has missed messages.
+    /// A feed that it rests on is known to have missed messages.
     pub uncertain: bool,
+    /// What later news may yet put it in doubt.
+    pub exposure: Exposure,
 }
 
 impl Nbbo {
@@ -80,6 +86,7 @@ impl Nbbo {
         basis: Basis::NoQuotes,
         feed: None,
         uncertain: false,
+        exposure: Exposure::NONE,
     };
 }
 
@@ -99,6 +106,9 @@ struct Feed {
     last_message: Timestamp,
     /// The symbols that it has prices for.
     priced: Vec<SymbolId>,
+    /// It is a quote feed of one exchange, and has no symbol that another such feed has. It is then
+    /// taken for one of the channels that an exchange splits its symbols among.
+    has_own_symbols: bool,
     has_books: bool,
     books: Books,
 }
@@ -123,6 +133,9 @@ pub(crate) struct Market {
     feeds: Vec<Feed>,
     /// Whether any feed has ever missed a message. Until then no lookup need ask which.
     any_gap: bool,
+    pub silences: Silences,
+    /// The symbols that had orders and no mention on the last day with orders.
+    unmentioned: HashSet<SymbolId>,
 }
 
 impl Market {
@@ -184,19 +197,22 @@ impl Market {
     pub fn nbbo(&self, symbol: SymbolId) -> Nbbo {
         let listing = &self.listings[symbol.index()];
         let uncertain = self.any_gap && self.is_in_doubt(listing);
-        Nbbo { prices: listing.best, basis: listing.basis, feed: listing.only_feed(), uncertain }
+        let (prices, basis, feed) = (listing.best, listing.basis, listing.only_feed());
+        Nbbo { prices, basis, feed, uncertain, exposure: Exposure::NONE }
     }
 
-    #[inline(never)]
-    fn is_in_doubt(&self, listing: &Listing) -> bool {
-        // A book can lack orders in any symbol, and any feed can have lost a symbol's only quote.
-        let lacks = |feed: &Feed| match listing.basis {
-            Basis::Sip => false,
-            Basis::NoQuotes => feed.gapped,
-            _ => feed.gapped && feed.has_books,
+    /// The NBBO for an order that is measured now.
+    #[inline(always)]
+    pub fn measure(&mut self, symbol: SymbolId, time: Timestamp) -> Nbbo {
+        let nbbo = self.nbbo(symbol);
+        let reliance = match (nbbo.basis, nbbo.feed) {
+            (Basis::Sip, Some(feed)) => Reliance::Sip(feed),
+            (Basis::NoQuotes, _) if !self.listings[symbol.index()].is_mentioned() => {
+                Reliance::Unmentioned
+            }
+            _ => Reliance::AnyFeed,
         };
-        listing.in_force().any(|source| source.gaps != self.feeds[source.feed.index()].gaps)
-            || self.feeds.iter().any(lacks)
+        Nbbo { exposure: self.silences.measure(reliance, time), ..nbbo }
     }
 
     /// Applies a quote. A side is `None` when unchanged.
@@ -218,9 +234,27 @@ impl Market {
             source.gaps = feed.gaps;
         }
         if !std::mem::replace(&mut source.priced, true) {
-            feed.list(symbol);
+            Self::first_quote(&mut self.feeds, id, symbol, listing);
         }
         listing.refresh().map(|before| Moved { symbol, before })
+    }
+
+    #[cold]
+    fn first_quote(feeds: &mut [Feed], id: FeedId, symbol: SymbolId, listing: &Listing) {
+        let feed = &mut feeds[id.index()];
+        feed.has_own_symbols |=
+            feed.priced.is_empty() && !feed.has_books && listing.exchanges().any(|it| it == id);
+        feed.list(symbol);
+        if listing.exchanges().filter(|it| !feeds[it.index()].has_books).count() > 1 {
+            listing.exchanges().for_each(|it| feeds[it.index()].has_own_symbols = false);
+        }
+    }
+
+    /// Notes that a feed has named the symbol today.
+    pub fn mention(&mut self, symbol: Symbol, oddities: &mut Oddities) {
+        if let Some(symbol) = self.unconfirmed_symbol_id(symbol, oddities) {
+            self.listings[symbol.index()].was_named = true;
+        }
     }
 
     /// Makes a symbol's SIP prices unknown until its next full quote.
@@ -235,21 +269,6 @@ impl Market {
     pub fn prepare(&mut self, orders: usize) -> bool {
         let mut with_books = self.feeds.iter_mut().filter(|feed| !feed.books.is_empty());
         with_books.all(|feed| feed.books.orders.prepare(orders))
-    }
-
-    pub fn upset(&mut self, id: FeedId, upset: Upset, has_books: bool) {
-        if upset == Upset::NewSession {
-            return self.reset(id);
-        }
-        let feed = self.feed(id);
-        feed.gaps = feed.gaps.wrapping_add(1);
-        feed.gapped = true;
-        if has_books {
-            feed.has_books = true;
-        } else if upset == Upset::Unreadable {
-            self.clear_prices(id, None);
-        }
-        self.any_gap = true;
     }
 
     fn reset(&mut self, id: FeedId) {
@@ -268,8 +287,9 @@ impl Market {
     }
 
     /// Feeds that ran through midnight keep their prices. The others start empty.
-    pub fn start_day(&mut self, now: Timestamp) {
-        let is_running = |feed: &Feed| now.since(feed.last_message) <= OVERNIGHT;
+    pub fn start_day(&mut self, day: Day, now: Timestamp) {
+        self.silences.start_day(day, now);
+        let is_running = |feed: &Feed| now.apart_from(feed.last_message) <= OVERNIGHT;
         let running: Vec<bool> = self.feeds.iter().map(is_running).collect();
         for (id, _) in running.iter().enumerate().filter(|(_, running)| !**running) {
             self.reset(FeedId(id as u16));

@@ -1,8 +1,9 @@
 use std::collections::BTreeMap;
 
 use super::*;
-use crate::model::{Coverage, Mpid};
-use crate::session::event::BookChange;
+use crate::model::{Coverage, FeedProtocol, Mpid};
+use crate::session::FeedInfo;
+use crate::session::event::{BookChange, Upset};
 
 const SIP: u16 = 0;
 const OTHER_SIP: u16 = 1;
@@ -18,6 +19,8 @@ fn symbol(number: u64) -> Symbol {
 #[derive(Clone, Copy, Debug)]
 enum Step {
     Quote(u16, u64, u64),
+    /// A quote in another symbol.
+    Other(u16),
     /// The offer is unchanged.
     Bid(u16, u64),
     /// A buy order on the ITCH book.
@@ -37,6 +40,10 @@ fn after(script: &[Step]) -> (u64, u64, Basis, bool) {
     let (mut market, oddities, mut now) =
         (Market::default(), &mut Oddities::default(), Timestamp(0));
     let id = market.symbol_id(symbol(0), oddities).unwrap();
+    use FeedProtocol::{Itch50, Qbbo, Uqdf};
+    let feeds = (0..).zip([Uqdf, Uqdf, Qbbo, Qbbo, Itch50]);
+    market.silences.cover(&Vec::from_iter(feeds.map(|(id, it)| FeedInfo::example(id, it))));
+    let other = market.symbol_id(symbol(1), oddities).unwrap();
     let side = |units| Some(Price::from_units(units));
     let source = |feed| (FeedId(feed), feed <= OTHER_SIP);
     for &step in script {
@@ -44,18 +51,19 @@ fn after(script: &[Step]) -> (u64, u64, Basis, bool) {
             Quote(feed, bid, ask) => {
                 _ = market.quote(source(feed), now, id, (side(bid), side(ask)))
             }
+            Other(feed) => _ = market.quote(source(feed), now, other, (side(1), side(2))),
             Bid(feed, bid) => _ = market.quote(source(feed), now, id, (side(bid), None)),
             Add(price) => {
                 let (symbol, side, firm) = (symbol(0), Side::Buy, Mpid::BLANK);
                 let add = BookChange::Add { symbol, side, price, shares: 1, firm };
                 market.book((FeedId(ITCH), now), (price.into(), &add, None), &mut (), oddities);
             }
-            Gap(feed) => market.upset(FeedId(feed), Upset::Gap, feed == ITCH),
-            UnreadableLine(feed) => market.upset(FeedId(feed), Upset::Unreadable, false),
+            Gap(feed) => market.upset(FeedId(feed), Upset::Gap, now, oddities),
+            UnreadableLine(feed) => market.upset(FeedId(feed), Upset::Unreadable, now, oddities),
             UnreadableQuote(feed) => market.forget(FeedId(feed), now, id),
-            NewSession(feed) => market.upset(FeedId(feed), Upset::NewSession, feed == ITCH),
+            NewSession(feed) => market.upset(FeedId(feed), Upset::NewSession, now, oddities),
             Silence => now = now.plus(Duration::from_secs(3600)),
-            Midnight => market.start_day(now),
+            Midnight => market.start_day(now.day(), now),
         }
     }
     let Nbbo { prices, basis, uncertain, .. } = market.nbbo(id);
@@ -104,7 +112,12 @@ fn a_quote_heals_at_the_next_full_one_and_a_book_at_its_next_session() {
         (&[sip, Add(12), Gap(ITCH)], 10, false),
         (&[sip, Gap(SIP), NewSession(SIP)], 0, false),
         (&[Gap(QBBO)], 0, true),
-        (&[Quote(QBBO, 10, 20), Gap(OTHER_QBBO)], 10, false),
+        // The gap may have hidden that feed's first quote, unless it is a channel for other symbols.
+        (&[Quote(QBBO, 10, 20), Gap(SIP)], 10, true),
+        (&[Quote(QBBO, 10, 20), Gap(OTHER_QBBO)], 10, true),
+        (&[Quote(QBBO, 10, 20), Other(OTHER_QBBO), Gap(OTHER_QBBO)], 10, false),
+        (&[Quote(QBBO, 10, 20), Other(QBBO), Other(OTHER_QBBO), Gap(OTHER_QBBO)], 10, true),
+        (&[Add(12), Other(QBBO), Gap(QBBO)], 12, true),
         (&[Quote(QBBO, 10, 20), Quote(OTHER_QBBO, 9, 21), Gap(OTHER_QBBO)], 10, true),
         (&[Quote(QBBO, 10, 20), Gap(ITCH)], 10, true),
         (&[Add(12), Gap(ITCH), Add(13)], 13, true),
@@ -224,6 +237,7 @@ fn sip_lines_that_take_turns_need_no_more_memory() {
 #[test]
 fn an_order_past_the_limit_leaves_its_book_in_doubt() {
     let (mut market, oddities) = (Market::default(), &mut Oddities::default());
+    market.silences.cover(&[FeedInfo::example(0, FeedProtocol::Itch50)]);
     for price in 1..=book::MAX_ORDERS as u32 + 1 {
         let (symbol, side, firm) = (symbol(0), Side::Buy, Mpid::BLANK);
         let add = BookChange::Add { symbol, side, price, shares: 1, firm };

@@ -37,7 +37,7 @@ qualities! {
     RunsLeftOut = "runs_left_out", true, "days of live runs left out because another tap counted the same orders";
     UnknownQuality = "unknown_quality_counters", true, "quality counters that only a later release knows";
     RecorderDrops = "recorder_drops", false, "packets that were counted but are missing from the recording";
-    ClockSteps = "clock_steps", true, "times that the capture's clock went back to another day, which forgets prices and sessions";
+    ClockSteps = "clock_steps", true, "times that the capture's clock stepped, so that orders may be on the wrong day";
     ClocksDisagree = "clocks_disagree", true, "times that two sources of traffic were stamped by clocks that differ";
     ClocksUnset = "clocks_unset", true, "sources whose clock was never set";
     ImpossibleTimestamps = "impossible_timestamps", true, "frames whose timestamp has a fraction of a second or more";
@@ -88,6 +88,7 @@ qualities! {
     UntranslatedSymbols = "untranslated_symbols", false, "SIP quotes whose symbol has no Nasdaq spelling";
     UnansweredOrders = "unanswered_orders", false, "orders that were sent and never answered";
     OrdersWithoutEntry = "orders_without_entry", false, "acknowledged orders whose inbound message was not captured";
+    EntriesLost = "entries_lost", true, "of those, the ones whose inbound message should have been captured, which are uncertain";
     OrphanFills = "orphan_fills", true, "fills of orders that were never seen";
     OrphanRepricings = "orphan_repricings", true, "repricings of orders that were never seen";
     OrphanBreaks = "orphan_breaks", false, "broken trades whose fill was never seen";

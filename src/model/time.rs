@@ -36,6 +36,11 @@ impl Timestamp {
         Duration::from_nanos(self.0.saturating_sub(earlier.0))
     }
 
+    #[inline]
+    pub fn apart_from(self, other: Self) -> Duration {
+        Duration::from_nanos(self.0.abs_diff(other.0))
+    }
+
     /// The wall clock in New York.
     pub fn in_new_york(self) -> civil::DateTime {
         let instant = jiff::Timestamp::from_nanosecond(self.0.into());
@@ -82,6 +87,10 @@ impl Day {
 
     pub fn start(self) -> Timestamp {
         self.at(civil::Time::midnight())
+    }
+
+    pub fn last_moment(self) -> Timestamp {
+        self.at(civil::Time::MAX)
     }
 }
 

@@ -21,6 +21,7 @@ pub(super) struct Evidence {
     pub last_event: Timestamp,
     /// When bytes from the exchange were last found missing.
     pub last_loss: Option<Timestamp>,
+    pub last_inbound_loss: Option<Timestamp>,
     pub hearing: Hearing,
     /// Fills of unknown orders on its latest connection.
     pub orphan_fills: u64,

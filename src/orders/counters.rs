@@ -5,7 +5,8 @@ use std::ops::Range;
 use foldhash::{HashMap, HashSet};
 
 use super::rules::Class;
-use crate::market::{MAX_SYMBOLS, SymbolId};
+use super::unsettled::Unsettled;
+use crate::market::{Exposure, MAX_SYMBOLS, SymbolId};
 use crate::model::{
     Basis, Column, Day, Firm, Hours, Mpid, Quality, SheetKey, Tier, Timestamp, Venue, calendar,
 };
@@ -92,7 +93,9 @@ pub(crate) struct Standing {
     pub symbol: SymbolId,
     pub class: Class,
     pub birth: Birth,
+    /// Its NBBO was in doubt when it was measured. `exposure` says whether it has come to be since.
     pub uncertain: bool,
+    pub exposure: Exposure,
     /// The exchange's BBO Weight Indicator.
     pub indicated: Option<Tier>,
 }
@@ -154,6 +157,7 @@ pub(crate) struct Counters {
     pub increments: Vec<Increment>,
     pub new_sheets: Vec<SheetKey>,
     pub new_bases: Vec<(Day, Venue, Basis)>,
+    pub(super) unsettled: Unsettled,
     /// That of the last order.
     stretch: Stretch,
     /// Sheets that need nothing more said of them, by stretch, basis, venue and firm in one word.
@@ -169,6 +173,7 @@ impl Default for Counters {
             increments: Vec::new(),
             new_sheets: Vec::new(),
             new_bases: Vec::new(),
+            unsettled: Unsettled::default(),
             stretch: Stretch::at(Timestamp(0)),
             recent: Box::new([(0, SheetId(0)); _]),
             ids: HashMap::default(),
@@ -260,6 +265,7 @@ impl Counters {
     /// Counts an order, or with -1 takes it out again.
     #[inline(always)]
     pub(super) fn count(&mut self, standing: Standing, by: i8) {
+        self.unsettled.push(&standing, by);
         match standing {
             // Most orders are in this one column, which then needs no branch to find.
             Standing {
@@ -269,6 +275,7 @@ impl Counters {
                 indicated: None,
                 sheet,
                 symbol,
+                ..
             } => {
                 self.add(sheet, symbol, Column::Tier(tier), by);
             }

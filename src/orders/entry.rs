@@ -1,5 +1,7 @@
 //! From an inbound order to its acknowledgement, where it is counted.
 
+use std::time::Duration;
+
 use super::counters::{Birth, Standing};
 use super::repeats::{Print, Scope};
 use super::rules::{self, Circumstances, Class, Verdict};
@@ -7,12 +9,15 @@ use super::store::{Fills, Open, Order, Sent, State};
 use super::trail::{Counted, RowId};
 use super::{Context, Orders};
 use crate::market::{Nbbo, SymbolId};
-use crate::model::{Firm, Mpid, PortProtocol, Quality, Symbol};
+use crate::model::{Firm, Mpid, PortProtocol, Quality, Symbol, Timestamp};
 use crate::session::Account;
 use crate::session::event::{
     Acceptance, Arrival, Codes, Display, Entry, Floor, Limit, OrderId, OrderKey, Report, Terms,
 };
 use crate::table::Handle;
+
+/// An acknowledgement this soon after the capture began may answer an order from before it.
+const IN_FLIGHT: Duration = Duration::from_secs(5);
 
 impl Order {
     pub(super) fn symbol(&self) -> Option<SymbolId> {
@@ -59,15 +64,20 @@ impl Orders {
             None if entry.symbol == Symbol::BLANK => None,
             None => listed.or_else(|| cx.market.unconfirmed_symbol_id(entry.symbol, cx.oddities)),
         };
-        let Some(symbol) = symbol else { return };
+        let Some(symbol) = symbol else { return self.unplaced.add(entry, cx.time) };
         let (terms, extras, same_order) = old.map_or((entry.terms, entry.extras, false), |old| {
             let terms = entry.terms.or(&old.terms);
             let fix = cx.accounts[entry.key.account().index()].protocol == PortProtocol::Fix;
             let extras = if entry.extras == 0 { old.extras } else { entry.extras };
             (terms, extras, fix && old.is_only_reduced(&terms, extras, entry.trade_now))
         });
-        let sent =
-            Sent { time: cx.time, nbbo: cx.market.nbbo(symbol), symbol, replaces, same_order };
+        let sent = Sent {
+            time: cx.time,
+            nbbo: cx.market.measure(symbol, cx.time),
+            symbol,
+            replaces,
+            same_order,
+        };
         let order =
             Order { terms, extras, carried: false, successor: None, state: State::Sent(sent) };
         let key = self.store.today.hashed(entry.key);
@@ -214,6 +224,7 @@ impl Orders {
             class: if counts { class } else { Class::Marketable },
             birth: if repriced { Birth::RepricedOnEntry } else { Birth::Entered },
             uncertain: sent.nbbo.uncertain,
+            exposure: sent.nbbo.exposure,
             indicated: acceptance.indicated,
         };
         if counts {
@@ -292,15 +303,31 @@ impl Orders {
         old: Option<Handle>,
         cx: &mut Context<'_>,
     ) -> Option<Handle> {
-        cx.oddities.count(Quality::OrdersWithoutEntry);
         self.last_stand_in = self.last_stand_in.max(Some(report.stamp));
         let symbol = cx.market.symbol_id(acceptance.symbol, cx.oddities)?;
-        let (time, nbbo) = match report.arrival {
-            Arrival::Replay => (report.stamp, Nbbo::NONE),
-            _ => (cx.time, cx.market.nbbo(symbol)),
+        let relatives = self.kinship.relatives(report.key.account()).map(|it| report.key.on(it));
+        let placed = self.unplaced.take(std::iter::once(report.key).chain(relatives), symbol);
+        let (time, mut nbbo) = match (&placed, report.arrival) {
+            (None, Arrival::Replay) => (report.stamp, Nbbo::NONE),
+            _ => {
+                (placed.as_ref().map_or(cx.time, |it| it.time), cx.market.measure(symbol, cx.time))
+            }
         };
-        let old = old.map(|old| &self.store.today[old]);
-        let terms = old.map_or(acceptance.terms, |old| acceptance.terms.or(&old.terms));
+        let old = old.map(|old| self.store.today[old]);
+        let mut terms = old.map_or(acceptance.terms, |old| acceptance.terms.or(&old.terms));
+        if let Some(placed) = placed {
+            (terms, nbbo.prices) = (placed.terms.or(&terms), placed.prices.unwrap_or(nbbo.prices));
+        } else {
+            cx.oddities.count(Quality::OrdersWithoutEntry);
+            if self.should_have_been_captured(report, time, cx.time) {
+                nbbo.uncertain = true;
+                let port = cx.accounts[report.key.account().index()].address;
+                let note = format_args!(
+                    "{port} acknowledged an order at {time} whose inbound message was not captured. Check that the mirror covers both directions, and every host of the account"
+                );
+                cx.oddities.note(Quality::EntriesLost, 1, note);
+            }
+        }
         let fix = cx.accounts[report.key.account().index()].protocol == PortProtocol::Fix;
         let same_order = fix && old.is_some_and(|old| old.is_only_reduced(&terms, 0, false));
         let state = State::Sent(Sent { time, nbbo, symbol, replaces: None, same_order });
@@ -316,6 +343,19 @@ impl Orders {
             Some(used) => self.overwrite(used, order),
             None => self.store.insert_briefly(key, order),
         })
+    }
+
+    /// Whether an order that was acknowledged at `time` was sent while the capture ran.
+    fn should_have_been_captured(
+        &mut self,
+        report: &Report,
+        time: Timestamp,
+        now: Timestamp,
+    ) -> bool {
+        let began = *self.began.get_or_insert(self.first_entry.min(now));
+        let has_lost =
+            self.kinship.of(report.key.account()).last_inbound_loss >= Some(self.midnight);
+        time >= began && (has_lost || time.since(began) > IN_FLIGHT)
     }
 
     /// Ends an order that was replaced, or lets it go on under the id of a replace that only lowered

@@ -53,6 +53,7 @@ impl BookWatcher for FeedOrders<'_> {
             class: rules::measure(order.side, order.price(), nbbo.prices),
             birth: Birth::Entered,
             uncertain: nbbo.uncertain,
+            exposure: nbbo.exposure,
             indicated: None,
         };
         counters.count(standing, 1);

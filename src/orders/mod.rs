@@ -20,6 +20,8 @@ pub(crate) mod summary;
 mod tests;
 mod trades;
 pub(crate) mod trail;
+mod unplaced;
+mod unsettled;
 mod waiting;
 
 use accounts::Kinship;
@@ -29,13 +31,17 @@ pub(crate) use rules::{Class, distance};
 use store::{State, Store};
 use trades::Trades;
 use trail::Trail;
+use unplaced::Unplaced;
 use waiting::Waiting;
 
-use crate::market::Market;
-use crate::model::{Quality, Timestamp};
+use crate::market::{Market, SymbolId};
+use crate::model::{Day, Quality, Timestamp};
 use crate::session::event::{AccountId, Arrival, News, OrderKey, Outcome, Report};
 use crate::session::{Account, Oddities};
 use crate::table::Handle;
+
+/// Symbols named in a note.
+const NAMED: usize = 6;
 
 /// What the orders read, and the time of the event in hand.
 pub(crate) struct Context<'a> {
@@ -57,9 +63,12 @@ pub(crate) struct Orders {
     repeats: Repeats,
     trades: Trades,
     waiting: Waiting,
+    unplaced: Unplaced,
     /// How many days have begun, and when the last did.
     day: u32,
     midnight: Timestamp,
+    /// When the capture of order entry began, after the last night. It is worked out when needed.
+    began: Option<Timestamp>,
     /// The capture time of the day's first inbound order.
     first_entry: Timestamp,
     /// The latest stamp on an acknowledgement that was counted without its inbound order.
@@ -102,6 +111,7 @@ impl Orders {
                 cx.oddities.retract(Quality::OrphanFills, count);
             }
             News::Loss => (evidence.last_loss, self.last_loss) = (Some(cx.time), Some(cx.time)),
+            News::InboundLoss => evidence.last_inbound_loss = Some(cx.time),
             News::Hearing(hearing) => evidence.hearing = hearing,
         }
     }
@@ -196,14 +206,49 @@ impl Orders {
         self.store.held()
     }
 
-    /// Ends the day's count of unanswered orders.
-    pub fn end_day(&mut self, oddities: &mut Oddities) {
+    /// Counts that have not been reviewed.
+    #[inline]
+    pub fn unreviewed(&self) -> usize {
+        self.counters.unsettled.unreviewed()
+    }
+
+    /// Brings the counts of uncertain orders into line with what the market knows now.
+    pub fn review(&mut self, market: &Market, oddities: &mut Oddities) {
+        let Counters { unsettled, increments, .. } = &mut self.counters;
+        unsettled.review(&market.judge(), increments, oddities);
+    }
+
+    /// Settles which of the day's orders are uncertain, and counts those that were never answered.
+    pub fn end_day(&mut self, day: Day, market: &mut Market, oddities: &mut Oddities) {
+        let (judge, Counters { unsettled, increments, .. }) = (market.judge(), &mut self.counters);
+        let unquoted = unsettled.end_day(&judge, increments, oddities);
+        if let Some(trail) = &mut self.trail {
+            trail.end_day(&judge);
+        }
+        let symbols = unquoted.iter().filter(|(_, orders)| **orders > 0);
+        let mut names: Vec<_> = symbols.map(|(&id, _)| market.symbols()[id as usize]).collect();
+        if !names.is_empty() {
+            names.sort();
+            let more = names.len().saturating_sub(NAMED);
+            let more = if more == 0 { String::new() } else { format!(" and {more} more symbols") };
+            let names =
+                Vec::from_iter(names.iter().take(NAMED).map(ToString::to_string)).join(", ");
+            let note = format_args!(
+                "on {day} no feed mentioned {names}{more}, whose orders are unpriced. Add the capture of \
+                 the market data for them"
+            );
+            oddities.note(Quality::UnquotedOrders, 0, note);
+        }
+        if self.store.today.len() > 0 {
+            market.close_unmentioned(unquoted.into_keys().map(SymbolId));
+        }
         oddities.add(Quality::UnansweredOrders, self.store.unanswered() as u64);
     }
 
-    /// Starts the day at `midnight`. With `continuous`, trading ran through it.
-    pub fn start_day(&mut self, midnight: Timestamp, continuous: bool) {
-        (self.midnight, self.first_entry) = (midnight, Timestamp::MAX);
+    /// Starts the day with its first order or quote. With `continuous`, trading ran through midnight.
+    pub fn start_day(&mut self, now: Timestamp, continuous: bool) {
+        self.began = continuous.then(|| self.began.unwrap_or(self.first_entry.min(now)));
+        (self.midnight, self.first_entry) = (now.day().start(), Timestamp::MAX);
         self.counters.start_day();
         // A day with no orders must not age Friday's, whose fills may come on Monday.
         if self.store.today.len() == 0 {

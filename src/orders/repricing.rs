@@ -43,7 +43,7 @@ impl Orders {
         }
         let (time, nbbo) = match report.arrival {
             Arrival::Replay if !is_live => (report.stamp, Nbbo::NONE),
-            _ => (cx.time, cx.market.nbbo(open.standing.symbol)),
+            _ => (cx.time, cx.market.measure(open.standing.symbol, cx.time)),
         };
         let was_modelled = open.standing.birth == Birth::Modelled;
         let account = &cx.accounts[report.key.account().index()];
@@ -66,6 +66,9 @@ impl Orders {
     /// Models the repricings that a move of the NBBO allows.
     #[inline(always)]
     pub fn moved(&mut self, moved: Moved, cx: &mut Context<'_>) {
+        if !self.unplaced.is_empty() {
+            self.unplaced.moved(moved, cx.time);
+        }
         if !self.waiting.is_empty() {
             self.model(moved, cx);
         }
@@ -83,7 +86,7 @@ impl Orders {
                 if let (true, Some(open)) = (step.done, self.open_mut(step.order)) {
                     open.ticket = None;
                 }
-                let met = (cx.time, nbbo);
+                let met = (cx.time, cx.market.measure(symbol, cx.time));
                 self.count_repricing(step.order, (side, step.price), met, Birth::Modelled, cx);
             }
         }
@@ -106,6 +109,7 @@ impl Orders {
             class: rules::measure(side, price, nbbo.prices),
             birth,
             uncertain: nbbo.uncertain,
+            exposure: nbbo.exposure,
             indicated: None,
         };
         self.counters.count(standing, 1);

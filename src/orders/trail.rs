@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::counters::Standing;
 use crate::capture::Origin;
-use crate::market::Nbbo;
+use crate::market::{Judge, Nbbo};
 use crate::model::{PortProtocol, Price, SheetKey, Symbol, Timestamp};
 use crate::session::event::{FeedId, Fill, Liquidity, OrderId, OrderKey, Side};
 
@@ -98,6 +98,9 @@ pub(crate) struct Trail {
     /// The frame in hand.
     pub origin: Origin,
     filter: Filter,
+    /// The rows before these are of earlier days, and of days before those.
+    before_today: usize,
+    before_yesterday: usize,
     unanswered: HashMap<OrderKey, Origin>,
     on_books: HashMap<Id, RowId>,
 }
@@ -109,8 +112,21 @@ impl Trail {
             overflowed: false,
             origin: Origin::default(),
             filter,
+            before_today: 0,
+            before_yesterday: 0,
             unanswered: HashMap::default(),
             on_books: HashMap::default(),
+        }
+    }
+
+    /// Marks the rows that news of a feed has put in doubt since they were counted.
+    pub(super) fn end_day(&mut self, judge: &Judge<'_>) {
+        if self.rows.len() > self.before_today {
+            for Row { counted, .. } in &mut self.rows[self.before_yesterday..] {
+                counted.nbbo.uncertain |=
+                    judge.is_uncertain(counted.nbbo.exposure, counted.standing.symbol);
+            }
+            self.before_yesterday = std::mem::replace(&mut self.before_today, self.rows.len());
         }
     }
 

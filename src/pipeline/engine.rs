@@ -6,8 +6,8 @@ use foldhash::HashSet;
 
 use super::collector::Batch;
 use super::lookahead::{Found, Lookahead, MAX_EVENTS};
-use crate::market::Market;
-use crate::model::{Day, PortProtocol, Quality, Registration, Timestamp};
+use crate::market::{Market, Silence};
+use crate::model::{Day, PortProtocol, Quality, Registration, Symbol, Timestamp};
 use crate::orders::{Context, Orders};
 use crate::session::event::{AccountId, Event, Timed};
 use crate::session::{Account, FeedInfo, Oddities};
@@ -24,6 +24,9 @@ const BURST: usize = 1 << 18;
 /// With less silence than this around midnight, trading ran through it.
 const CONTINUOUS: Duration = Duration::from_secs(600);
 
+/// New counts are reviewed in batches of this size, which stay in cache.
+const REVIEWED_AT_ONCE: usize = 1 << 10;
+
 /// Latency samples, for the front end to take.
 #[derive(Default)]
 pub(crate) struct Probes {
@@ -39,7 +42,13 @@ pub(super) struct Engine {
     market: Market,
     orders_from_feed: bool,
     lookahead: Lookahead,
+    /// The day that the books and orders are of.
     day: Day,
+    /// The calendar's day, once `day` has ended. It begins with its first order or quote, so that
+    /// neither a tick nor a stray frame ages anything.
+    next_day: Option<Day>,
+    /// The time of the latest order or quote.
+    pub last_traded: Option<Timestamp>,
     registered: HashSet<Registration>,
     new_registrations: Vec<Registration>,
     /// How many symbols and sheets the collector has been told of.
@@ -56,6 +65,8 @@ impl Engine {
             orders_from_feed,
             lookahead: Lookahead::default(),
             day: Timestamp(0).day(),
+            next_day: None,
+            last_traded: None,
             registered: HashSet::default(),
             new_registrations: Vec::new(),
             symbols_told: 0,
@@ -72,15 +83,61 @@ impl Engine {
         self.sheets_told + self.orders.counters.new_sheets.len() > 0
     }
 
-    /// `before` is the time of the last packet of the old day, and `now` of the first of the new.
-    pub fn start_day(&mut self, day: Day, (before, now): (Timestamp, Timestamp)) {
-        self.day = day;
-        self.registered = HashSet::default();
-        self.market.start_day(now);
-        self.orders.start_day(day.start(), now.since(before) < CONTINUOUS);
+    /// Settles what the day leaves open. Any order or quote that follows is of `next`.
+    pub fn end_day(&mut self, next: Day, oddities: &mut Oddities) {
+        if self.next_day.replace(next).is_none() {
+            self.market.end_day(oddities);
+            self.orders.end_day(self.day, &mut self.market, oddities);
+        }
+    }
+
+    fn start_day(&mut self, day: Day, now: Timestamp) {
+        // A clock that left the day and came back, with no trading in between, has cost nothing.
+        if day != self.day || self.last_traded.is_none() {
+            self.day = day;
+            self.registered = HashSet::default();
+            self.market.start_day(day, now);
+            let is_continuous =
+                self.last_traded.is_some_and(|before| now.since(before) < CONTINUOUS);
+            self.orders.start_day(now, is_continuous);
+        }
+    }
+
+    /// Brings what is counted as uncertain up to date, and counts the feeds that are silent now.
+    pub fn publish(&mut self, oddities: &mut Oddities) {
+        self.market.silences.tell(oddities);
+        self.orders.review(&self.market, oddities);
+    }
+
+    pub fn silences(&self, now: Timestamp, started: Timestamp) -> impl Iterator<Item = Silence> {
+        self.market.silences.at(now, started)
     }
 
     pub fn apply(
+        &mut self,
+        mut events: &[Timed],
+        accounts: &[Account],
+        feeds: &[FeedInfo],
+        oddities: &mut Oddities,
+    ) {
+        self.market.silences.cover(feeds);
+        if let Some(day) = self.next_day
+            && let Some(first) = events.iter().position(|timed| timed.event.is_trading())
+        {
+            self.apply_in_batches(&events[..first], accounts, feeds, oddities);
+            (self.next_day, events) = (None, &events[first..]);
+            self.start_day(day, events[0].time.clamp(day.start(), day.last_moment()));
+        }
+        self.apply_in_batches(events, accounts, feeds, oddities);
+        if let Some(last) = events.iter().rfind(|timed| timed.event.is_trading()) {
+            self.last_traded = Some(last.time);
+        }
+        if self.orders.unreviewed() >= REVIEWED_AT_ONCE {
+            self.orders.review(&self.market, oddities);
+        }
+    }
+
+    fn apply_in_batches(
         &mut self,
         events: &[Timed],
         accounts: &[Account],
@@ -149,6 +206,10 @@ impl Engine {
                     }
                     None
                 }
+                Event::Heard(feed, heard) => {
+                    market.silences.heard(feed, heard, time, oddities);
+                    None
+                }
                 Event::Account(account, news) => {
                     orders.news(account, news, &mut Context { time, accounts, market, oddities });
                     None
@@ -171,7 +232,9 @@ impl Engine {
     #[inline(never)]
     fn apply_rare(&mut self, timed: &Timed, feeds: &[FeedInfo], oddities: &mut Oddities) {
         match timed.event {
+            Event::Mentioned(symbol) => self.mention(symbol, oddities),
             Event::Registered { feed, mpid, symbol } => {
+                self.mention(symbol, oddities);
                 let registration =
                     Registration { day: self.day, venue: feeds[feed.index()].venue, mpid, symbol };
                 if self.registered.len() == MAX_REGISTRATIONS
@@ -187,13 +250,17 @@ impl Engine {
                     self.market.forget(feed, timed.time, symbol);
                 }
             }
-            Event::Upset { feed, upset } => {
-                self.market.upset(feed, upset, feeds[feed.index()].has_books())
-            }
+            Event::Upset { feed, upset } => self.market.upset(feed, upset, timed.time, oddities),
             Event::Frame(origin) => {
                 self.orders.trail.iter_mut().for_each(|trail| trail.origin = origin)
             }
             _ => {}
+        }
+    }
+
+    fn mention(&mut self, symbol: Symbol, oddities: &mut Oddities) {
+        if !self.orders_from_feed {
+            self.market.mention(symbol, oddities);
         }
     }
 

@@ -135,13 +135,20 @@ impl Pipeline {
             stages.resolve(now);
         }
         if stages.backlog.is_empty() {
-            stages.set_time(now.max(stages.last));
+            stages.set_time(now.max(stages.out.now));
         }
         stages.apply();
+        stages.engine.publish(&mut stages.out.oddities);
         stages.hand_over();
         if stages.is_prepared {
             stages.engine.prepare();
         }
+    }
+
+    /// Takes back what `oddity` counted.
+    pub fn retract(&mut self, quality: Quality, note: String) {
+        self.stages.out.oddities.retract(quality, 1);
+        self.stages.out.oddities.remark(note);
     }
 
     /// Whether all that this has read would have counted the same after all that `earlier` has.
@@ -166,8 +173,7 @@ impl Pipeline {
         stages.connections.finish(&mut stages.out);
         stages.traffic.other_servers = stages.connections.take_others();
         stages.feeds.expire(Timestamp::MAX, &mut stages.out);
-        stages.apply();
-        stages.engine.orders.end_day(&mut stages.out.oddities);
+        stages.end_day(stages.tomorrow.day());
         if !stages.engine.has_counted() {
             let has_ports = !stages.connections.accounts().is_empty();
             stages.traffic.explain_silence(

@@ -11,7 +11,7 @@ use super::traffic::Traffic;
 use crate::capture::{Frame, Origin, Record};
 use crate::model::{Config, Day, Quality, Span, Timestamp};
 use crate::net::packet::{self, Packet, Skip, Transport};
-use crate::session::{Connections, Feeds, Output, Undecided, note};
+use crate::session::{Clocks, Connections, Feeds, Output, Undecided, note};
 
 /// Events decoded before they are applied: enough to overlap misses, few enough to stay in cache.
 const BATCH: usize = 96;
@@ -30,6 +30,7 @@ pub(super) struct Stages {
     pub out: Output,
     pub connections: Connections,
     pub feeds: Feeds,
+    pub clocks: Clocks,
     pub engine: Engine,
     pub outlet: Outlet,
     pub backlog: Backlog,
@@ -57,6 +58,7 @@ impl Stages {
             out,
             connections: Connections::new(config),
             feeds: Feeds::new(config),
+            clocks: Clocks::new(config.clock_tolerance),
             engine: Engine::new(config.orders_from_feed),
             outlet,
             backlog: Backlog::default(),
@@ -208,27 +210,39 @@ impl Stages {
         self.connections.tick(now, &mut self.out);
         let stepped_back = before.since(now) > CLOCK_STEP && self.day != Some(now.day());
         if stepped_back {
-            note!(self.out, Quality::ClockSteps, 1, "the capture's clock goes back to {now}");
+            note!(
+                self.out,
+                Quality::ClockSteps,
+                1,
+                "the capture's clock goes back from {before} to {now}. Orders stamped in between are on the wrong day"
+            );
+            self.last = now;
         }
         if now >= self.tomorrow || stepped_back {
             self.start_day(now.day(), now);
         }
+        self.clocks.tick(now, &mut self.feeds, &mut self.out);
         self.first = self.first.min(now);
         self.calm = now..now.plus(TICK).min(self.tomorrow);
     }
 
     #[cold]
     fn start_day(&mut self, day: Day, now: Timestamp) {
+        self.end_day(day);
         if self.day.is_some() {
-            self.connections.release_places(&mut self.out);
-            self.apply();
-            self.engine.orders.end_day(&mut self.out.oddities);
             self.hand_over();
         }
         self.began.get_or_insert(now);
-        self.engine.start_day(day, (self.out.now, now));
+
         self.out.start_day(day);
         (self.day, self.tomorrow, self.out.now) = (Some(day), day.next().start(), now);
+    }
+
+    pub fn end_day(&mut self, next: Day) {
+        self.connections.release_places(&mut self.out);
+        self.apply();
+        self.clocks.end_day(&mut self.feeds, &mut self.out);
+        self.engine.end_day(next, &mut self.out.oddities);
     }
 
     #[inline(never)]

@@ -68,6 +68,9 @@ const TRUST: &[Column<Period>] = &[
 
 const COMPLETE: &[Column<Statement>] = &[("complete", |s| s.is_complete().to_string())];
 
+/// Added since the first release, so they come last.
+const BILL_LATER: &[Column<Entry>] = &[("fee_high", |e| e.fee_high.to_string())];
+
 pub(crate) fn write_csv(
     out: &mut impl Write,
     statement: &Statement,
@@ -78,13 +81,21 @@ pub(crate) fn write_csv(
         Some(By::Day) => [headings(DATE), headings(ORDERS), headings(TO_DATE)].concat(),
         Some(By::Symbol) => [headings(SYMBOL), headings(ORDERS)].concat(),
     };
+    let later = if by.is_none() { BILL_LATER } else { &[] };
     write_row(
         out,
-        &[&headings(PERIOD), &headings(FIRM), &middle, &headings(TRUST), &headings(COMPLETE)],
+        &[
+            &headings(PERIOD),
+            &headings(FIRM),
+            &middle,
+            &headings(TRUST),
+            &headings(COMPLETE),
+            &headings(later),
+        ],
     )?;
     for (period, entry) in statement.entries() {
         let start = [cells(PERIOD, period), cells(FIRM, entry)].concat();
-        let end = [cells(TRUST, period), cells(COMPLETE, statement)].concat();
+        let end = [cells(TRUST, period), cells(COMPLETE, statement), cells(later, entry)].concat();
         let mut row = |a: Vec<_>, b: Vec<_>, c: Vec<_>| write_row(out, &[&start, &a, &b, &c, &end]);
         match by {
             None => row(

@@ -118,13 +118,18 @@ pub(super) fn entry_remarks(entries: &[Entry]) -> Vec<Remark> {
         format!("{} came from a Price to Comply repricing{modelled}.", counted(count, "order"))
     };
     let uncertain = |count: u128| {
-        let lower = entries.iter().filter(|entry| entry.fee_low != entry.charge.fee);
-        let effect = match listed(lower.map(|e| format!("{} for {}", dollars(e.fee_low), e.firm))) {
+        let moved = entries.iter().filter(|it| [it.fee_low, it.fee_high] != [it.charge.fee; 2]);
+        let range = |it: &Entry| {
+            format!("{} to {} for {}", dollars(it.fee_low), dollars(it.fee_high), it.firm)
+        };
+        let effect = match listed(moved.map(range)) {
             fees if fees.is_empty() => "no fee would change".into(),
             fees => format!("the fee would be {fees}"),
         };
         let orders = counted(count, "order");
-        format!("The NBBO was in doubt for {orders}. With those at weight 0, {effect}.")
+        format!(
+            "The NBBO was in doubt for {orders}. With those at the lowest to the highest weight, {effect}."
+        )
     };
     let unapplied =
         listed(entries.iter().filter(|e| e.registrations_unapplied).map(|e| e.firm.to_string()));

@@ -83,6 +83,12 @@ impl OrderKey {
         OrderId::from_words(self.0[0], self.0[1])
     }
 
+    /// A quick hash, for choosing among a few places.
+    #[inline]
+    pub fn digest(self) -> usize {
+        ((self.0[0] ^ self.0[1]).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as usize
+    }
+
     /// The same id on another account.
     #[inline]
     pub fn on(self, account: AccountId) -> Self {
@@ -249,6 +255,9 @@ pub(crate) enum News {
     Login(Timestamp, Predecessors),
     /// Bytes from the exchange are missing.
     Loss,
+    /// Bytes from the client are missing, or none of them are captured.
+    #[allow(dead_code)]
+    InboundLoss,
     /// The exchange's stream began earlier than it seemed, and its reports will come again.
     Restart,
     Hearing(Hearing),
@@ -262,6 +271,19 @@ pub(crate) enum Upset {
     /// A quote could not be read, so no price is known.
     Unreadable,
     NewSession,
+    /// CQS set its counter. Prices stand, but no number will show what was missed before.
+    Renumbered,
+    /// Its first packet was not the first of its session.
+    JoinedLate,
+}
+
+/// A packet that follows the feed's last, which shows that nothing was missed up to now.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Heard {
+    Messages,
+    Heartbeat,
+    /// The feed says that its session or its day is over.
+    End,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -289,6 +311,9 @@ pub(crate) enum Event {
         mpid: Mpid,
         symbol: Symbol,
     },
+    /// A feed names a symbol, in a message that moves no price.
+    Mentioned(Symbol),
+    Heard(FeedId, Heard),
     Upset {
         feed: FeedId,
         upset: Upset,
@@ -298,6 +323,16 @@ pub(crate) enum Event {
     Report(Report, Outcome),
     /// The events that follow come from this frame. Sent only while explaining.
     Frame(Origin),
+}
+
+impl Event {
+    /// Whether it is an order or a quote. Only those begin a trading day.
+    pub fn is_trading(&self) -> bool {
+        !matches!(
+            self,
+            Self::Heard(_, Heard::Heartbeat | Heard::End) | Self::Account(..) | Self::Frame(_)
+        )
+    }
 }
 
 /// Events that touch the same kinds of memory.

@@ -3,6 +3,7 @@
 //! This stage finds out what each connection and line carries, puts messages in order, drops those
 //! that sequence numbers show to be repeats, and reports what was lost.
 
+mod clocks;
 mod entry;
 pub(crate) mod event;
 mod feeds;
@@ -11,6 +12,7 @@ mod output;
 mod queue;
 mod terms;
 
+pub(crate) use clocks::Clocks;
 pub(crate) use entry::{Account, Connections, spelled_as};
 pub(crate) use feeds::{FeedHealth, FeedInfo, Feeds, Undecided};
 pub(crate) use oddities::Oddities;

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use jiff::civil::time;
 use ordertap_protocols::{DecodeError, Decoded};
 
+use super::clocks::OrderStamps;
 use super::event::{Event, Timed};
 use super::oddities::Oddities;
 use super::queue::Queue;
@@ -85,6 +86,9 @@ pub(crate) struct Output {
     pub watcher: Option<Watcher>,
     /// Whether events must say which frame they come from.
     pub explaining: bool,
+    /// Messages of order entry so far. It wraps.
+    pub(super) order_messages: u32,
+    pub(super) order_stamps: OrderStamps,
     /// What the exchanges' times of day count from. A whole day after it fits a `Timestamp`.
     midnight: Timestamp,
 }
@@ -99,6 +103,17 @@ impl Output {
 
     #[inline(always)]
     pub(super) fn push(&mut self, event: Event) {
+        match &event {
+            Event::Entry(entry) => {
+                self.order_messages = self.order_messages.wrapping_add(1);
+                self.order_stamps.sent(entry.key, self.now, self.origin);
+            }
+            Event::Report(report, outcome) => {
+                self.order_messages = self.order_messages.wrapping_add(1);
+                self.order_stamps.answered(report, outcome, self.now, self.origin);
+            }
+            _ => {}
+        }
         self.queue.tail.push(Timed::new(self.now, event));
     }
 

@@ -70,7 +70,7 @@ fn orders_over_midnight() {
          "port rash; buy A 10.50; time 06-06T10:00; quote 10.00 10.20; cancel A", "tier0 repriced"),
         ("answered a full minute after midnight",
          "time 23:59:59; buy A 9.90 sent; time 06-06T00:00:59.999; ack A",
-         "06-06:extended:tier2 unanswered_orders orders_without_entry"),
+         "06-06:extended:uncertain2 entries_lost 06-06:extended:tier2 unanswered_orders orders_without_entry"),
         ("a loss at midnight may hide today's order of that id",
          "buy A 9.90; time 23:59:59.999; loss; fill A", "tier2 orphan_fills"),
         ("today's fill stands when yesterday's is broken",

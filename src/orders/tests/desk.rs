@@ -28,11 +28,13 @@ use std::time::Duration;
 use ordertap_protocols::{fix, pad};
 
 use crate::market::Market;
+use crate::model::FeedProtocol;
 use crate::model::{
     Coverage, Day, Mpid, Port, PortProtocol, Price, Repricing, Symbol, Tier, Timestamp, Venue,
 };
 use crate::orders::summary::Summary;
 use crate::orders::{Context, Orders};
+use crate::session::FeedInfo;
 use crate::session::event::{
     Acceptance, AccountId, Arrival, Auction, Codes, Display, Entry, FeedId, Fill, Handling,
     Hearing, Life, Limit, Liquidity, News, Offset, OrderId, OrderKey, Outcome, Peg, Report, Side,
@@ -158,7 +160,9 @@ impl Desk {
             references: 0,
             matches: 0,
         };
-        desk.orders.start_day(now.day().start(), false);
+        desk.market.silences.cover(&[FeedInfo::example(0, FeedProtocol::Uqdf)]);
+        desk.market.mention(CHURN, &mut desk.oddities);
+        desk.orders.start_day(now, false);
         desk.run("quote 10.00 10.10");
         desk
     }
@@ -184,7 +188,7 @@ impl Desk {
                     orders.moved(moved, cx);
                 }
             }),
-            ["gap"] => self.market.upset(FeedId(0), Upset::Gap, false),
+            ["gap"] => self.market.upset(FeedId(0), Upset::Gap, self.now, &mut self.oddities),
             ["buy" | "sell" | "replace", name, limit, ..] => {
                 self.write(name, limit, step);
                 if !step.has("unseen") {
@@ -204,6 +208,10 @@ impl Desk {
                 let (port, news) =
                     (self.port, if word == "loss" { News::Loss } else { News::Restart });
                 self.with(|orders, cx| orders.news(port, news, cx));
+            }
+            ["inbound_loss"] => {
+                let port = self.port;
+                self.with(|orders, cx| orders.news(port, News::InboundLoss, cx));
             }
             [word @ ("timed" | "untimed")] => {
                 assert_eq!(self.orders.answered.take().is_some(), word == "timed");
@@ -351,14 +359,14 @@ impl Desk {
     /// The feed's prices are kept over midnight, so that scripts need not quote again.
     fn set_time(&mut self, now: Timestamp) {
         if now.day() != self.now.day() {
-            self.orders.end_day(&mut self.oddities);
-            self.orders.start_day(now.day().start(), now.since(self.now).as_secs() < 600);
+            self.orders.end_day(self.now.day(), &mut self.market, &mut self.oddities);
+            self.orders.start_day(now, now.since(self.now).as_secs() < 600);
         }
         self.now = now;
     }
 
     pub fn finish(mut self) -> Summary {
-        self.orders.end_day(&mut self.oddities);
+        self.orders.end_day(self.now.day(), &mut self.market, &mut self.oddities);
         let (mut summary, mut coverage) = (Summary::default(), Coverage::default());
         let counters = &self.orders.counters;
         for increment in &counters.increments {

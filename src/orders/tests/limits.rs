@@ -14,7 +14,8 @@ fn an_order_past_the_limit_on_unanswered_ones_still_counts_at_its_acknowledgemen
     }
     desk.run(&format!("ack {MAX_UNANSWERED}; fill {MAX_UNANSWERED}; ack 0; buy A 9.80"));
     let left = MAX_UNANSWERED - 1;
-    let counted = "tier2*2 tier3 executed orders_without_entry over_order_limit";
+    let counted =
+        "tier2*2 tier3 executed uncertain2 orders_without_entry entries_lost over_order_limit";
     assert_eq!(desk.finish(), Summary::of(&format!("{counted} unanswered_orders*{left}")));
 }
 
@@ -36,7 +37,7 @@ fn an_order_past_the_limit_on_open_ones_counts_but_its_fill_cannot() {
     let mut desk = Desk::new();
     (0..MAX_ORDERS).for_each(|name| desk.run(&format!("buy {name} 9.90")));
     desk.run("buy A 9.80; fill A; fill 0");
-    let rest = "tier3 executed over_order_limit*2 orders_without_entry orphan_fills";
+    let rest = "tier3 executed over_order_limit*2 uncertain3 orders_without_entry entries_lost orphan_fills";
     assert_eq!(desk.finish(), Summary::of(&format!("tier2*{MAX_ORDERS} {rest}")));
 }
 
@@ -57,5 +58,5 @@ fn rejected_orders_cannot_use_up_the_symbols() {
         desk.run(&format!("buy {name} 9.90 symbol={name} sent; reject {name}"));
     }
     desk.run("buy A 9.90; buy B 9.90 symbol=NEW; buy C 9.90 symbol=NEW");
-    assert_eq!(desk.finish(), Summary::of("tier2 unpriced*2 orders_without_entry"));
+    assert_eq!(desk.finish(), Summary::of("tier2 unpriced*2 uncertain0*2 unquoted_orders*2"));
 }

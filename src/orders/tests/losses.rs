@@ -99,7 +99,7 @@ fn an_order_that_was_counted_from_a_copy() {
          "tier2 orders_without_entry"),
         ("but not in another symbol",
          "port fix2; buy A 9.90 unseen; port fix; replace B 9.90 of=A shares=50 symbol=ZXZZT",
-         "tier2 unpriced orders_without_entry"),
+         "tier2 unpriced uncertain0 unquoted_orders orders_without_entry"),
         ("nor if the other session sends orders",
          "port fix2; buy A 9.90 unseen; buy C 9.80; port fix; replace B 9.90 of=A shares=50",
          "tier2*2 tier3 orders_without_entry"),
@@ -112,5 +112,22 @@ fn an_order_that_was_counted_from_a_copy() {
         ("with no loss, that is another order",
          "port fix2; buy A 9.90 unseen; port fix; resend A; fill A",
          "tier2*2 executed orders_without_entry"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn an_order_whose_inbound_message_is_missing() {
+    check(&[
+        ("was in flight as the capture began", "buy A 9.90 unseen", "tier2 orders_without_entry"),
+        ("or was lost", "inbound_loss; buy A 9.90 unseen",
+         "tier2 uncertain2 orders_without_entry entries_lost"),
+        ("or came by a way that is not captured", "buy A 10.00; time 10:01; buy B 9.90 unseen",
+         "tier0 tier2 uncertain2 orders_without_entry entries_lost"),
+        ("is replayed from before the capture",
+         "buy A 10.00; time 10:01; buy B 9.90 unseen replayed stamp=09:45",
+         "tier0 unpriced orders_without_entry"),
+        ("or from within it", "buy A 10.00; time 10:01; buy B 9.90 unseen replayed stamp=10:00:30",
+         "tier0 unpriced uncertain0 orders_without_entry entries_lost"),
     ]);
 }

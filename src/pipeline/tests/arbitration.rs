@@ -82,7 +82,8 @@ fn arbitrate(framing: Framing, packets: &[(u16, Sent)]) -> (Vec<Seen>, [i64; 2])
     feeds.expire(Timestamp::MAX, &mut out);
     let (mut seen, mut coverage, day) = (Vec::new(), Coverage::default(), Timestamp(0).day());
     out.queue.drain(|events| {
-        seen.extend(events.iter().map(|timed| match timed.event {
+        let events = events.iter().filter(|timed| !matches!(timed.event, Event::Heard(..)));
+        seen.extend(events.map(|timed| match timed.event {
             Event::Quote { bid: Some(bid), .. } => Seen::Quote(bid.units() / 100),
             Event::Upset { upset: Upset::Gap, .. } => Seen::Gap,
             Event::Upset { upset: Upset::NewSession, .. } => Seen::NewSession,

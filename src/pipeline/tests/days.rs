@@ -92,5 +92,5 @@ fn a_clock_that_goes_back_to_another_day_is_a_loss() {
     wire.udp(group(9), b"a stray datagram");
     wire.now = now;
     wire.probe("ZVZZT", 1000);
-    wire.gives("unpriced clock_steps");
+    wire.gives("tier0 clock_steps");
 }

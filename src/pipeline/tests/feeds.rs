@@ -70,7 +70,7 @@ fn a_heartbeat_shows_a_gap_and_a_new_session_ends_its_doubt() {
     wire.probe("ZVZZT", 990);
     wire.udp(group(0), &mold("T", 1, &[add(1, 990)]));
     wire.probe("ZVZZT", 990);
-    wire.gives("tier2 uncertain2 tier0 feed_messages_lost*7");
+    wire.gives("tier2 uncertain2 tier0 feed_restarts feed_messages_lost*7");
 }
 
 #[test]
@@ -80,7 +80,7 @@ fn an_add_just_after_a_new_session_goes_to_the_new_book() {
     // These are applied in one batch, whose books were looked up before it began.
     wire.udp(group(0), &mold("T", 1, &Vec::from_iter((1..9).map(|id| add(id, 990)))));
     wire.probe("ZVZZT", 990);
-    wire.gives("tier0");
+    wire.gives("tier0 feed_restarts");
 }
 
 #[test]
@@ -111,14 +111,15 @@ fn numbers_start_again_on_a_new_day() {
 fn a_wrong_or_missing_feed_in_the_configuration_is_named() {
     let mut wire = Wire::quoted();
     wire.probe("ZVZZT", 990);
+    let unquoted = "unpriced uncertain0 unquoted_orders";
     for protocol in [FeedProtocol::Itch50, FeedProtocol::Uqdf, FeedProtocol::Cqs] {
         let config = with_feed(protocol, &[0]);
-        wire.gives_with(&config, "unpriced malformed_messages");
+        wire.gives_with(&config, &format!("{unquoted} feeds_silent malformed_messages"));
         wire.notes(&config, "233.252.0.1:26000 carries qbbo, so the configuration is wrong");
     }
     let elsewhere = with_feed(FeedProtocol::Qbbo, &[1]);
-    wire.gives_with(&elsewhere, "unpriced unlisted_feeds");
-    wire.gives_with(&Config { count_unlisted: true, ..elsewhere }, "tier2");
+    wire.gives_with(&elsewhere, &format!("{unquoted} feeds_silent unlisted_feeds"));
+    wire.gives_with(&Config { count_unlisted: true, ..elsewhere }, "tier2 uncertain2 feeds_silent");
 }
 
 #[test]
@@ -150,7 +151,7 @@ fn itch_5_2_is_recognised_and_reported() {
     wire.udp(group(0), &mold("S", 1, &messages));
     wire.probe("ZVZZT", 990);
     for config in [Config::default(), with_feed(FeedProtocol::Itch50, &[0])] {
-        wire.gives_with(&config, "unpriced uncertain0 feed_messages_unsupported*2");
+        wire.gives_with(&config, "unpriced uncertain0 unquoted_orders feed_messages_unsupported*2");
         wire.notes(&config, "ITCH 5.2");
     }
 }
@@ -187,7 +188,7 @@ fn cqs_symbols_are_translated_or_counted() {
     let quotes = ["BACpQ", "XYZ.U", "XYZ.CVR"].map(|symbol| cqs(symbol, 1000));
     wire.udp(group(0), &block((2, b'O', 1, 1), &quotes));
     ["BAC-Q", "XYZ=", "XYZ.U", "XYZ"].into_iter().for_each(|symbol| wire.probe(symbol, 990));
-    wire.gives("tier2*3 unpriced untranslated_symbols");
+    wire.gives("tier2*3 unpriced uncertain0 unquoted_orders untranslated_symbols");
 }
 
 #[test]

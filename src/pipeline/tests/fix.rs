@@ -249,7 +249,8 @@ fn a_reduction_after_a_lost_report_is_no_second_order() {
             wire.wait(31_000);
             talk(&mut wire, link, "INET", "0");
         }
-        let unanswered = if expected.contains("doubt") { "unanswered_orders" } else { "" };
+        wire.heartbeat();
+let unanswered = if expected.contains("doubt") { "unanswered_orders" } else { "" };
         wire.gives(&format!("{expected} {unanswered} tcp_segments_reordered tcp_bytes_lost*{lost}"));
     }
 }

@@ -2,10 +2,13 @@
 
 mod allocations;
 mod arbitration;
+mod clocks;
 mod days;
 mod feeds;
 mod fix;
 mod holes;
+mod lines;
 mod messages;
+mod silence;
 mod soup;
 mod wire;

@@ -40,6 +40,15 @@ pub(super) fn with_feed(protocol: FeedProtocol, lines: &[u16]) -> Config {
     Config { market_data: vec![Feed { protocol, addresses, venue: None }], ..Config::default() }
 }
 
+pub(super) fn summarize(tally: &Tally) -> Summary {
+    let mut summary = Summary::default();
+    for sheet in &tally.sheets {
+        sheet.cells.iter().for_each(|cell| summary.count(sheet.key, cell.column, cell.count));
+    }
+    summary.cover(&tally.coverage);
+    summary
+}
+
 /// A TCP connection, by `IN` and `OUT`.
 #[derive(Clone, Copy)]
 pub(super) struct Link {
@@ -72,6 +81,11 @@ impl Wire {
 
     pub fn wait(&mut self, millis: u64) {
         self.now = self.now.plus(Duration::from_millis(millis));
+    }
+
+    /// Has the feed of `quoted` show that it was only quiet.
+    pub fn heartbeat(&mut self) {
+        self.udp(group(0), &mold("QUOTED", 2, &[]));
     }
 
     /// The exchange's clock at the next packet.
@@ -177,12 +191,7 @@ impl Wire {
     }
 
     pub fn summary(&self, config: &Config) -> Summary {
-        let (tally, mut summary) = (self.tally(config), Summary::default());
-        for sheet in &tally.sheets {
-            sheet.cells.iter().for_each(|cell| summary.count(sheet.key, cell.column, cell.count));
-        }
-        summary.cover(&tally.coverage);
-        summary
+        summarize(&self.tally(config))
     }
 
     /// Compares every counter, with that configuration.

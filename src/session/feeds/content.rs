@@ -1,11 +1,11 @@
 //! Market data messages as events.
 
 use ordertap_protocols::sip::{self, Best};
-use ordertap_protocols::{DecodeError, Decoded, cqs, itch41, itch50, qbbo, uqdf};
+use ordertap_protocols::{DecodeError, Decoded, Value, cqs, itch41, itch50, qbbo, uqdf};
 
 use super::FeedInfo;
-use crate::model::{FeedProtocol, Mpid, Price, Quality, Symbol};
-use crate::session::event::{BookChange, Event, FeedId, Side, Upset};
+use crate::model::{FeedProtocol, Mpid, Price, Quality, Symbol, Timestamp};
+use crate::session::event::{BookChange, Event, FeedId, Heard, Side, Upset};
 use crate::session::output::erased;
 use crate::session::{Output, note};
 
@@ -24,6 +24,26 @@ pub(super) fn decode<T>(
     }
 }
 
+/// The exchange's time on a message. A CQS message has it on its block, and in ITCH 4.1 only the
+/// message that begins a second has all of it.
+#[inline]
+pub(super) fn stamp(protocol: FeedProtocol, bytes: &[u8], out: &Output) -> Option<Timestamp> {
+    let time_of_day = match protocol {
+        FeedProtocol::Itch50 => itch50::Message::decode(bytes).ok()?.timestamp(),
+        FeedProtocol::Qbbo => qbbo::Message::decode(bytes).ok()?.timestamp(),
+        FeedProtocol::Itch41 => match itch41::Message::decode(bytes).ok()? {
+            seconds @ itch41::Message::Seconds(_) => u64::from(seconds.timestamp()) * 1_000_000_000,
+            _ => return None,
+        },
+        FeedProtocol::Uqdf => {
+            let stamp = uqdf::Message::decode(bytes).ok()?.sip_timestamp();
+            return (stamp != 0).then_some(Timestamp(stamp));
+        }
+        FeedProtocol::Cqs => return None,
+    };
+    (time_of_day != 0).then(|| out.stamp(time_of_day))
+}
+
 /// ITCH prices are 32 bits on the wire.
 #[inline]
 fn narrow(price: Price) -> u32 {
@@ -38,6 +58,28 @@ fn side(code: u8) -> Result<Side, DecodeError> {
         return Err(DecodeError::BadField("side"));
     }
     Ok(if is_odd == 0 { Side::Buy } else { Side::Sell })
+}
+
+#[inline(never)]
+fn mention(symbol: Symbol, out: &mut Output) {
+    out.push(Event::Mentioned(symbol));
+}
+
+#[inline(never)]
+fn mention_any(message: &dyn Decoded, out: &mut Output) {
+    message.fields(&mut |_, value| {
+        if let Value::Symbol(symbol) = value {
+            mention(symbol, out);
+        }
+    });
+}
+
+/// In ITCH and QBBO, event `C` is the last message of the day.
+#[cold]
+fn system_event(feed: FeedId, code: u8, out: &mut Output) {
+    if code == b'C' {
+        out.push(Event::Heard(feed, Heard::End));
+    }
 }
 
 /// The two versions of ITCH have the same messages under the same names.
@@ -83,6 +125,14 @@ macro_rules! itch_events {
                 Message::ParticipantPosition(m) if m.market_participant_state() == b'A' => {
                     out.push(Event::Registered { feed, mpid: m.mpid(), symbol: m.stock() });
                 }
+                Message::SystemEvent(m) => system_event(feed, m.event_code(), out),
+                Message::StockDirectory(m) => mention(m.stock(), out),
+                Message::TradingAction(m) => mention(m.stock(), out),
+                Message::RegSho(m) => mention(m.stock(), out),
+                Message::ParticipantPosition(m) => mention(m.stock(), out),
+                Message::Trade(m) => mention(m.stock(), out),
+                Message::CrossTrade(m) => mention(m.stock(), out),
+                Message::Imbalance(m) => mention(m.stock(), out),
                 _ => {}
             }
             Ok(())
@@ -95,17 +145,20 @@ itch_events!(itch41_events, itch41);
 
 #[inline(always)]
 fn qbbo_events(feed: FeedId, message: qbbo::Message<'_>, out: &mut Output) {
-    if let qbbo::Message::Quotation(quote) = message {
-        let side = |price, size| Some(if size == 0 { Price::ZERO } else { price });
-        let bid = side(quote.bid_price(), quote.bid_size());
-        let ask = side(quote.offer_price(), quote.offer_size());
-        out.push(Event::Quote { feed, symbol: quote.stock(), bid, ask });
+    match message {
+        qbbo::Message::Quotation(quote) => {
+            let side = |price, size| Some(if size == 0 { Price::ZERO } else { price });
+            let bid = side(quote.bid_price(), quote.bid_size());
+            let ask = side(quote.offer_price(), quote.offer_size());
+            out.push(Event::Quote { feed, symbol: quote.stock(), bid, ask });
+        }
+        qbbo::Message::SystemEvent(event) => system_event(feed, event.event_code(), out),
+        other => mention_any(&other, out),
     }
 }
 
 #[inline]
-fn sip_events(feed: FeedId, quote: Option<sip::Quote>, out: &mut Output) {
-    let Some(quote) = quote else { return };
+fn sip_events(feed: FeedId, quote: sip::Quote, out: &mut Output) {
     let Some(symbol) = quote.symbol() else {
         return out.oddities.count(Quality::UntranslatedSymbols);
     };
@@ -151,12 +204,18 @@ pub(super) fn events(feed: &FeedInfo, bytes: &[u8], out: &mut Output) {
 #[inline(never)]
 fn other_events(feed: &FeedInfo, bytes: &[u8], out: &mut Output) -> Result<(), DecodeError> {
     match feed.protocol {
-        FeedProtocol::Uqdf => {
-            uqdf::Message::decode(bytes).map(|m| sip_events(feed.id, m.quote(), out))
-        }
-        FeedProtocol::Cqs => {
-            cqs::Message::decode(bytes).map(|m| sip_events(feed.id, m.quote(), out))
-        }
+        FeedProtocol::Uqdf => uqdf::Message::decode(bytes).map(|m| match (m.quote(), m) {
+            (Some(quote), _) => sip_events(feed.id, quote, out),
+            (_, uqdf::Message::EndOfTransmissions(_)) => {
+                out.push(Event::Heard(feed.id, Heard::End))
+            }
+            _ => mention_any(&m, out),
+        }),
+        FeedProtocol::Cqs => cqs::Message::decode(bytes).map(|m| match (m.quote(), m) {
+            (Some(quote), _) => sip_events(feed.id, quote, out),
+            (_, cqs::Message::EndOfDay(_)) => out.push(Event::Heard(feed.id, Heard::End)),
+            _ => mention_any(&m, out),
+        }),
         _ => itch41::Message::decode(bytes).and_then(|m| itch41_events(feed.id, m, out)),
     }
 }

@@ -1,8 +1,9 @@
-//! MoldUDP64 packets and CQS blocks seen alike, as numbered units, and which feed they belong to.
+//! MoldUDP64 packets and CQS blocks seen alike, as numbered units.
 
-use ordertap_protocols::{DecodeError, Value, cqs, mold};
+use ordertap_protocols::{DecodeError, cqs, mold};
 
-use super::content;
+pub(super) use super::recognition::fits;
+use super::recognition::is_telling;
 use crate::model::FeedProtocol;
 
 /// A MoldUDP64 session's name. CQS has none.
@@ -34,6 +35,8 @@ pub(super) enum Kind {
     Data,
     /// It takes no number, and only says what the next will be.
     Heartbeat,
+    /// As a heartbeat, after the session's last message.
+    EndOfSession,
     /// A CQS block that somebody asked for again.
     Retransmission,
     /// CQS sets its counter: at the start of the day, or after a failover.
@@ -65,8 +68,9 @@ impl<'a> Datagram<'a> {
         let (kind, count) = match packet.kind() {
             mold::Kind::Data => (Kind::Data, packet.message_count()),
             mold::Kind::Request => return Ok(None),
-            _ if packet.blocks_fit() => (Kind::Heartbeat, 0),
-            _ => return Err(DecodeError::BadLength),
+            _ if !packet.blocks_fit() => return Err(DecodeError::BadLength),
+            mold::Kind::Heartbeat => (Kind::Heartbeat, 0),
+            mold::Kind::EndOfSession => (Kind::EndOfSession, 0),
         };
         let first = packet.sequence_number();
         let end =
@@ -135,48 +139,4 @@ impl<'a> Datagram<'a> {
             inside.chain(Some(unit).filter(|_| !in_blocks)).map(move |message| (number, message))
         })
     }
-}
-
-/// Whether a message is a flawless one of `protocol`, or of a version of it that is known by name.
-pub(super) fn fits(protocol: FeedProtocol, message: &[u8]) -> bool {
-    content::decode(protocol, message, |decoded| match decoded {
-        Ok(message) => message.is_plausible(),
-        Err(DecodeError::UnknownQuoteType(_)) => message.len() >= 26 && message[0] == b'1',
-        Err(error) => matches!(error, DecodeError::Unsupported(_)),
-    })
-}
-
-/// Whether a message is about one security or order. Others are the same on every channel.
-pub(super) fn is_telling(protocol: FeedProtocol, message: &[u8]) -> bool {
-    let mut telling = false;
-    content::decode(protocol, message, |decoded| match decoded {
-        Ok(message) => message.fields(&mut |name, value| {
-            telling |= matches!(value, Value::Symbol(_)) || name.contains("order_reference");
-        }),
-        Err(_) => telling = true,
-    });
-    telling
-}
-
-/// The feed that a UDP payload belongs to, if any. `cut` says that the snap length shortened it.
-pub(super) fn detect(payload: &[u8], cut: bool) -> Option<FeedProtocol> {
-    if let Ok(block) = cqs::Block::decode(payload)
-        && matches!(block.version(), 0..=2)
-        && matches!(block.retransmission(), b'O' | b'V')
-        && (cut || usize::from(block.block_size()) == payload.len())
-        && block
-            .messages()
-            .next()
-            .is_some_and(|m| m[2].is_ascii_uppercase() && m[3].is_ascii_uppercase())
-    {
-        return Some(FeedProtocol::Cqs);
-    }
-    let packet = mold::Packet::decode(payload).ok().filter(|packet| cut || packet.blocks_fit())?;
-    let votes = |protocol| packet.blocks().filter(|message| fits(protocol, message)).count();
-    let candidates =
-        [FeedProtocol::Itch41, FeedProtocol::Uqdf, FeedProtocol::Qbbo, FeedProtocol::Itch50];
-    let (best, protocol) =
-        candidates.map(|protocol| (votes(protocol), protocol)).into_iter().max_by_key(|v| v.0)?;
-    let messages = packet.blocks().filter(|message| !message.is_empty()).count();
-    (best > 0 && best * 2 >= messages).then_some(protocol)
 }

@@ -3,7 +3,9 @@
 mod channel;
 mod content;
 mod datagram;
+mod lines;
 mod pairing;
+mod recognition;
 mod records;
 
 use std::fmt;
@@ -12,21 +14,26 @@ use std::time::Duration;
 
 use channel::Channel;
 pub(crate) use channel::FeedHealth;
-use datagram::{Datagram, Kind, Session};
+use datagram::Datagram;
 use foldhash::HashMap;
-use pairing::{History, Likeness, Reach, Sample};
+use lines::Line;
+use pairing::History;
 use records::Records;
 
+use super::clocks::Samples;
 use super::event::FeedId;
 use super::{Carrier, Output, Route, Sight, note};
 use crate::model::{Config, FeedProtocol, Quality, Timestamp, Venue};
-use crate::net::packet::{Endpoint, Packet, Transport};
+use crate::net::packet::{Endpoint, Packet};
 
 /// The SIPs and three exchanges together have under 50 channels.
 const MAX_CHANNELS: usize = 1024;
-const MAX_LINES: usize = 4 * MAX_CHANNELS;
 
 const RECENT: usize = 64;
+/// How long a feed may be silent while orders go on, unless `feed_silence_s` says otherwise.
+/// MoldUDP64 and Soup have a heartbeat each second, and CQS's can be a minute apart.
+const SILENCE_LIMIT: Duration = Duration::from_secs(15);
+const CQS_SILENCE_LIMIT: Duration = Duration::from_secs(150);
 
 /// A channel, as later stages know it.
 #[derive(Clone, Copy, Debug)]
@@ -36,6 +43,9 @@ pub(crate) struct FeedInfo {
     pub venue: Venue,
     /// Its first line. `None` for a BinaryFILE.
     pub address: Option<SocketAddr>,
+    /// The configuration lists it, so it is expected on every day that has orders.
+    pub is_listed: bool,
+    pub silence_limit: Duration,
 }
 
 impl FeedInfo {
@@ -54,6 +64,21 @@ impl FeedInfo {
     }
 }
 
+#[cfg(test)]
+impl FeedInfo {
+    /// A detected feed with no address.
+    pub fn example(id: u16, protocol: FeedProtocol) -> Self {
+        Self {
+            id: FeedId(id),
+            protocol,
+            venue: Venue::Nasdaq,
+            address: None,
+            is_listed: false,
+            silence_limit: SILENCE_LIMIT,
+        }
+    }
+}
+
 impl fmt::Display for FeedInfo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.address {
@@ -61,18 +86,6 @@ impl fmt::Display for FeedInfo {
             None => write!(f, "the {} file", self.protocol),
         }
     }
-}
-
-#[derive(Clone, Copy)]
-enum Line {
-    Of(FeedId),
-    /// It has carried only what every channel carries, so it may yet prove to be another. `heard`
-    /// is its next number, if it has missed nothing.
-    Perhaps {
-        of: FeedId,
-        heard: Option<u64>,
-    },
-    Unlisted,
 }
 
 /// A new line may be a copy of a known one. The packet was not taken: call `Feeds::decide` with it
@@ -89,6 +102,7 @@ pub(crate) struct Feeds {
     counts_unlisted: bool,
     venue: Venue,
     hold: Duration,
+    silence_limit: Option<Duration>,
     /// No gap expires before this.
     deadline: Timestamp,
 }
@@ -104,6 +118,7 @@ impl Feeds {
             counts_unlisted: config.count_unlisted || config.market_data.is_empty(),
             venue: config.venue.unwrap_or(config.fallback_venue),
             hold: config.gap_hold,
+            silence_limit: config.feed_silence,
             deadline: Timestamp::MAX,
         };
         for feed in &config.market_data {
@@ -121,13 +136,23 @@ impl Feeds {
     }
 
     pub fn health(&self) -> impl Iterator<Item = (FeedInfo, FeedHealth)> {
-        self.channels.iter().map(|channel| (channel.info, channel.health))
+        let channels = self.channels.iter().filter(|channel| channel.is_ours());
+        channels.map(|channel| (channel.info, channel.health))
+    }
+
+    /// The exchange's stamps on each channel since the last call.
+    pub(super) fn take_samples(&mut self) -> impl Iterator<Item = (FeedId, Samples)> {
+        self.channels.iter_mut().filter_map(|it| Some((it.info.id, it.stamps.samples.take()?)))
     }
 
     /// The channels that have delivered anything.
     pub fn heard(&self) -> impl Iterator<Item = &FeedInfo> {
         let heard = |channel: &&Channel| channel.position.is_some() || channel.history.is_some();
-        self.channels.iter().filter(heard).map(|channel| &channel.info)
+        self.channels
+            .iter()
+            .filter(|channel| channel.is_ours())
+            .filter(heard)
+            .map(|channel| &channel.info)
     }
 
     fn add_channel(
@@ -137,7 +162,16 @@ impl Feeds {
         address: Option<SocketAddr>,
         history: Option<History>,
     ) -> FeedId {
-        let info = FeedInfo { id: FeedId(self.infos.len() as u16), protocol, venue, address };
+        let usual_limit =
+            if protocol == FeedProtocol::Cqs { CQS_SILENCE_LIMIT } else { SILENCE_LIMIT };
+        let info = FeedInfo {
+            id: FeedId(self.infos.len() as u16),
+            protocol,
+            venue,
+            address,
+            is_listed: address.is_some() && history.is_none(),
+            silence_limit: self.silence_limit.unwrap_or(usual_limit),
+        };
         self.infos.push(info);
         self.channels.push(Channel::new(info, self.hold, history));
         info.id
@@ -169,6 +203,9 @@ impl Feeds {
         };
         if self.deadline < out.now {
             self.expire(out.now, out);
+        }
+        if !self.channels[id.index()].is_ours() && !self.screen(id, packet, out) {
+            return Ok(());
         }
         let channel = &mut self.channels[id.index()];
         match Datagram::read(channel.info.protocol, packet.payload) {
@@ -207,10 +244,10 @@ impl Feeds {
         };
         match (
             datagram,
-            datagram::detect(packet.payload, cut).filter(|&found| found != feed.protocol),
+            recognition::detect(packet.payload, cut).filter(|&found| found != feed.protocol),
         ) {
             (Ok(datagram), _) => {
-                if out.watcher.is_some() {
+                if out.watcher.is_some() && channel.is_ours() {
                     channel.show(&datagram, &route, out);
                 }
                 channel.receive(&datagram, out);
@@ -234,164 +271,6 @@ impl Feeds {
                     &route,
                     Sight::Message { decoded: Err(error), sequence: None, version: None },
                 );
-            }
-        }
-    }
-
-    /// The channel for a packet on a line that has none for certain.
-    #[cold]
-    fn place(
-        &mut self,
-        line: Option<Line>,
-        packet: &Packet<'_>,
-        out: &mut Output,
-    ) -> Result<Option<FeedId>, Undecided> {
-        let address = packet.destination;
-        let protocol = match line {
-            Some(Line::Of(id) | Line::Perhaps { of: id, .. }) => {
-                Some(self.infos[id.index()].protocol)
-            }
-            Some(Line::Unlisted) => None,
-            None => datagram::detect(packet.payload, packet.missing > 0),
-        };
-        let Some(protocol) = protocol else { return Ok(None) };
-        let Ok(Some(datagram)) = Datagram::read(protocol, packet.payload) else { return Ok(None) };
-        if let Some(Line::Perhaps { of, heard }) = line {
-            if datagram.is_telling(protocol) {
-                return Err(Undecided);
-            }
-            let heard =
-                heard.filter(|&next| datagram.first <= next).map(|next| next.max(datagram.end));
-            self.lines.insert(address, Line::Perhaps { of, heard });
-            // It is not trusted to open a gap or a session; nor on CQS, whose channels have no
-            // session name to tell them apart, to take a number.
-            let channel = &self.channels[of.index()];
-            let next = channel
-                .position
-                .filter(|_| channel.follows(&datagram) && !channel.is_quiet(out.now));
-            let reach = if protocol == FeedProtocol::Cqs { datagram.end } else { datagram.first };
-            let is_behind = next.is_some_and(|(_, next)| reach <= next);
-            return Ok(Some(of).filter(|_| datagram.kind == Kind::Data && is_behind));
-        }
-        if self.lines.len() >= MAX_LINES || self.channels.len() >= MAX_CHANNELS {
-            note!(
-                out,
-                Quality::OverConnectionLimit,
-                1,
-                "there are too many feeds to follow the one at {address}"
-            );
-            return Ok(None);
-        }
-        if !self.counts_unlisted {
-            note!(
-                out,
-                Quality::UnlistedFeeds,
-                1,
-                "the {protocol} feed at {address} is not used, since the configuration does not list it"
-            );
-            self.lines.insert(address, Line::Unlisted);
-            return Ok(None);
-        }
-        if !datagram.is_unnumbered() && self.candidates(protocol, datagram.session).next().is_some()
-        {
-            return Err(Undecided);
-        }
-        Ok(Some(self.add_line(address, protocol, None)))
-    }
-
-    /// Makes a line the first of a new channel.
-    fn add_line(
-        &mut self,
-        address: Endpoint,
-        protocol: FeedProtocol,
-        position: Option<(Session, u64)>,
-    ) -> FeedId {
-        let id = self.add_channel(
-            protocol,
-            self.venue,
-            Some(address.into()),
-            Some(History::new(protocol)),
-        );
-        self.channels[id.index()].position = position;
-        self.lines.insert(address, Line::Of(id));
-        id
-    }
-
-    /// The channels that a line of that protocol and session could be a copy of.
-    fn candidates(
-        &self,
-        protocol: FeedProtocol,
-        session: Session,
-    ) -> impl Iterator<Item = &Channel> {
-        self.channels.iter().filter(move |channel| {
-            channel.info.protocol == protocol
-                && channel.position.is_some_and(|(own, _)| own == session)
-        })
-    }
-
-    /// How long to look ahead before `decide`.
-    pub fn lookahead(&self) -> Duration {
-        self.hold * 2
-    }
-
-    /// Places the line of the first packet, which `datagram` left undecided.
-    pub fn decide<'a>(&mut self, packets: impl Iterator<Item = Packet<'a>> + Clone) {
-        let datagrams = packets.filter(|packet| packet.transport == Transport::Udp);
-        let Some(packet) = datagrams.clone().next() else { return };
-        let (address, line) = (packet.destination, self.lines.get(&packet.destination).copied());
-        let protocol = match line {
-            Some(Line::Perhaps { of, .. }) => Some(self.infos[of.index()].protocol),
-            _ => datagram::detect(packet.payload, packet.missing > 0),
-        };
-        let read = |protocol| Some((protocol, Datagram::read(protocol, packet.payload).ok()??));
-        let Some((protocol, first)) = protocol.and_then(read) else { return };
-        let (mut own, mut coming) = (Sample::default(), HashMap::<_, Sample>::default());
-        for packet in datagrams {
-            let sample = match self.lines.get(&packet.destination) {
-                _ if packet.destination == address => &mut own,
-                Some(&Line::Of(id)) => coming.entry(id).or_default(),
-                _ => continue,
-            };
-            let datagram = Datagram::read(protocol, packet.payload).ok().flatten();
-            if let Some(datagram) = datagram.filter(|it| it.session == first.session) {
-                sample.add(protocol, &datagram);
-            }
-        }
-        let ran_beside = own.is_telling() && (line.is_some() || !first.is_telling(protocol));
-        let (silence, nothing) = (Sample::default(), History::new(protocol));
-        let likeness = |channel: &Channel| {
-            let id = channel.info.id;
-            let coming = coming.get(&id).unwrap_or(&silence);
-            let past = (
-                channel.history.as_ref().unwrap_or(&nothing),
-                channel.position.map_or(0, |at| at.1),
-            );
-            let is_answer = !address.ip().is_multicast()
-                && channel.info.address.is_some_and(|line| line.ip().is_multicast());
-            let reach = match (is_answer, ran_beside) {
-                (true, _) => Reach::AnyAge,
-                (_, true) => Reach::Passed,
-                _ => Reach::Near,
-            };
-            (own.likeness(past, coming, reach), std::cmp::Reverse(id.0))
-        };
-        let best = self.candidates(protocol, first.session).map(likeness).max();
-        let heard = match line {
-            Some(Line::Perhaps { heard, .. }) => heard,
-            _ => Some(1),
-        };
-        match best {
-            Some((Likeness::Same | Likeness::Compatible, std::cmp::Reverse(id))) => {
-                let of = FeedId(id);
-                let certain = own.is_telling() || line.is_some();
-                self.lines.insert(
-                    address,
-                    if certain { Line::Of(of) } else { Line::Perhaps { of, heard } },
-                );
-            }
-            _ => {
-                let position = heard.filter(|&next| next > 1).map(|next| (first.session, next));
-                self.add_line(address, protocol, position);
             }
         }
     }

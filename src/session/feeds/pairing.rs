@@ -8,7 +8,8 @@ use std::hash::BuildHasher;
 use foldhash::HashMap;
 use foldhash::fast::FixedState;
 
-use super::datagram::{self, Datagram, Kind};
+use super::datagram::{Datagram, Kind};
+use super::recognition;
 use crate::model::FeedProtocol;
 
 /// Messages remembered per channel.
@@ -22,7 +23,7 @@ const NEAR: u64 = 64;
 const CQS_HEADER: usize = 20;
 
 #[inline]
-fn print(unit: &[u8], skip: usize) -> u32 {
+pub(super) fn print(unit: &[u8], skip: usize) -> u32 {
     FixedState::default().hash_one(unit.get(skip..).unwrap_or_default()) as u32
 }
 
@@ -65,7 +66,7 @@ impl Sample {
         for (number, unit) in (datagram.first..datagram.end).zip(datagram.units.clone()) {
             let telling = match datagram.has_blocks() {
                 true => datagram.is_telling(protocol),
-                false => datagram::is_telling(protocol, unit),
+                false => recognition::is_telling(protocol, unit),
             };
             self.0.insert(number, (print(unit, skip_of(protocol)), telling));
         }

@@ -217,17 +217,23 @@ fn counters_with_no_symbol_say_that_a_registration_could_not_apply() {
 }
 
 #[test]
-fn the_low_fee_weighs_uncertain_orders_at_zero() {
-    for (case, uncertain, fee_low) in [
-        ("none", 0, "5000.00"),
-        ("some", 100_000, "4000.00"),
-        ("enough to reach the threshold", 500_000, "0.00"),
+fn the_low_and_high_fees_weigh_uncertain_orders_at_the_extremes() {
+    for (case, tier, uncertain, fee_low, fee_high) in [
+        ("none", Tier::Two, 0, "5000.00", "5000.00"),
+        ("some", Tier::Two, 100_000, "4000.00", "5500.00"),
+        ("enough to reach the threshold", Tier::Two, 500_000, "0.00", "7500.00"),
+        ("unpriced", Tier::Zero, 1_000, "5000.00", "5015.00"),
     ] {
-        let counts = [(TIERS[2], 5_000_000), (Executed, 90_000), (Uncertain(Tier::Two), uncertain)];
+        let counts = [
+            (TIERS[2], 5_000_000),
+            (Column::Unpriced, 1_000),
+            (Executed, 90_000),
+            (Uncertain(tier), uncertain),
+        ];
         let entry = only(as_filed(&[sheet(on("2012-06-05"), "AAA", &counts)]));
         assert_eq!(
-            [entry.charge.fee, entry.fee_low].map(|d| d.to_string()),
-            ["5000.00", fee_low],
+            [entry.charge.fee, entry.fee_low, entry.fee_high].map(|d| d.to_string()),
+            ["5000.00", fee_low, fee_high],
             "{case}"
         );
     }
@@ -382,6 +388,7 @@ proptest! {
         let statement = reduce(live, &registration(on("2012-06-04"), "MMM"), &[]);
         for (_, entry) in statement.entries() {
             prop_assert!(entry.fee_low.is_sign_positive() && entry.fee_low <= entry.charge.fee);
+prop_assert!(entry.fee_high >= entry.charge.fee);
         }
     }
 }

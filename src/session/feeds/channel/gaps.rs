@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use super::Channel;
+use super::{Channel, Proof};
 use crate::model::{Quality, Timestamp};
 use crate::session::event::{Event, Timed, Upset};
 use crate::session::feeds::datagram::{Datagram, Session};
@@ -17,7 +17,7 @@ pub(super) struct Gap {
     session: Session,
     numbers: Range<u64>,
     place: Place,
-    deadline: Timestamp,
+    opened: Timestamp,
     /// It lies before the first message seen, so the capture just began late.
     initial: bool,
     fills: BTreeMap<u64, Vec<Timed>>,
@@ -32,10 +32,11 @@ impl Channel {
             self.close(0, out);
         }
         out.oddities.leans_on_the_past |= initial;
-        let (place, deadline) = (out.queue.hold(), out.now.plus(self.hold));
+        let (place, opened) = (out.queue.hold(), out.now);
         out.mark_frame();
         let fills = BTreeMap::new();
-        self.gaps.push_back(Gap { session, numbers: next..end, place, deadline, initial, fills });
+        self.gaps.push_back(Gap { session, numbers: next..end, place, opened, initial, fills });
+        self.told.1 = Timestamp(0);
         self.position = Some((session, end));
     }
 
@@ -74,45 +75,67 @@ impl Channel {
 
     /// Gives up the gaps whose time has passed by `now`.
     pub fn expire(&mut self, now: Timestamp, out: &mut Output) {
-        while self.gaps.front().is_some_and(|gap| gap.deadline < now || now == Timestamp::MAX) {
+        while self.deadline().is_some_and(|deadline| deadline < now || now == Timestamp::MAX) {
             self.close(0, out);
         }
     }
 
     pub fn deadline(&self) -> Option<Timestamp> {
-        self.gaps.front().map(|gap| gap.deadline)
+        self.gaps.front().map(|gap| gap.opened.plus(self.hold))
     }
 
     /// Releases a gap's place with what was filled, and word of what was not.
     fn close(&mut self, at: usize, out: &mut Output) {
-        let Some(Gap { numbers, place, initial, fills, .. }) = self.gaps.remove(at) else { return };
-        let (feed, mut next) = (&self.info, numbers.start);
-        let doubt = Timed::new(out.now, Event::Upset { feed: feed.id, upset: Upset::Gap });
+        let Some(Gap { numbers, place, opened, initial, fills, .. }) = self.gaps.remove(at) else {
+            return;
+        };
+        let is_whole = fills.len() as u64 == numbers.end - numbers.start;
+        if let Proof::Wanting { missed } = &mut self.proof {
+            *missed |= !is_whole;
+            return out.queue.release(place, Vec::new());
+        }
+        let (feed, mut next) = (self.info, numbers.start);
+        let doubt = Timed::new(opened, Event::Upset { feed: feed.id, upset: Upset::Gap });
         let mut events = Vec::new();
         self.health.messages += fills.len() as u64;
         for (number, filled) in fills.into_iter().chain([(numbers.end, Vec::new())]) {
             let lost = number - next;
-            if lost > 0 && !(initial && next == numbers.start) {
+            if lost > 0 && initial && next == numbers.start {
+                events.extend(self.joined_late(number, opened, out));
+            } else if lost > 0 {
                 let last = number - 1;
                 self.health.lose(lost, out.now);
                 note!(
                     out,
                     Quality::FeedMessagesLost,
                     lost,
-                    "{feed} lost messages {next} to {last} just before"
+                    "{feed} lost messages {next} to {last} just before. Add a capture of its other line, if there is one"
                 );
                 out.show(&feed.route(feed.address), Sight::Loss(lost));
-                events.push(doubt);
-            } else if lost > 0 && feed.has_books() {
-                let note = format_args!(
-                    "{feed} was joined at message {number}, so its books lack earlier orders"
-                );
-                out.oddities.note(Quality::BooksJoinedLate, 1, note);
                 events.push(doubt);
             }
             events.extend(filled);
             next = number.saturating_add(1);
         }
         out.queue.release(place, events);
+    }
+
+    /// The events for a channel whose first message, at that time, had that `number`.
+    pub(super) fn joined_late(
+        &mut self,
+        number: u64,
+        time: Timestamp,
+        out: &mut Output,
+    ) -> Vec<Timed> {
+        let (feed, first_heard) = (&self.info, self.idle_since.take().unwrap_or(time));
+        let event = |upset| Timed::new(first_heard, Event::Upset { feed: feed.id, upset });
+        if !feed.has_books() {
+            return vec![event(Upset::JoinedLate)];
+        }
+        let note = format_args!(
+            "{feed} was joined at message {number}, so its books lack earlier orders. Add the capture of the start of its day"
+        );
+        out.oddities.note(Quality::BooksJoinedLate, 1, note);
+        vec![event(Upset::Gap)]
     }
 }

@@ -3,29 +3,29 @@
 //! Whichever copy of a message comes first is taken.
 
 mod gaps;
+mod sessions;
+mod stamps;
 
 use std::collections::VecDeque;
-use std::ops::Range;
+
 use std::time::Duration;
 
 use gaps::Gap;
 use ordertap_protocols::mold;
+use stamps::Stamps;
 
-use super::datagram::{self, Datagram, Kind, Session};
+use super::datagram::{Datagram, Kind, Session};
 use super::pairing::History;
-use super::{FeedInfo, content};
+use super::{FeedInfo, content, recognition};
 use crate::model::{FeedProtocol, Quality, Timestamp};
-use crate::session::event::{Event, Upset};
+use crate::session::event::{Event, Heard, Upset};
 use crate::session::{Output, Route, Sight, note};
 
 /// No line lags by this long, so after such a silence old numbers mean a new start.
 const LONG_SILENCE: Duration = Duration::from_secs(600);
 
-/// No feed has this many messages in a day, so a jump this far is not a loss or a lag.
-const IMPOSSIBLE_JUMP: u64 = 1 << 34;
-
-/// Where the block numbers of CQS version 0 wrap, give or take a gap.
-const CQS_WRAP: Range<u64> = 999_000_000..1_000_000_001;
+/// While no order comes, later stages are told no more often than this that a channel is running.
+const HEARD_EVERY: Duration = Duration::from_millis(10);
 
 /// Messages checked against the configured protocol before it is believed.
 const CHECKED: u8 = 8;
@@ -49,6 +49,23 @@ impl FeedHealth {
     }
 }
 
+/// Whether a channel carries what it is taken for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Proof {
+    Given,
+    /// The configuration names its protocol, and so many messages are still to be held against
+    /// that. `mistaken` is what they have turned out to be instead.
+    Listed {
+        unchecked: u8,
+        mistaken: Option<FeedProtocol>,
+    },
+    /// It was detected by messages that another exchange could have sent. Until one shows it to
+    /// be ours, it is followed but not read, and what it `missed` is not told.
+    Wanting {
+        missed: bool,
+    },
+}
+
 pub(super) struct Channel {
     pub health: FeedHealth,
     pub info: FeedInfo,
@@ -56,15 +73,20 @@ pub(super) struct Channel {
     pub position: Option<(Session, u64)>,
     /// Recent messages, kept only where lines are paired by what they carry.
     pub history: Option<History>,
+    /// When it was first heard, if that was in heartbeats before its first message.
+    pub idle_since: Option<Timestamp>,
+    pub stamps: Stamps,
     /// The session before, for the line that lags.
     previous: Option<(Session, u64)>,
     gaps: VecDeque<Gap>,
     hold: Duration,
     /// The SIP's time and the number of the last CQS reset.
     reset: Option<(u64, u64)>,
-    unchecked: u8,
-    /// What it carries, if that is not what the configuration says.
-    mistaken: Option<FeedProtocol>,
+    /// When its numbers last began again under the same session name.
+    restarted: Option<Timestamp>,
+    proof: Proof,
+    /// `Output::order_messages` and the time, when later stages were last told that it runs.
+    told: (u32, Timestamp),
 }
 
 impl Channel {
@@ -72,14 +94,47 @@ impl Channel {
         Self {
             info,
             position: None,
-            unchecked: if history.is_some() { 0 } else { CHECKED },
+            proof: match (info.is_listed, &history) {
+                (true, _) => Proof::Listed { unchecked: CHECKED, mistaken: None },
+                (false, Some(_)) => Proof::Wanting { missed: false },
+                (false, None) => Proof::Given,
+            },
+            idle_since: None,
+            stamps: Stamps::default(),
+            restarted: None,
+            told: (0, Timestamp(0)),
             history,
             previous: None,
             gaps: VecDeque::new(),
             hold,
             health: FeedHealth::default(),
             reset: None,
-            mistaken: None,
+        }
+    }
+
+    #[inline]
+    pub fn is_ours(&self) -> bool {
+        !matches!(self.proof, Proof::Wanting { .. })
+    }
+
+    /// Takes the channel for ours from here on.
+    pub fn prove(&mut self, out: &mut Output) {
+        if std::mem::replace(&mut self.proof, Proof::Given) == (Proof::Wanting { missed: true }) {
+            let number = self.position.map_or(0, |(_, next)| next);
+            let events = self.joined_late(number, out.now, out);
+            out.queue.tail.extend(events);
+        }
+    }
+
+    /// Tells later stages that nothing was missed up to now.
+    #[inline]
+    fn heard(&mut self, heard: Heard, out: &mut Output) {
+        let (order_messages, at) = self.told;
+        let is_news =
+            order_messages != out.order_messages || !(at..at.plus(HEARD_EVERY)).contains(&out.now);
+        if (is_news || heard == Heard::End) && self.is_ours() {
+            self.told = (out.order_messages, out.now);
+            out.push(Event::Heard(self.info.id, heard));
         }
     }
 
@@ -97,29 +152,33 @@ impl Channel {
     /// Takes a MoldUDP64 packet if it is whole and simply the next. Returns whether it was.
     #[inline(never)]
     pub fn take_next(&mut self, payload: &[u8], out: &mut Output) -> bool {
-        let (Ok(packet), Some((session, next))) =
-            (mold::Packet::decode(payload), &mut self.position)
+        let (Ok(packet), Some((session, first))) = (mold::Packet::decode(payload), self.position)
         else {
             return false;
         };
-        let is_next = (packet.session(), packet.sequence_number()) == (*session, *next);
-        let is_plain =
-            self.unchecked == 0 && out.watcher.is_none() && self.info.protocol != FeedProtocol::Cqs;
+        let is_next = (packet.session(), packet.sequence_number()) == (session, first);
+        let is_plain = self.proof == Proof::Given
+            && out.watcher.is_none()
+            && self.info.protocol != FeedProtocol::Cqs;
         if !(is_next
             && is_plain
-            && *next < 1 << 63
+            && (2..1 << 63).contains(&first)
             && packet.kind() == mold::Kind::Data
             && packet.blocks_fit())
         {
             return false;
         }
+        self.heard(Heard::Messages, out);
+        let (mut next, mut last) = (first, &[][..]);
         for message in packet.blocks() {
             content::events(&self.info, message, out);
             if let Some(history) = &mut self.history {
-                history.record(*next, message);
+                history.record(next, message);
             }
-            *next += 1;
+            (next, last) = (next + 1, message);
         }
+        self.position = Some((session, next));
+        self.stamps.take_mold(self.info.protocol, packet.blocks(), last, out);
         self.health.messages += u64::from(packet.message_count());
         self.health.last_message = out.now;
         true
@@ -128,7 +187,11 @@ impl Channel {
     #[inline(always)]
     pub fn receive(&mut self, datagram: &Datagram<'_>, out: &mut Output) {
         let is_next = self.position == Some((datagram.session, datagram.first));
-        if is_next && datagram.kind == Kind::Data && self.unchecked == 0 && !datagram.has_blocks() {
+        if is_next
+            && datagram.kind == Kind::Data
+            && self.proof == Proof::Given
+            && !datagram.has_blocks()
+        {
             self.take(datagram, datagram.first, out);
         } else {
             self.receive_any(datagram, out);
@@ -138,6 +201,8 @@ impl Channel {
     /// Takes the units from number `next` on.
     #[inline(always)]
     fn take(&mut self, datagram: &Datagram<'_>, next: u64, out: &mut Output) {
+        self.heard(Heard::Messages, out);
+        self.stamps.take(self.info.protocol, datagram, out);
         let mut number = datagram.first;
         for unit in datagram.units.clone() {
             if number >= next {
@@ -158,7 +223,11 @@ impl Channel {
 
     #[inline(always)]
     fn read(&self, unit: &[u8], is_block: bool, out: &mut Output) {
-        if is_block { self.read_block(unit, out) } else { content::events(&self.info, unit, out) }
+        match self.proof {
+            Proof::Wanting { .. } => {}
+            _ if is_block => self.read_block(unit, out),
+            _ => content::events(&self.info, unit, out),
+        }
     }
 
     #[inline(never)]
@@ -171,10 +240,11 @@ impl Channel {
     #[inline(never)]
     fn receive_any(&mut self, datagram: &Datagram<'_>, out: &mut Output) {
         let count = datagram.end - datagram.first;
-        if self.unchecked > 0 && !self.carries_its_protocol(datagram, out) {
+        if !self.carries_its_protocol(datagram, out) {
             return;
         }
         if datagram.is_unnumbered() {
+            self.heard(Heard::Messages, out);
             return datagram.units.clone().for_each(|unit| self.read(unit, false, out));
         }
         let filled = self.fill(datagram, out);
@@ -188,21 +258,26 @@ impl Channel {
         }
         if count > behind {
             self.take(datagram, next.max(datagram.first), out);
+        } else if datagram.first >= next {
+            let is_end = datagram.kind == Kind::EndOfSession;
+            self.heard(if is_end { Heard::End } else { Heard::Heartbeat }, out);
         }
     }
 
     fn carries_its_protocol(&mut self, datagram: &Datagram<'_>, out: &mut Output) -> bool {
-        let protocol = self.info.protocol;
-        for (_, message) in datagram.messages().take(self.unchecked.into()) {
-            if datagram::fits(protocol, message) {
-                (self.unchecked, self.mistaken) = (self.unchecked - 1, None);
-            } else if self.unchecked == CHECKED {
+        let Proof::Listed { mut unchecked, mut mistaken } = self.proof else { return true };
+        for (_, message) in datagram.messages().take(unchecked.into()) {
+            if recognition::fits(self.info.protocol, message) {
+                (unchecked, mistaken) = (unchecked - 1, None);
+            } else if unchecked == CHECKED {
                 let other =
-                    FeedProtocol::ALL.into_iter().find(|&other| datagram::fits(other, message));
-                self.mistaken = other.or(self.mistaken);
+                    FeedProtocol::ALL.into_iter().find(|&other| recognition::fits(other, message));
+                mistaken = other.or(mistaken);
             }
         }
-        if let Some(other) = self.mistaken {
+        self.proof =
+            if unchecked == 0 { Proof::Given } else { Proof::Listed { unchecked, mistaken } };
+        if let Some(other) = mistaken {
             let (count, feed) = (datagram.end - datagram.first, &self.info);
             note!(
                 out,
@@ -211,99 +286,14 @@ impl Channel {
                 "{feed} carries {other}, so the configuration is wrong"
             );
         }
-        self.mistaken.is_none()
+        mistaken.is_none()
     }
 
-    /// Follows the datagram into a new session or numbering if it starts one. Returns the next
-    /// number expected, or `None` if the datagram belongs to the past.
-    fn locate(&mut self, datagram: &Datagram<'_>, out: &mut Output) -> Option<u64> {
-        let Datagram { session, first, stamp, .. } = *datagram;
-        let quiet = self.is_quiet(out.now);
-        if datagram.kind == Kind::Retransmission {
-            return None;
+    fn upset(&mut self, upset: Upset, out: &mut Output) {
+        if self.is_ours() {
+            self.told.1 = Timestamp(0);
+            out.push(Event::Upset { feed: self.info.id, upset });
         }
-        if !quiet && self.reset.is_some_and(|(at, _)| stamp < at) {
-            if datagram.kind == Kind::Data && self.outlasts_previous(datagram, out) {
-                self.upset(Upset::Gap, out);
-            }
-            return None;
-        }
-        if let Kind::Reset { start_of_day } = datagram.kind {
-            if self.reset.replace((stamp, first)) != Some((stamp, first)) {
-                if start_of_day {
-                    self.upset(Upset::NewSession, out);
-                }
-                self.previous = self.position.or(self.previous);
-                // Whether the reset's own number is used again is not published, so either is taken.
-                self.position = start_of_day.then_some((session, first));
-                self.health.last_message = out.now;
-            }
-            return None;
-        }
-        let watched = match self.position {
-            Some((current, next)) if current == session => {
-                let overnight = || first == 1 && self.health.last_message.day() != out.now.day();
-                if self.info.protocol == FeedProtocol::Cqs
-                    && CQS_WRAP.contains(&next)
-                    && first < 1_000_000
-                {
-                    self.position = Some((session, 1));
-                    return Some(1);
-                } else if first.abs_diff(next) > IMPOSSIBLE_JUMP && !quiet {
-                    note!(
-                        out,
-                        Quality::MalformedMessages,
-                        1,
-                        "{} jumps from {next} to {first}",
-                        self.info
-                    );
-                    return None;
-                } else if first >= next
-                    || datagram.kind == Kind::Heartbeat
-                    || !(quiet || overnight())
-                {
-                    return Some(next);
-                }
-                false
-            }
-            Some(_) if !quiet && self.previous.is_some_and(|(old, _)| old == session) => {
-                self.outlasts_previous(datagram, out);
-                return None;
-            }
-            Some(_) => !quiet,
-            None if self.reset.is_some() => {
-                self.position =
-                    Some((session, self.reset.map_or(first, |(_, next)| next.min(first))));
-                return self.position.map(|(_, next)| next);
-            }
-            None => false,
-        };
-        if self.position.is_some() {
-            self.upset(Upset::NewSession, out);
-        }
-        self.previous = self.position.replace((session, first.min(1)));
-        self.health.last_message = out.now;
-        if first > 1 {
-            self.skip_to(first, !watched, out);
-        }
-        Some(first)
-    }
-
-    /// Reports what a lagging line shows of the session or numbering before, too late to apply.
-    /// Returns whether there was any.
-    fn outlasts_previous(&mut self, datagram: &Datagram<'_>, out: &mut Output) -> bool {
-        let Some((_, next)) = self.previous.as_mut().filter(|(_, next)| *next < datagram.end)
-        else {
-            return false;
-        };
-        let (late, feed) = (datagram.end - std::mem::replace(next, datagram.end), &self.info);
-        self.health.lose(late, out.now);
-        note!(out, Quality::FeedMessagesLost, late, "{feed} went on with a session that had ended");
-        true
-    }
-
-    fn upset(&self, upset: Upset, out: &mut Output) {
-        out.push(Event::Upset { feed: self.info.id, upset });
     }
 
     /// Shows `inspect` every message of a datagram, copies included.

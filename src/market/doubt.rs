@@ -1,0 +1,101 @@
+//! Which prices a feed's trouble puts in doubt, and which of the orders that met them.
+
+use super::listing::Listing;
+use super::silence::Outlook;
+use super::{Certainty, Exposure, Feed, Market, Reliance, SymbolId};
+use crate::model::{Basis, Timestamp};
+use crate::session::Oddities;
+use crate::session::event::{FeedId, Upset};
+
+impl Market {
+    pub fn upset(&mut self, id: FeedId, upset: Upset, time: Timestamp, oddities: &mut Oddities) {
+        let is_gap = match upset {
+            Upset::Gap | Upset::Unreadable => true,
+            Upset::NewSession | Upset::Renumbered => {
+                self.silences.is_renumbering_a_gap(id, oddities)
+            }
+            Upset::JoinedLate => self.silences.is_late_join_a_gap(id, time, oddities),
+        };
+        if is_gap {
+            self.gap(id);
+        }
+        match upset {
+            Upset::NewSession => self.reset(id),
+            Upset::Unreadable => self.clear_prices(id, None),
+            Upset::Gap | Upset::Renumbered | Upset::JoinedLate => {}
+        }
+    }
+
+    pub(super) fn gap(&mut self, id: FeedId) {
+        self.silences.gap(id);
+        let has_books = self.silences.info(id).has_books();
+        let feed = self.feed(id);
+        (feed.gaps, feed.gapped, feed.has_books) = (feed.gaps.wrapping_add(1), true, has_books);
+        self.any_gap = true;
+    }
+
+    /// Makes a gap of each silence that the day ends in.
+    pub fn end_day(&mut self, oddities: &mut Oddities) {
+        self.silences.end_day(oddities).into_iter().for_each(|feed| self.gap(feed));
+    }
+
+    /// Remembers which symbols had orders and no mention, since those orders live into the next day.
+    pub fn close_unmentioned(&mut self, symbols: impl IntoIterator<Item = SymbolId>) {
+        self.unmentioned = symbols.into_iter().collect();
+    }
+
+    #[inline(never)]
+    pub(super) fn is_in_doubt(&self, listing: &Listing) -> bool {
+        if listing.in_force().any(|source| source.gaps != self.feeds[source.feed.index()].gaps) {
+            return true;
+        }
+        // A book can lack orders in any symbol, and any other feed can have lost its first quote
+        // of this one.
+        let is_on_a_channel =
+            || listing.exchanges().any(|it| self.feeds[it.index()].has_own_symbols);
+        let may_lack_it = |(index, feed): (usize, &Feed)| {
+            let has_quoted_it = || listing.exchanges().any(|it| it.index() == index);
+            feed.gapped
+                && (feed.has_books
+                    || !(has_quoted_it() || feed.has_own_symbols && is_on_a_channel()))
+        };
+        listing.basis != Basis::Sip && self.feeds.iter().enumerate().any(may_lack_it)
+    }
+
+    pub fn judge(&self) -> Judge<'_> {
+        Judge { market: self, outlook: self.silences.outlook() }
+    }
+}
+
+/// Says how past measurements stand in the light of all that is known now.
+pub(crate) struct Judge<'a> {
+    market: &'a Market,
+    outlook: Outlook<'a>,
+}
+
+impl Judge<'_> {
+    #[inline]
+    pub fn certainty(&self, exposure: Exposure) -> Certainty {
+        self.outlook.certainty(exposure)
+    }
+
+    /// Whether no feed has named the symbol on the day of the measurement.
+    #[inline]
+    pub fn is_unquoted(&self, exposure: Exposure, symbol: SymbolId) -> bool {
+        exposure.reliance == Reliance::Unmentioned
+            && if self.outlook.is_of_today(exposure) {
+                !self.market.listings[symbol.index()].is_mentioned()
+            } else {
+                self.market.unmentioned.contains(&symbol)
+            }
+    }
+
+    pub fn is_uncertain(&self, exposure: Exposure, symbol: SymbolId) -> bool {
+        self.certainty(exposure).is_uncertain() || self.is_unquoted(exposure, symbol)
+    }
+
+    /// Measurements of one certainty and reliance that agree in this stay alike whatever comes.
+    pub fn cohort(&self, exposure: Exposure) -> u16 {
+        self.outlook.feeds_awaited(exposure) << 1 | u16::from(self.outlook.is_of_today(exposure))
+    }
+}

@@ -1,0 +1,149 @@
+//! Where a datagram belongs: in the channel's numbering, in one that has ended, or in a new one.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use super::Channel;
+use crate::model::{FeedProtocol, Quality};
+use crate::session::event::Upset;
+use crate::session::feeds::datagram::{Datagram, Kind};
+use crate::session::{Output, note};
+
+/// No feed has this many messages in a day, so a jump this far is not a loss or a lag.
+const IMPOSSIBLE_JUMP: u64 = 1 << 34;
+/// Where the block numbers of CQS version 0 wrap, give or take a gap.
+const CQS_WRAP: Range<u64> = 999_000_000..1_000_000_001;
+/// For this long after a restart, a line that lags may still carry the old numbers.
+const MAX_LAG: Duration = Duration::from_secs(1);
+
+impl Channel {
+    /// Follows the datagram into a new session or numbering if it starts one. Returns the next
+    /// number expected, or `None` if the datagram belongs to the past.
+    pub(super) fn locate(&mut self, datagram: &Datagram<'_>, out: &mut Output) -> Option<u64> {
+        let Datagram { session, first, stamp, .. } = *datagram;
+        let quiet = self.is_quiet(out.now);
+        if datagram.kind == Kind::Retransmission {
+            return None;
+        }
+        if !quiet && self.reset.is_some_and(|(at, _)| stamp < at) {
+            if datagram.kind == Kind::Data && self.outlasts_previous(datagram, out) {
+                self.upset(Upset::Gap, out);
+            }
+            return None;
+        }
+        if let Kind::Reset { start_of_day } = datagram.kind {
+            if self.reset.replace((stamp, first)) != Some((stamp, first)) {
+                if start_of_day {
+                    self.begin_session(datagram, out);
+                } else {
+                    self.upset(Upset::Renumbered, out);
+                }
+                self.previous = self.position.or(self.previous);
+                // Whether the reset's own number is used again is not published, so either is taken.
+                self.position = start_of_day.then_some((session, first));
+                self.health.last_message = out.now;
+            }
+            return None;
+        }
+        let watched = match self.position {
+            Some((current, next)) if current == session => {
+                if self.info.protocol == FeedProtocol::Cqs
+                    && CQS_WRAP.contains(&next)
+                    && first < 1_000_000
+                {
+                    self.position = Some((session, 1));
+                    return Some(1);
+                } else if first.abs_diff(next) > IMPOSSIBLE_JUMP && !quiet {
+                    note!(
+                        out,
+                        Quality::MalformedMessages,
+                        1,
+                        "{} jumps from {next} to {first}",
+                        self.info
+                    );
+                    return None;
+                } else if self.lags_a_restart(datagram, next, out) {
+                    self.outlasts_previous(datagram, out);
+                    return None;
+                } else if first >= next || !self.starts_again(datagram, out) {
+                    return Some(next);
+                }
+                self.restarted = Some(out.now);
+                !quiet
+            }
+            Some(_) if !quiet && self.previous.is_some_and(|(old, _)| old == session) => {
+                self.outlasts_previous(datagram, out);
+                return None;
+            }
+            Some(_) => !quiet,
+            None if self.reset.is_some() => {
+                self.position =
+                    Some((session, self.reset.map_or(first, |(_, next)| next.min(first))));
+                return self.position.map(|(_, next)| next);
+            }
+            None => false,
+        };
+        if self.position.is_some() {
+            self.begin_session(datagram, out);
+        }
+        self.previous = self.position.replace((session, first.min(1)));
+        self.health.last_message = out.now;
+        if first > 1 {
+            self.skip_to(first, !watched, out);
+        }
+        Some(first)
+    }
+
+    /// Whether a datagram with numbers that were used already is the start of a new numbering,
+    /// and not a copy.
+    fn starts_again(&self, datagram: &Datagram<'_>, out: &Output) -> bool {
+        if datagram.kind != Kind::Data {
+            return false;
+        }
+        let is_overnight = datagram.first == 1 && self.health.last_message.day() != out.now.day();
+        is_overnight
+            || self.stamps.is_new(self.info.protocol, datagram, self.is_quiet(out.now), out)
+    }
+
+    /// Whether a datagram is of the numbering that a restart has just ended.
+    fn lags_a_restart(&self, datagram: &Datagram<'_>, next: u64, out: &Output) -> bool {
+        let (Some(restarted), Some((_, old_next))) = (self.restarted, self.previous) else {
+            return false;
+        };
+        let first = datagram.first;
+        let is_nearer_the_old = first > next && first.abs_diff(old_next) < first - next;
+        out.now.since(restarted) < MAX_LAG
+            && (is_nearer_the_old
+                || self.stamps.is_before_session(self.info.protocol, datagram, out))
+    }
+
+    fn begin_session(&mut self, datagram: &Datagram<'_>, out: &mut Output) {
+        let (health, feed) = (&self.health, &self.info);
+        if self.is_ours() && health.messages > 0 && health.last_message.day() == out.now.day() {
+            note!(
+                out,
+                Quality::FeedRestarts,
+                1,
+                "{feed} begins a new session, and its prices start empty"
+            );
+        }
+        self.stamps.begin_session(self.info.protocol, datagram, out);
+        self.upset(Upset::NewSession, out);
+    }
+
+    /// Reports what a lagging line shows of the session or numbering before, too late to apply.
+    /// Returns whether there was any.
+    fn outlasts_previous(&mut self, datagram: &Datagram<'_>, out: &mut Output) -> bool {
+        let Some((_, next)) = self.previous.as_mut().filter(|(_, next)| *next < datagram.end)
+        else {
+            return false;
+        };
+        let (late, feed) = (datagram.end - std::mem::replace(next, datagram.end), &self.info);
+        if !self.is_ours() {
+            return false;
+        }
+        self.health.lose(late, out.now);
+        note!(out, Quality::FeedMessagesLost, late, "{feed} went on with a session that had ended");
+        true
+    }
+}

@@ -1,0 +1,136 @@
+//! The exchange's stamps on a channel's messages. They check the capture's clock, and they tell a
+//! copy of an old message from a new one that has its number.
+
+use std::time::Duration;
+
+use ordertap_protocols::itch41;
+
+use crate::model::{FeedProtocol, Timestamp};
+use crate::session::Output;
+use crate::session::clocks::{Sample, Samples};
+use crate::session::feeds::content;
+use crate::session::feeds::datagram::{Datagram, Units};
+use crate::session::feeds::pairing::print;
+
+/// A channel's stamps may be a little out of order, but by less than this.
+const DISORDER: Duration = Duration::from_secs(1);
+
+#[derive(Default)]
+pub(in crate::session::feeds) struct Stamps {
+    /// Since the clocks were last compared.
+    pub samples: Option<Samples>,
+    /// The first stamp of a session that followed another, and the latest of any.
+    oldest: Option<Timestamp>,
+    newest: Option<Timestamp>,
+    /// The hash of the session's message 1.
+    opening: Option<u32>,
+    /// The second that ITCH 4.1 messages count from.
+    second: Option<Timestamp>,
+}
+
+/// The stamp of the first message that has one.
+fn first_stamp(protocol: FeedProtocol, datagram: &Datagram<'_>, out: &Output) -> Option<Timestamp> {
+    match datagram.units.clone() {
+        Units::Mold(mut messages) => messages.find_map(|it| content::stamp(protocol, it, out)),
+        Units::Cqs(_) | Units::Block(_) => {
+            (datagram.stamp != 0).then_some(Timestamp(datagram.stamp))
+        }
+    }
+}
+
+fn opening(datagram: &Datagram<'_>) -> Option<u32> {
+    let is_opening = datagram.first == 1 && matches!(datagram.units, Units::Mold(_));
+    datagram.units.clone().next().filter(|_| is_opening).map(|message| print(message, 0))
+}
+
+impl Stamps {
+    /// Takes a datagram that is being read.
+    pub fn take(&mut self, protocol: FeedProtocol, datagram: &Datagram<'_>, out: &Output) {
+        self.opening = opening(datagram).or(self.opening);
+        match datagram.units.clone() {
+            Units::Mold(messages) => {
+                let last = messages.clone().last().unwrap_or_default();
+                self.take_mold(protocol, messages, last, out);
+            }
+            Units::Cqs(_) | Units::Block(_) => self.add(first_stamp(protocol, datagram, out), out),
+        }
+    }
+
+    #[inline]
+    pub fn take_mold<'a>(
+        &mut self,
+        protocol: FeedProtocol,
+        messages: impl Iterator<Item = &'a [u8]>,
+        last: &[u8],
+        out: &Output,
+    ) {
+        let stamp = match protocol {
+            FeedProtocol::Itch41 => self.itch41_stamp(messages, out),
+            _ => content::stamp(protocol, last, out),
+        };
+        self.add(stamp, out);
+    }
+
+    #[inline(never)]
+    fn itch41_stamp<'a>(
+        &mut self,
+        messages: impl Iterator<Item = &'a [u8]>,
+        out: &Output,
+    ) -> Option<Timestamp> {
+        let mut nanos = 0;
+        for message in messages {
+            match content::stamp(FeedProtocol::Itch41, message, out) {
+                Some(second) => (self.second, nanos) = (Some(second), 0),
+                None => nanos = itch41::Message::decode(message).map_or(nanos, |it| it.timestamp()),
+            }
+        }
+        Some(self.second?.plus(Duration::from_nanos(nanos.into())))
+    }
+
+    #[inline]
+    fn add(&mut self, stamp: Option<Timestamp>, out: &Output) {
+        let Some(stamp) = stamp else { return };
+        self.newest = self.newest.max(Some(stamp));
+        Samples::add(&mut self.samples, Sample { captured: out.now, stamp, origin: out.origin });
+    }
+
+    /// Whether a datagram whose numbers were read already cannot be a copy of those messages.
+    /// With `was_quiet`, the channel has been silent for longer than any line lags.
+    pub fn is_new(
+        &self,
+        protocol: FeedProtocol,
+        datagram: &Datagram<'_>,
+        was_quiet: bool,
+        out: &Output,
+    ) -> bool {
+        let opening = opening(datagram);
+        if let Some((old, new)) = self.opening.zip(opening).filter(|_| !was_quiet) {
+            return old != new;
+        }
+        match self.newest.zip(first_stamp(protocol, datagram, out)) {
+            Some((newest, stamp)) if was_quiet || opening.is_some() => {
+                stamp > newest || (was_quiet && opening.is_some())
+            }
+            // CQS sends some control messages several times under one number.
+            Some((newest, stamp)) => stamp > newest.plus(DISORDER) && datagram.is_telling(protocol),
+            None => was_quiet,
+        }
+    }
+
+    pub fn is_before_session(
+        &self,
+        protocol: FeedProtocol,
+        datagram: &Datagram<'_>,
+        out: &Output,
+    ) -> bool {
+        first_stamp(protocol, datagram, out)
+            .zip(self.oldest)
+            .is_some_and(|(stamp, oldest)| stamp < oldest)
+    }
+
+    pub fn begin_session(&mut self, protocol: FeedProtocol, datagram: &Datagram<'_>, out: &Output) {
+        // A line that lost the opening begins later than its twin, whose messages are not old.
+        let oldest = first_stamp(protocol, datagram, out).filter(|_| datagram.first == 1);
+        *self = Self { samples: self.samples, oldest, ..Self::default() };
+    }
+}

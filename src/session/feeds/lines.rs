@@ -1,0 +1,297 @@
+//! Which channel a line belongs to, where the configuration does not say.
+
+use std::time::Duration;
+
+use foldhash::HashMap;
+
+use super::channel::Channel;
+use super::datagram::{Datagram, Kind, Session};
+use super::pairing::{History, Likeness, Reach, Sample};
+use super::recognition::{self, Other};
+use super::{Feeds, MAX_CHANNELS, Undecided};
+use crate::model::{FeedProtocol, Quality, Timestamp};
+use crate::net::packet::{Endpoint, Packet, Transport};
+use crate::session::event::FeedId;
+use crate::session::{Output, note};
+
+const MAX_LINES: usize = 4 * MAX_CHANNELS;
+
+#[derive(Clone, Copy)]
+pub(super) enum Line {
+    Of(FeedId),
+    /// It has carried only what every channel carries, so it may yet prove to be another. `heard`
+    /// is its next number, if it has missed nothing.
+    Perhaps {
+        of: FeedId,
+        heard: Option<u64>,
+    },
+    /// It has carried only heartbeats, since that time.
+    Idle(Timestamp),
+    Foreign,
+    /// It was told as unread or unlisted.
+    LeftOut,
+}
+
+impl Feeds {
+    /// The channel for a packet on a line that has none for certain.
+    #[cold]
+    pub(super) fn place(
+        &mut self,
+        line: Option<Line>,
+        packet: &Packet<'_>,
+        out: &mut Output,
+    ) -> Result<Option<FeedId>, Undecided> {
+        let address = packet.destination;
+        let protocol = match line {
+            Some(Line::Of(id) | Line::Perhaps { of: id, .. }) => {
+                Some(self.infos[id.index()].protocol)
+            }
+            Some(Line::LeftOut) => return Ok(None),
+            None | Some(Line::Idle(_) | Line::Foreign) => {
+                recognition::detect(packet.payload, packet.missing > 0)
+            }
+        };
+        let Some(protocol) = protocol else {
+            self.carries_other(line, packet, out);
+            return Ok(None);
+        };
+        let Ok(Some(datagram)) = Datagram::read(protocol, packet.payload) else { return Ok(None) };
+        if let Some(Line::Perhaps { of, heard }) = line {
+            if datagram.is_telling(protocol) {
+                return Err(Undecided);
+            }
+            let heard =
+                heard.filter(|&next| datagram.first <= next).map(|next| next.max(datagram.end));
+            self.lines.insert(address, Line::Perhaps { of, heard });
+            // It is not trusted to open a gap or a session; nor on CQS, whose channels have no
+            // session name to tell them apart, to take a number.
+            let channel = &self.channels[of.index()];
+            let next = channel
+                .position
+                .filter(|_| channel.follows(&datagram) && !channel.is_quiet(out.now));
+            let reach = if protocol == FeedProtocol::Cqs { datagram.end } else { datagram.first };
+            let is_behind = next.is_some_and(|(_, next)| reach <= next);
+            return Ok(Some(of).filter(|_| datagram.kind == Kind::Data && is_behind));
+        }
+        let is_ours = recognition::is_ours(protocol, &datagram, out);
+        match line {
+            Some(Line::Foreign) if is_ours => out.oddities.retract(Quality::ForeignFeeds, 1),
+            Some(Line::Foreign) => return Ok(None),
+            _ if !is_ours && !self.counts_unlisted => return Ok(None),
+            _ => {}
+        }
+        if !self.make_room() || self.channels.len() >= MAX_CHANNELS {
+            note!(
+                out,
+                Quality::OverConnectionLimit,
+                1,
+                "there are too many feeds to follow the one at {address}"
+            );
+            return Ok(None);
+        }
+        if !self.counts_unlisted {
+            self.leave_unlisted(protocol.name(), address, out);
+            return Ok(None);
+        }
+        if let Some(Line::Foreign) = line {
+            self.lines.remove(&address);
+        }
+        if !datagram.is_unnumbered() && self.candidates(protocol, datagram.session).next().is_some()
+        {
+            return Err(Undecided);
+        }
+        Ok(Some(self.add_line(address, protocol, None)))
+    }
+
+    fn leave_unlisted(&mut self, format: &str, address: Endpoint, out: &mut Output) {
+        note!(
+            out,
+            Quality::UnlistedFeeds,
+            1,
+            "the {format} feed at {address} is not used, since the configuration does not list it"
+        );
+        self.lines.insert(address, Line::LeftOut);
+    }
+
+    /// Names a line whose datagram is of no feed that the tap reads.
+    fn carries_other(&mut self, line: Option<Line>, packet: &Packet<'_>, out: &mut Output) {
+        let address = packet.destination;
+        match (recognition::other(packet.payload), line) {
+            (Other::Unread(format), _) => {
+                if let Some(Line::Foreign) = line {
+                    out.oddities.retract(Quality::ForeignFeeds, 1);
+                }
+                // At the limit on lines it is told again with each packet.
+                let has_room = self.make_room();
+                if self.counts_unlisted {
+                    note!(
+                        out,
+                        Quality::UnreadFeeds,
+                        1,
+                        "the feed at {address} is {format}, which the tap cannot read. Capture a feed that it can, or list the feeds to use in [[market_data]]"
+                    );
+                    self.lines.extend(has_room.then_some((address, Line::LeftOut)));
+                } else if has_room {
+                    self.leave_unlisted(format, address, out);
+                }
+            }
+            (Other::Foreign, None | Some(Line::Idle(_))) if self.make_room() => {
+                self.leave_foreign(address, out)
+            }
+            (Other::Heartbeat, None) if self.lines.len() < MAX_LINES / 2 => {
+                self.lines.insert(address, Line::Idle(out.now));
+            }
+            _ => {}
+        }
+    }
+
+    fn leave_foreign(&mut self, address: Endpoint, out: &mut Output) {
+        note!(
+            out,
+            Quality::ForeignFeeds,
+            1,
+            "the MoldUDP64 feed at {address} has another exchange's or product's messages, and is left alone"
+        );
+        self.lines.insert(address, Line::Foreign);
+    }
+
+    /// Looks at a datagram of a channel that has yet to show that it is ours. Returns whether to
+    /// read it.
+    #[cold]
+    pub(super) fn screen(&mut self, id: FeedId, packet: &Packet<'_>, out: &mut Output) -> bool {
+        let channel = &mut self.channels[id.index()];
+        let protocol = channel.info.protocol;
+        let Ok(Some(datagram)) = Datagram::read(protocol, packet.payload) else { return false };
+        if recognition::is_ours(protocol, &datagram, out) {
+            channel.prove(out);
+        } else if datagram
+            .messages()
+            .any(|(_, it)| !it.is_empty() && !recognition::fits(protocol, it))
+        {
+            self.leave_foreign(packet.destination, out);
+            return false;
+        }
+        true
+    }
+
+    /// Returns whether there is room for another line. Each answer to a request for a
+    /// retransmission can go to a new port, so at the limit such lines are forgotten. One that
+    /// speaks again is placed again.
+    fn make_room(&mut self) -> bool {
+        if self.lines.len() >= MAX_LINES {
+            let infos = &self.infos;
+            self.lines.retain(|&address, line| {
+                let is_answer = match *line {
+                    Line::Of(id) | Line::Perhaps { of: id, .. } => {
+                        let feed = &infos[id.index()];
+                        !feed.is_listed && feed.address != Some(address.into())
+                    }
+                    Line::Idle(_) | Line::Foreign | Line::LeftOut => true,
+                };
+                address.ip().is_multicast() || !is_answer
+            });
+        }
+        self.lines.len() < MAX_LINES
+    }
+
+    /// Makes a line the first of a new channel.
+    fn add_line(
+        &mut self,
+        address: Endpoint,
+        protocol: FeedProtocol,
+        position: Option<(Session, u64)>,
+    ) -> FeedId {
+        let id = self.add_channel(
+            protocol,
+            self.venue,
+            Some(address.into()),
+            Some(History::new(protocol)),
+        );
+        let channel = &mut self.channels[id.index()];
+        channel.position = position;
+        if let Some(Line::Idle(since)) = self.lines.insert(address, Line::Of(id)) {
+            channel.idle_since = Some(since);
+        }
+        id
+    }
+
+    /// The channels that a line of that protocol and session could be a copy of.
+    fn candidates(
+        &self,
+        protocol: FeedProtocol,
+        session: Session,
+    ) -> impl Iterator<Item = &Channel> {
+        self.channels.iter().filter(move |channel| {
+            channel.info.protocol == protocol
+                && channel.position.is_some_and(|(own, _)| own == session)
+        })
+    }
+
+    /// How long to look ahead before `decide`.
+    pub fn lookahead(&self) -> Duration {
+        self.hold * 2
+    }
+
+    /// Places the line of the first packet, which `datagram` left undecided.
+    pub fn decide<'a>(&mut self, packets: impl Iterator<Item = Packet<'a>> + Clone) {
+        let datagrams = packets.filter(|packet| packet.transport == Transport::Udp);
+        let Some(packet) = datagrams.clone().next() else { return };
+        let address = packet.destination;
+        let line = self.lines.get(&address).copied().filter(|line| !matches!(line, Line::Idle(_)));
+        let protocol = match line {
+            Some(Line::Perhaps { of, .. }) => Some(self.infos[of.index()].protocol),
+            _ => recognition::detect(packet.payload, packet.missing > 0),
+        };
+        let read = |protocol| Some((protocol, Datagram::read(protocol, packet.payload).ok()??));
+        let Some((protocol, first)) = protocol.and_then(read) else { return };
+        let (mut own, mut coming) = (Sample::default(), HashMap::<_, Sample>::default());
+        for packet in datagrams {
+            let sample = match self.lines.get(&packet.destination) {
+                _ if packet.destination == address => &mut own,
+                Some(&Line::Of(id)) => coming.entry(id).or_default(),
+                _ => continue,
+            };
+            let datagram = Datagram::read(protocol, packet.payload).ok().flatten();
+            if let Some(datagram) = datagram.filter(|it| it.session == first.session) {
+                sample.add(protocol, &datagram);
+            }
+        }
+        let ran_beside = own.is_telling() && (line.is_some() || !first.is_telling(protocol));
+        let (silence, nothing) = (Sample::default(), History::new(protocol));
+        let likeness = |channel: &Channel| {
+            let id = channel.info.id;
+            let coming = coming.get(&id).unwrap_or(&silence);
+            let past = (
+                channel.history.as_ref().unwrap_or(&nothing),
+                channel.position.map_or(0, |at| at.1),
+            );
+            let is_answer = !address.ip().is_multicast()
+                && channel.info.address.is_some_and(|line| line.ip().is_multicast());
+            let reach = match (is_answer, ran_beside) {
+                (true, _) => Reach::AnyAge,
+                (_, true) => Reach::Passed,
+                _ => Reach::Near,
+            };
+            (own.likeness(past, coming, reach), std::cmp::Reverse(id.0))
+        };
+        let best = self.candidates(protocol, first.session).map(likeness).max();
+        let heard = match line {
+            Some(Line::Perhaps { heard, .. }) => heard,
+            _ => Some(1),
+        };
+        match best {
+            Some((Likeness::Same | Likeness::Compatible, std::cmp::Reverse(id))) => {
+                let of = FeedId(id);
+                let certain = own.is_telling() || line.is_some();
+                self.lines.insert(
+                    address,
+                    if certain { Line::Of(of) } else { Line::Perhaps { of, heard } },
+                );
+            }
+            _ => {
+                let position = heard.filter(|&next| next > 1).map(|next| (first.session, next));
+                self.add_line(address, protocol, position);
+            }
+        }
+    }
+}

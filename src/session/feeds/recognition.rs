@@ -1,0 +1,173 @@
+//! What a datagram on an unknown line carries.
+
+use std::time::Duration;
+
+use ordertap_protocols::{DecodeError, Value, cqs, mold};
+
+use super::content;
+use super::datagram::Datagram;
+use crate::model::FeedProtocol;
+use crate::session::Output;
+
+/// A stamp this near the capture's time was made in New York.
+const SAME_TIME: Duration = Duration::from_secs(60);
+/// The frame and the separator of the ASCII SIP feeds.
+const SOH: u8 = 0x01;
+const ETX: u8 = 0x03;
+const US: u8 = 0x1f;
+
+/// Whether a message is a flawless one of `protocol`, or of a version of it that is known by name.
+pub(super) fn fits(protocol: FeedProtocol, message: &[u8]) -> bool {
+    content::decode(protocol, message, |decoded| match decoded {
+        Ok(message) => message.is_plausible(),
+        Err(DecodeError::UnknownQuoteType(_)) => message.len() >= 26 && message[0] == b'1',
+        Err(error) => matches!(error, DecodeError::Unsupported(_)),
+    })
+}
+
+/// Whether a message is about one security or order. Others are the same on every channel.
+pub(super) fn is_telling(protocol: FeedProtocol, message: &[u8]) -> bool {
+    let mut telling = false;
+    content::decode(protocol, message, |decoded| match decoded {
+        Ok(message) => message.fields(&mut |name, value| {
+            telling |= matches!(value, Value::Symbol(_)) || name.contains("order_reference");
+        }),
+        Err(_) => telling = true,
+    });
+    telling
+}
+
+/// The feed that a UDP payload belongs to, if any. `cut` says that the snap length shortened it.
+pub(super) fn detect(payload: &[u8], cut: bool) -> Option<FeedProtocol> {
+    if let Ok(block) = cqs::Block::decode(payload)
+        && matches!(block.version(), 0..=2)
+        && matches!(block.retransmission(), b'O' | b'V')
+        && (cut || usize::from(block.block_size()) == payload.len())
+        && block
+            .messages()
+            .next()
+            .is_some_and(|m| m[2].is_ascii_uppercase() && m[3].is_ascii_uppercase())
+    {
+        return Some(FeedProtocol::Cqs);
+    }
+    let packet = mold::Packet::decode(payload).ok().filter(|packet| cut || packet.blocks_fit())?;
+    let votes = |protocol| packet.blocks().filter(|message| fits(protocol, message)).count();
+    let candidates =
+        [FeedProtocol::Itch41, FeedProtocol::Uqdf, FeedProtocol::Qbbo, FeedProtocol::Itch50];
+    let (best, protocol) =
+        candidates.map(|protocol| (votes(protocol), protocol)).into_iter().max_by_key(|v| v.0)?;
+    let messages = packet.blocks().filter(|message| !message.is_empty()).count();
+    (best > 0 && best * 2 >= messages).then_some(protocol)
+}
+
+/// Whether a datagram that is taken for `protocol` is of a US exchange.
+///
+/// Other exchanges use MoldUDP64 and the letters of ITCH, and some of their messages have the
+/// lengths of ours: Japannext's deletes are those of ITCH 4.1. What they lack is a US symbol, and
+/// New York's time of day.
+pub(super) fn is_ours(protocol: FeedProtocol, datagram: &Datagram<'_>, out: &Output) -> bool {
+    let is_now = |message| {
+        let stamp = content::stamp(protocol, message, out);
+        stamp.is_some_and(|stamp| stamp.apart_from(out.now) < SAME_TIME)
+    };
+    let mut messages = datagram.messages().filter(|(_, message)| fits(protocol, message));
+    matches!(protocol, FeedProtocol::Uqdf | FeedProtocol::Cqs)
+        || messages.any(|(_, it)| names_a_us_symbol(protocol, it) || is_now(it))
+}
+
+/// Whether a message has a symbol that begins with a letter, or is of a version known by name.
+fn names_a_us_symbol(protocol: FeedProtocol, message: &[u8]) -> bool {
+    let mut found = false;
+    content::decode(protocol, message, |decoded| match decoded {
+        Ok(message) => message.fields(&mut |_, value| {
+            found |= matches!(value, Value::Symbol(it) if it.to_bytes()[0].is_ascii_uppercase());
+        }),
+        Err(error) => found = matches!(error, DecodeError::Unsupported(_)),
+    });
+    found
+}
+
+/// A datagram that `detect` finds no feed in.
+#[derive(Debug, PartialEq, Eq)]
+pub(super) enum Other {
+    /// It may give the NBBO, in the format of this name.
+    Unread(&'static str),
+    /// MoldUDP64 with the messages of another exchange, or of another product.
+    Foreign,
+    /// A MoldUDP64 heartbeat, which any feed may have sent.
+    Heartbeat,
+    NoFeed,
+}
+
+pub(super) fn other(payload: &[u8]) -> Other {
+    if let [SOH, messages @ .., ETX] = payload {
+        let name = messages.split(|&byte| byte == US).find_map(ascii_sip_quote);
+        return name.map_or(Other::NoFeed, Other::Unread);
+    }
+    if cqs::Block::decode(payload)
+        .is_ok_and(|block| block.version() > 2 && block.checksum_matches())
+    {
+        return Other::Unread("a later version of CQS");
+    }
+    if !payload.get(..10).is_some_and(|session| session.iter().all(is_printable)) {
+        return Other::NoFeed;
+    }
+    match mold::Packet::decode(payload).ok().filter(|packet| packet.blocks_fit()) {
+        Some(packet) if packet.kind() == mold::Kind::Heartbeat => Other::Heartbeat,
+        Some(packet) if packet.kind() == mold::Kind::Data => {
+            packet.blocks().find_map(unread_quote).map_or(Other::Foreign, Other::Unread)
+        }
+        _ => {
+            let is_quote = |message: &&[u8]| {
+                let is_ours =
+                    |protocol| fits(protocol, message) && names_a_us_symbol(protocol, message);
+                unread_quote(message).is_some() || FeedProtocol::ALL.into_iter().any(is_ours)
+            };
+            let quote = old_mold_blocks(payload).find(is_quote);
+            quote.map_or(Other::NoFeed, |_| Other::Unread("MoldUDP with 32-bit numbers"))
+        }
+    }
+}
+
+fn is_printable(byte: &u8) -> bool {
+    (b' '..=b'~').contains(byte)
+}
+
+/// Source: the UTP Plan's UQDF specification 13.2, and SIAC's CQS specification 56. The trade feeds
+/// have the same framing, and so have the quotes of single FINRA members, which move no NBBO.
+fn ascii_sip_quote(message: &[u8]) -> Option<&'static str> {
+    let has_number = |at: usize, len: usize| message[at..at + len].iter().all(u8::is_ascii_digit);
+    match (message, message.len()) {
+        ([b'Q', b'M', ..], _) => None,
+        ([b'Q', b'A'..=b'Z', ..], 48..) if has_number(5, 8) => Some("ASCII UQDF"),
+        ([b'E' | b'L', b'D', ..], 58..) | ([b'E' | b'L', b'B', ..], 102..) if has_number(8, 9) => {
+            Some("ASCII CQS")
+        }
+        _ => None,
+    }
+}
+
+/// Nasdaq's other quote feeds: Basic Plus 1.0, and those in ASCII such as MatchView 1.1, which open
+/// with the time in eight digits.
+fn unread_quote(message: &[u8]) -> Option<&'static str> {
+    let symbol = message.get(9..17)?;
+    if !symbol[0].is_ascii_uppercase() || !symbol.iter().all(is_printable) {
+        None
+    } else if message[0] == b'Q' && message.len() == 43 {
+        Some("Nasdaq Basic Plus")
+    } else {
+        let is_ascii = message[..8].iter().all(u8::is_ascii_digit) && b"QU".contains(&message[8]);
+        is_ascii.then_some("one of Nasdaq's ASCII quote feeds")
+    }
+}
+
+/// The messages after a MoldUDP 1.02a header, which has 16 bytes. Lengths are little-endian.
+fn old_mold_blocks(payload: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let mut rest = payload.get(16..).unwrap_or_default();
+    std::iter::from_fn(move || {
+        let (len, after) = rest.split_first_chunk()?;
+        let message;
+        (message, rest) = after.split_at_checked(u16::from_le_bytes(*len).into())?;
+        Some(message)
+    })
+}
