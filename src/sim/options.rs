@@ -130,7 +130,9 @@ pub(crate) struct Options {
 }
 
 /// Each starts a run of three days that has something to trip over.
-const AWKWARD_DAYS: [Day; 8] = [
+const AWKWARD_DAYS: [Day; 10] = [
+    Day(date(2012, 9, 14)),  // Nasdaq begins to hide offset pegs
+    Day(date(2012, 10, 12)), // and so do BX and PSX
     Day(date(2012, 6, 28)),  // a month's end
     Day(date(2012, 12, 28)), // a year's end
     Day(date(2012, 11, 2)),  // the clocks go back

@@ -4,7 +4,7 @@ use std::io;
 use std::time::Duration;
 
 use super::listings::{LISTINGS, stock};
-use super::plan::{Plan, Planner};
+use super::plan::{Plan, Planner, hides_offset_pegs};
 use super::verdict::{Origin, Verdict};
 use super::{FIRMS, Tracked, Trading};
 use crate::model::{Column, Firm, Mpid, Quality, SheetKey, Tier};
@@ -121,7 +121,10 @@ impl Trading<'_> {
     /// A plain order that still lacks its price, and its listing.
     pub(super) fn draft(&mut self, port: usize) -> (usize, Order) {
         let dialect = self.ports[port].dialect;
-        let fits = |listing: usize| dialect != Dialect::Rash10 || LISTINGS[listing].name.len() <= 6;
+        let fits = |listing: usize| {
+            self.market.is_traded(listing)
+                && (dialect != Dialect::Rash10 || LISTINGS[listing].name.len() <= 6)
+        };
         while self.rng.chance(25) || !fits(self.focus) {
             self.focus = self.rng.usize(..LISTINGS.len());
         }
@@ -142,6 +145,7 @@ impl Trading<'_> {
             rng: &mut self.rng,
             dialect: self.ports[port].dialect,
             usual: LISTINGS[listing].usual,
+            hides_offset_pegs: hides_offset_pegs(self.ports[port].venue, self.day),
         }
     }
 

@@ -12,10 +12,10 @@ use crate::sim::dice::Dice;
 use crate::sim::port::{Fill, Order, Pricing, Report, Request, Terms};
 
 /// Liquidity flags of an order that rested, in the continuous market or a cross.
-const ADDED: &[u8] = b"AAAA78JOC";
-const REMOVED: &[u8] = b"RRRm";
+const ADDED: &[u8] = b"AAAAAA78JOCabcxyeW";
+const REMOVED: &[u8] = b"RRRmmhhdrt";
 /// Only RASH and INET FIX can route.
-const ROUTED: &[u8] = b"XXBPD";
+const ROUTED: &[u8] = b"XXQQZZBPDFGYSUETvw";
 
 /// A fill that could yet be broken.
 pub(super) struct Breakable {
@@ -43,6 +43,7 @@ impl Trading<'_> {
                 self.report(index, &[Report::SelfMatch { shares: 100 }]);
             }
             15 if dialect == Dialect::Ouch50 => self.report(index, &[Report::ReserveRefreshed]),
+            15 if dialect.is_fix() => self.correct_trade(port),
             16 => self.break_trade(),
             _ => {
                 self.request(index, Request::Cancel { keep: 0 });
@@ -164,6 +165,13 @@ impl Trading<'_> {
         if let Some(verdict) = verdict {
             self.verdicts[verdict].standing_fills -= 1;
         }
+    }
+
+    /// Corrects the last trade of a FIX port, which changes no count.
+    fn correct_trade(&mut self, port: usize) {
+        let Some(trade) = self.breakable.iter().rfind(|trade| trade.port == port) else { return };
+        let report = Report::Corrected(trade.fill);
+        self.ports[port].report(&mut self.network, &trade.order, &trade.terms, &[report]);
     }
 
     /// Makes the order's current verdict a new one.

@@ -22,7 +22,7 @@ const fn elsewhere(name: &'static str, cqs_name: &'static str, usual: u64) -> Li
     Listing { name, cqs_name: Some(cqs_name), usual }
 }
 
-/// No feed ever quotes the first.
+/// The first is in a directory, but no feed ever quotes it.
 pub(super) const LISTINGS: [Listing; 12] = [
     nasdaq("ZBZZT", 12 * DOLLAR),
     nasdaq("ZVZZT", 100 * DOLLAR),

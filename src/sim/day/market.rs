@@ -24,6 +24,8 @@ struct Security {
     /// Whether the first source is a SIP, whose word outranks the rest.
     has_sip: bool,
     sources: Vec<Source>,
+    /// The feed that mentions it, if it has no source.
+    mentioned_by: Option<usize>,
 }
 
 pub(super) struct Market {
@@ -42,6 +44,12 @@ impl Market {
         counted.iter().map(|source| source.quote).fold(Quote::default(), Quote::best_with)
     }
 
+    /// Whether members trade it. They leave alone what no feed mentions.
+    pub fn is_traded(&self, listing: usize) -> bool {
+        let security = &self.securities[listing];
+        !security.sources.is_empty() || security.mentioned_by.is_some()
+    }
+
     /// Shares the securities out among the feeds afresh. Nothing is quoted until `quote_all`.
     pub fn share_out(&mut self, rng: &mut Rng) {
         let carrying = |protocols: &[FeedProtocol]| -> Vec<usize> {
@@ -49,7 +57,9 @@ impl Market {
             (0..self.feeds.len()).filter(carries).collect()
         };
         let exchanges = carrying(&[FeedProtocol::Qbbo, FeedProtocol::Itch50, FeedProtocol::Itch41]);
-        self.securities = vec![Security::default()];
+        let mentioned_by =
+            rng.choice([carrying(&[FeedProtocol::Uqdf]), exchanges.clone()].concat());
+        self.securities = vec![Security { mentioned_by, ..Security::default() }];
         for listing in &LISTINGS[1..] {
             let tape =
                 if listing.cqs_name.is_some() { FeedProtocol::Cqs } else { FeedProtocol::Uqdf };
@@ -59,7 +69,12 @@ impl Market {
                 if exchanges.is_empty() { Vec::new() } else { rng.some_of(&exchanges, 30) };
             let source = |feed| Source { feed, quote: Quote::default(), book: Book::default() };
             let sources = sip.into_iter().chain(others).map(source).collect();
-            self.securities.push(Security { drift: 0, has_sip: sip.is_some(), sources });
+            self.securities.push(Security {
+                drift: 0,
+                has_sip: sip.is_some(),
+                sources,
+                mentioned_by: None,
+            });
         }
     }
 
@@ -68,6 +83,9 @@ impl Market {
         for feed in 0..self.feeds.len() {
             self.feeds[feed].open(network, day, (0..LISTINGS.len()).map(stock));
             for (listing, security) in self.securities.iter_mut().enumerate() {
+                if security.mentioned_by == Some(feed) {
+                    self.feeds[feed].mention(network, stock(listing));
+                }
                 let wanted = wanted(listing, security.drift, rng);
                 for source in security.sources.iter_mut().filter(|source| source.feed == feed) {
                     source.book = Book::default();

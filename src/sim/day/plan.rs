@@ -1,15 +1,21 @@
 //! Makes an order for a chosen fate, and the acknowledgement that gives it that fate.
 
 use fastrand::Rng;
+use jiff::civil::date;
 
-use crate::model::{Column, Tier};
+use crate::model::{Column, Day, Tier, Venue};
 use crate::sim::Dialect;
 use crate::sim::dice::Dice;
-use crate::sim::port::{Lifetime, Order, Pricing};
+use crate::sim::port::{Lifetime, Order, Pricing, ShownAt};
 use crate::sim::prices::View;
 
 /// Hidden, imbalance-only, midpoint, and the three retail codes.
 const UNSHOWN_DISPLAYS: &[u8] = b"NNIMOTQ";
+
+/// Whether a primary peg with an offset is hidden (Equity Technical Update 2012-28).
+pub(super) fn hides_offset_pegs(venue: Venue, day: Day) -> bool {
+    day.0 >= if venue == Venue::Nasdaq { date(2012, 9, 17) } else { date(2012, 10, 15) }
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Kind {
@@ -18,10 +24,14 @@ enum Kind {
     /// Acknowledged at a less aggressive price than the one sent.
     Slid,
     Pegged,
+    /// With a FIX display price or display peg.
+    ShownApart,
     Hidden,
     /// Sent as displayed, and acknowledged as hidden.
     HiddenByExchange,
     Cross,
+    /// For the opening cross, with a time in force that rests: a day order.
+    LiveAtTheOpen,
     Market,
     Immediate,
     Dead,
@@ -50,6 +60,7 @@ pub(super) struct Planner<'a> {
     pub view: View,
     /// Near the prices at which the symbol trades.
     pub usual: u64,
+    pub hides_offset_pegs: bool,
 }
 
 impl Planner<'_> {
@@ -69,6 +80,9 @@ impl Planner<'_> {
                 Slid,
                 Pegged,
                 Pegged,
+                Pegged,
+                ShownApart,
+                LiveAtTheOpen,
                 Hidden,
                 HiddenByExchange,
                 Cross,
@@ -96,23 +110,29 @@ impl Planner<'_> {
             order.display = b'Y';
         }
         let midpoint = matches!(order.pricing, Pricing::Peg { kind: b'M', .. });
-        if UNSHOWN_DISPLAYS.contains(&order.display) || order.cross != b'N' || midpoint {
+        let is_hidden = UNSHOWN_DISPLAYS.contains(&order.display) || order.display == b' ';
+        if is_hidden || matches!(order.cross, b'C' | b'E') || midpoint {
             order.price = self.any_price();
             return Some(Plan::as_sent(order, Column::NotDisplayed));
         }
         match order.pricing {
             Pricing::Market => None,
+            Pricing::Limit if order.shown_at.is_some() => self.shown_apart(order),
+            Pricing::Peg { kind: b'Q', offset } if self.dialect.is_fix() => {
+                self.fix_market_maker_peg(order, offset)
+            }
             Pricing::Peg { kind: b'Q', .. } => Some(self.resting(order)),
             Pricing::Peg { kind, offset } => {
                 let pegged = self.reference(kind)?.checked_add_signed(offset)?;
                 order.price = self.view.resting_price(self.usual, self.rng).0;
                 let fate = self.view.fate(self.view.meeker(pegged, order.price));
-                Some(Plan::as_sent(order, fate))
+                Some(self.peg_plan(order, fate))
             }
             Pricing::Limit => {
                 let kinds =
                     [Resting, Resting, Resting, Locking, Slid, HiddenByExchange, Dead, Immediate];
-                let kind = self.rng.pick(&kinds[..if ouch { kinds.len() } else { 4 }]);
+                let may_not_rest = ouch && order.cross == b'N';
+                let kind = self.rng.pick(&kinds[..if may_not_rest { kinds.len() } else { 4 }]);
                 Some(self.plan(order, kind))
             }
         }
@@ -126,13 +146,25 @@ impl Planner<'_> {
             // FIX repeats the price that was sent.
             Kind::Slid if !fix => Some(self.slid(order)),
             Kind::Pegged if self.dialect.has_pegs() => self.pegged(order),
+            Kind::ShownApart if self.dialect == Dialect::Fix => self.shown_apart(order),
             Kind::Hidden => Some(self.hidden(order)),
             Kind::HiddenByExchange if ouch => {
                 order.price = self.any_price();
                 Some(Plan { display: b'N', ..Plan::as_sent(order, Column::NotDisplayed) })
             }
+            Kind::HiddenByExchange if self.dialect == Dialect::Fix => {
+                (order.display, order.price) = (b' ', self.any_price());
+                Some(Plan::as_sent(order, Column::NotDisplayed))
+            }
+            Kind::LiveAtTheOpen => {
+                order.cross = b'O';
+                None
+            }
             Kind::Cross => {
                 (order.cross, order.price) = (self.rng.pick(b"OCE"), self.any_price());
+                if order.cross == b'O' {
+                    order.lifetime = Lifetime::Immediate;
+                }
                 if order.cross != b'E' && self.rng.chance(30) {
                     order.pricing = Pricing::Market;
                 }
@@ -193,8 +225,13 @@ impl Planner<'_> {
 
     fn pegged(&mut self, order: &mut Order) -> Option<Plan> {
         let kind = self.rng.pick(b"RRPPQ");
-        let reference = self.reference(kind)?;
         let (target, fate) = self.view.resting_price(self.usual, self.rng);
+        if kind == b'Q' && self.dialect.is_fix() {
+            let offset = target as i64 - self.view.own? as i64;
+            let offset = self.rng.pick(&[offset, offset, 0]);
+            return self.fix_market_maker_peg(order, offset);
+        }
+        let reference = self.reference(kind)?;
         let beyond = self.view.bolder(target, self.rng.i32(1..=40));
         // On RASH a market peg with no limit is a market order.
         let may_lack_limit = kind == b'R' && self.dialect != Dialect::Ouch50;
@@ -206,6 +243,53 @@ impl Planner<'_> {
             _ => (target, beyond),
         };
         order.pricing = Pricing::Peg { kind, offset: pegged as i64 - reference as i64 };
+        Some(self.peg_plan(order, fate))
+    }
+
+    /// The answer to a peg that has `fate` if it is shown.
+    fn peg_plan(&mut self, order: &Order, fate: Column) -> Plan {
+        let has_offset =
+            matches!(order.pricing, Pricing::Peg { kind: b'R', offset } if offset != 0);
+        let is_attributable = matches!(order.display, b'A' | b'L');
+        if !(self.hides_offset_pegs && has_offset) || is_attributable {
+            Plan::as_sent(order, fate)
+        } else if !self.dialect.is_ouch() {
+            Plan::as_sent(order, Column::NotDisplayed)
+        } else if self.rng.bool() {
+            // An OUCH acknowledgement has the last word.
+            Plan::as_sent(order, fate)
+        } else {
+            Plan { display: b'N', ..Plan::as_sent(order, Column::NotDisplayed) }
+        }
+    }
+
+    /// Its reports repeat a limit that is not where it rests. With no offset, it is at the market
+    /// maker's designated percentage, in tier 3.
+    fn fix_market_maker_peg(&mut self, order: &mut Order, offset: i64) -> Option<Plan> {
+        let pegged =
+            self.view.own?.checked_add_signed(offset).filter(|&price| !self.view.locks(price))?;
+        order.pricing = Pricing::Peg { kind: b'Q', offset };
+        order.price = self.view.bolder(pegged, self.rng.i32(1..=40));
+        let fate = if offset == 0 { Column::Tier(Tier::Three) } else { self.view.fate(pegged) };
+        Some(Plan::as_sent(order, fate))
+    }
+
+    /// The limit is at least as aggressive as the price that is shown, and does not lock.
+    fn shown_apart(&mut self, order: &mut Order) -> Option<Plan> {
+        let (shown, fate) = self.view.resting_price(self.usual, self.rng);
+        let kind = if self.hides_offset_pegs { b'P' } else { self.rng.pick(b"RP") };
+        let is_pegged = match order.shown_at {
+            // A replace cannot change the offset.
+            Some(ShownAt::Peg { .. }) => return None,
+            Some(ShownAt::Price(_)) => false,
+            None => self.rng.bool(),
+        };
+        order.shown_at = Some(if is_pegged {
+            ShownAt::Peg { kind, offset: shown as i64 - self.reference(kind)? as i64 }
+        } else {
+            ShownAt::Price(shown)
+        });
+        order.price = self.view.inside().unwrap_or(self.view.bolder(shown, 40));
         Some(Plan::as_sent(order, fate))
     }
 

@@ -104,6 +104,27 @@ impl Feed {
         }
     }
 
+    /// Mentions a Nasdaq listing without giving it a price.
+    pub fn mention(&mut self, network: &mut Network<'_>, stock: Stock) {
+        let mut message = Vec::new();
+        match self.kind {
+            // Its directory has done so.
+            FeedKind::Itch50 | FeedKind::Itch41 => return,
+            FeedKind::Qbbo => qbbo::StockDirectoryFields {
+                timestamp: network.time_of_day(),
+                stock: stock.symbol,
+                round_lot_size: 100,
+                ..Default::default()
+            }
+            .encode(&mut message),
+            FeedKind::Uqdf | FeedKind::UqdfOld => {
+                uqdf::directory(network.now(), stock, &mut message)
+            }
+            FeedKind::Cqs | FeedKind::CqsV0 => unreachable!("CQS carries no Nasdaq listing"),
+        }
+        network.publish(self.channel, message);
+    }
+
     /// Ends the session in the middle of a day, which CQS cannot.
     pub fn end_session(&mut self, network: &mut Network<'_>) {
         if !self.is_cqs() {

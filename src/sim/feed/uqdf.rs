@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use ordertap_protocols::uqdf::{
-    LongNbboFields, LongQuoteFields, ShortNbboFields, ShortQuoteFields,
+    LongNbboFields, LongQuoteFields, ShortNbboFields, ShortQuoteFields, SymbolDirectoryFields,
 };
 
 use super::quotes::{distant, fits_short, short_symbol, sides};
@@ -10,6 +10,11 @@ use super::stock::Stock;
 use crate::model::Timestamp;
 use crate::sim::dice::Dice;
 use crate::sim::prices::Quote;
+
+pub(super) fn directory(now: Timestamp, stock: Stock, out: &mut Vec<u8>) {
+    SymbolDirectoryFields { sip_timestamp: now.0, symbol: stock.sip_symbol, ..Default::default() }
+        .encode(out);
+}
 
 /// Writes a quote and returns the NBBO after it: `wanted`, or perhaps `shown` or none.
 pub(super) fn quote(

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::framing::{Control, Framing};
 use super::wire::{Path, SNAPPED_PAYLOAD, Wire};
-use crate::model::Quality;
+use crate::model::{Quality, Timestamp};
 use crate::sim::Accident;
 use crate::sim::dice::Dice;
 
@@ -28,11 +28,21 @@ pub(super) struct Channel {
     pub lag: Duration,
     /// Whether a packet of this session has been captured, so that a tap knows where it stands.
     pub joined: bool,
+    /// When it last sent anything. `None` between sessions.
+    pub last_sent: Option<Timestamp>,
 }
 
 impl Channel {
+    /// When the last heartbeat up to `time` is due.
+    pub fn heartbeat_due(&self, time: Timestamp) -> Option<Timestamp> {
+        let (last, interval) = (self.last_sent?, self.framing.heartbeat_interval());
+        let beats = time.since(last).as_secs() / interval.as_secs();
+        (beats > 0).then(|| last.plus(interval * beats as u32))
+    }
+
     pub fn control(&mut self, wire: &mut Wire<'_>, control: Control) -> Trailing {
         self.joined &= !matches!(control, Control::Start { .. });
+        self.last_sent = (!matches!(control, Control::End)).then_some(wire.now);
         let packets: Vec<_> = self.framing.control(control, wire.now).into_iter().collect();
         packets.iter().for_each(|packet| wire.udp(&self.a, packet));
         Trailing { packets, needed: false }
@@ -58,7 +68,7 @@ impl Channel {
                 wire.udp(&self.a, &packet);
             }
         }
-        self.joined = true;
+        (self.joined, self.last_sent) = (true, Some(now));
         if self.b.is_some() {
             let alike = self.framing.lines_pack_alike();
             for range in if alike { packing_a } else { pack(wire, messages, true) } {

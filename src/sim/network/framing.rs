@@ -1,5 +1,7 @@
 //! The packets of MoldUDP64 and CQS, and how each numbers them.
 
+use std::time::Duration;
+
 use ordertap_protocols::{cqs, mold};
 
 use crate::model::Timestamp;
@@ -31,6 +33,11 @@ impl Framing {
 
     pub fn cqs(version: u8) -> Self {
         Self { cqs_version: Some(version), ..Self::mold() }
+    }
+
+    /// How long the channel is idle before it sends a heartbeat.
+    pub(super) fn heartbeat_interval(&self) -> Duration {
+        Duration::from_secs(if self.cqs_version.is_some() { 10 } else { 1 })
     }
 
     pub(super) fn lines_pack_alike(&self) -> bool {

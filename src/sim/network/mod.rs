@@ -145,8 +145,19 @@ impl<'a> Network<'a> {
     /// Lets time pass. The error is the first that writing the capture has met.
     pub fn wait_until(&mut self, time: Timestamp) -> io::Result<()> {
         self.flush();
+        while let Some((due, channel)) = self.next_heartbeat(time) {
+            self.deliver_until(due);
+            self.control(ChannelId(channel), Control::Heartbeat);
+        }
         self.deliver_until(time);
         self.wire.recorder.check()
+    }
+
+    /// Idle feeds send heartbeats, but a day of them would dwarf its trading. So of each lull the
+    /// capture has only the last, which is all that the traffic after it depends on.
+    fn next_heartbeat(&self, until: Timestamp) -> Option<(Timestamp, usize)> {
+        let channels = self.channels.iter().zip(0..);
+        channels.filter_map(|(channel, index)| Some((channel.heartbeat_due(until)?, index))).min()
     }
 
     pub fn wait(&mut self, span: Duration) -> io::Result<()> {
@@ -249,7 +260,7 @@ impl<'a> Network<'a> {
         let lags = self.has(Accident::LineLag);
         let lag =
             Duration::from_micros(if lags { self.rng().u64(1..LONGEST_LAG_MICROS) } else { 0 });
-        self.channels.push(Channel { framing, a, b, lag, joined: false });
+        self.channels.push(Channel { framing, a, b, lag, joined: false, last_sent: None });
         (ChannelId(self.channels.len() - 1), groups)
     }
 

@@ -4,7 +4,7 @@ use ordertap_protocols::fix::tag::*;
 use ordertap_protocols::fix::{Encoder, encode};
 
 use super::fix_session::BEGIN_STRING;
-use super::message::{Answer, Lifetime, Order, Pricing, Report, Request, Token};
+use super::message::{Answer, Lifetime, Order, Pricing, Report, Request, ShownAt, Token};
 use crate::model::{Price, Timestamp};
 use crate::sim::Dialect;
 
@@ -41,12 +41,23 @@ fn instructions(body: &mut Encoder<'_>, order: &Order, dialect: Dialect) {
             let instructions = [kind, b' ', b'b'];
             body.code(ORD_TYPE, b'P')
                 .text(EXEC_INST, &instructions[..if order.verbose { 3 } else { 1 }]);
-            body.offset(PEG_DIFFERENCE, offset)
+            if offset != 0 || order.verbose {
+                body.offset(PEG_DIFFERENCE, offset)
+            } else {
+                &mut *body
+            }
         }
     };
     if order.pricing != Pricing::Market && order.price != 0 {
         body.price(PRICE, Price::from_units(order.price));
     }
+    match order.shown_at {
+        Some(ShownAt::Price(price)) => body.price(DISPLAY_PRICE, Price::from_units(price)),
+        Some(ShownAt::Peg { kind, offset }) => {
+            body.code(DISPLAY_EXEC_INST, kind).offset(DISPLAY_PEG_DIFFERENCE, offset)
+        }
+        None => &mut *body,
+    };
     let time_in_force = match order.lifetime {
         Lifetime::FillOrKill if lite => b'4',
         Lifetime::ExtendedHours if lite => b'1',
@@ -58,7 +69,7 @@ fn instructions(body: &mut Encoder<'_>, order: &Order, dialect: Dialect) {
         (DISPLAY_INST, order.display, b'Y'),
         (CAPACITY, b'A', b'A'),
     ] {
-        if code != default || order.verbose || lite {
+        if code != b' ' && (code != default || order.verbose || lite) {
             body.code(tag, code);
         }
     }
@@ -102,6 +113,7 @@ pub(super) fn report(answer: Answer<'_>, dialect: Dialect, now: Timestamp, out: 
         Report::Canceled { .. } | Report::SelfMatch { .. } => b'4',
         Report::Executed(_) | Report::Broken(_) if terms.open > 0 => b'1',
         Report::Executed(_) | Report::Broken(_) => b'2',
+        Report::Corrected(_) => b'G',
         Report::ReplaceRejected { old } => {
             return encode(BEGIN_STRING, "9", out, |body| {
                 id(body, CL_ORD_ID, order.token);
@@ -131,17 +143,30 @@ pub(super) fn report(answer: Answer<'_>, dialect: Dialect, now: Timestamp, out: 
                 .text(EXEC_ID, format!("B{}", fill.match_number))
                 .code(EXEC_TRANS_TYPE, b'1')
                 .number(EXEC_REF_ID, fill.match_number),
+            // FIX 4.4 has no ExecTransType.
+            Report::Corrected(fill) => {
+                body.text(EXEC_ID, format!("C{}", fill.match_number));
+                if order.verbose {
+                    body.code(EXEC_TRANS_TYPE, b'2');
+                }
+                body.number(EXEC_REF_ID, fill.match_number)
+            }
             _ => body.number(EXEC_ID, 0).code(EXEC_TRANS_TYPE, b'0'),
         };
         match exec_type {
             b'D' => body.code(ORD_STATUS, b'0').code(EXEC_RESTATEMENT_REASON, b'5'),
+            b'G' => body.code(ORD_STATUS, if terms.open > 0 { b'1' } else { b'2' }),
             status => body.code(ORD_STATUS, status),
         };
         identity(body, order, now);
         instructions(body, order, dialect);
+        if dialect == Dialect::Fix {
+            let is_hidden = matches!(terms.display, b'N' | b' ');
+            body.number(MAX_FLOOR, if is_hidden { 0 } else { order.shares.into() });
+        }
         body.number(LEAVES_QTY, terms.open.into()).number(CUM_QTY, terms.filled.into());
         match (report, terms.indicator) {
-            (Report::Executed(fill) | Report::Broken(fill), _) => {
+            (Report::Executed(fill) | Report::Broken(fill) | Report::Corrected(fill), _) => {
                 body.number(LAST_SHARES, fill.shares.into())
                     .price(LAST_PX, Price::from_units(terms.price));
                 body.code(LIQUIDITY_FLAG, fill.liquidity);

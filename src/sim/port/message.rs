@@ -30,6 +30,17 @@ pub(in crate::sim) enum Pricing {
     },
 }
 
+/// Where a FIX order is shown, if not at its limit.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::sim) enum ShownAt {
+    Price(u64),
+    /// With the kinds of `Pricing::Peg`.
+    Peg {
+        kind: u8,
+        offset: i64,
+    },
+}
+
 /// An order as its member sent it. Codes are those of OUCH 4.2, which the others translate.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::sim) struct Order {
@@ -41,7 +52,9 @@ pub(in crate::sim) struct Order {
     /// 0 on a peg with no limit.
     pub price: u64,
     pub pricing: Pricing,
+    pub shown_at: Option<ShownAt>,
     pub lifetime: Lifetime,
+    /// A space on a FIX order that leaves it to a port whose default is hidden.
     pub display: u8,
     pub cross: u8,
     pub firm: Option<Mpid>,
@@ -59,6 +72,7 @@ impl Order {
             shares: 100,
             price,
             pricing: Pricing::Limit,
+            shown_at: None,
             lifetime: Lifetime::Day,
             display: b'Y',
             cross: b'N',
@@ -136,6 +150,8 @@ pub(in crate::sim) enum Report {
     Modified,
     Executed(Fill),
     Broken(Fill),
+    /// On FIX only.
+    Corrected(Fill),
     /// An Order Priority Update, to the price and reference of the terms.
     NewPriority,
     /// Restated with reason `P`, to the price of the terms.

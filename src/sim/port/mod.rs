@@ -16,7 +16,7 @@ use std::{io, iter, mem};
 use fastrand::Rng;
 use fix_session::FixSession;
 use message::Answer;
-pub(super) use message::{Fill, Lifetime, Order, Pricing, Report, Request, Terms, Token};
+pub(super) use message::{Fill, Lifetime, Order, Pricing, Report, Request, ShownAt, Terms, Token};
 use ordertap_protocols::rash::Version;
 use ordertap_protocols::soup::Framing;
 use session::{Session, Socket};

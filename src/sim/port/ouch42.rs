@@ -124,8 +124,8 @@ pub(super) fn report(answer: Answer<'_>, short: bool, out: &mut Vec<u8>) {
             }
             .encode(out);
         }
-        Report::NewDisplayPrice | Report::ReserveRefreshed => {
-            unreachable!("OUCH 4.2 restates nothing")
+        Report::NewDisplayPrice | Report::ReserveRefreshed | Report::Corrected(_) => {
+            unreachable!("OUCH 4.2 has no {report:?}")
         }
     }
 }

@@ -164,6 +164,7 @@ pub(super) fn report(answer: Answer<'_>, out: &mut Vec<u8>) {
             tags.push(Tag::DisplayPrice(execution_price));
             RestatedFields { timestamp, user_ref_num, reason: b'P' }.encode_with(&tags, out);
         }
+        Report::Corrected(_) => unreachable!("OUCH 5.0 has no {report:?}"),
         Report::ReserveRefreshed => {
             tags.push(Tag::DisplayQuantity(100));
             RestatedFields { timestamp, user_ref_num, reason: b'R' }.encode_with(&tags, out);
