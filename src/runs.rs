@@ -45,6 +45,7 @@ struct MonthRow {
 impl From<RunInfo> for RunRow {
     fn from(run: RunInfo) -> Self {
         let coverage = run.coverage;
+        let ports: BTreeSet<_> = coverage.ports.iter().map(|&(_, port)| port).collect();
         let quality = coverage.totals().filter(|&(_, count)| count != 0);
         Self {
             id: run.id,
@@ -54,7 +55,7 @@ impl From<RunInfo> for RunRow {
             first: coverage.span.map(|span| span.first.to_string()),
             last: coverage.span.map(|span| span.last.to_string()),
             days: run.days.iter().map(Day::to_string).collect(),
-            ports: coverage.ports.iter().map(ToString::to_string).collect(),
+            ports: ports.iter().map(ToString::to_string).collect(),
             orders: run.orders,
             complete: coverage.is_complete(),
             sources: run.sources,

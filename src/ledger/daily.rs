@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::block::{self, Content, Label};
 use super::catalog::Range;
 use super::record::{Named, Period, Summary};
-use crate::model::{Cell, Column, Day, Firm, Tally, Tier};
+use crate::model::{Cell, Column, Coverage, Day, Firm, Span, Tally, Tier};
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Daily {
@@ -28,10 +28,13 @@ pub(super) fn split(tally: &Tally, period: Period) -> Days {
     }
 
     let coverage = &tally.coverage;
-    let blank = &Summary { ports: coverage.ports.clone(), ..Summary::empty(period) };
+    let blank = &Summary::empty(period);
     let mut days = Days::new();
     for end in [period.span().first, period.span().last] {
         entry(&mut days, end.day(), blank);
+    }
+    for &(day, port) in &coverage.ports {
+        entry(&mut days, day, blank).summary.ports.insert(port);
     }
     for &(day, venue, basis) in &coverage.bases {
         entry(&mut days, day, blank).summary.bases.insert((Named(venue), Named(basis)));
@@ -53,7 +56,7 @@ pub(super) fn split(tally: &Tally, period: Period) -> Days {
         let packed = block::pack(cells);
         if !packed.is_empty() {
             let daily = entry(&mut days, key.day, blank);
-            daily.summary.counted = Some(coverage.span.map_or(period, Period::from));
+            daily.summary.counted = Some(counted(coverage, key.day).unwrap_or(period));
             daily.summary.orders = daily.summary.orders.saturating_add(orders);
             let content = Content::Counters(key.hours);
             daily.blocks.insert(Label { venue: key.venue, firm: key.firm, content }, packed);
@@ -72,6 +75,13 @@ pub(super) fn split(tally: &Tally, period: Period) -> Days {
         daily.blocks.insert(label, block::pack(cells));
     }
     days
+}
+
+/// The capture time that gave the counters of `day`. A live commit can hold a late fill for a day
+/// of which it has no traffic.
+fn counted(coverage: &Coverage, day: Day) -> Option<Period> {
+    let any_day = || coverage.counted.values().copied().reduce(Span::join);
+    coverage.counted.get(&day).copied().or_else(any_day).or(coverage.span).map(Period::from)
 }
 
 fn orders(cells: &[Cell]) -> i64 {

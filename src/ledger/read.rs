@@ -71,13 +71,13 @@ impl<'a> Reading<'a> {
     }
 }
 
-/// A part's coverage, but for its registrations.
+/// A part's coverage, but for its registrations and the time that gave counters.
 pub(super) fn coverage_of(Part { day, summary, .. }: &Part) -> Coverage {
     let day = day.0;
     let known = |(name, count): (&String, &i64)| Some(((day, name.parse().ok()?), *count));
     Coverage {
         span: summary.period.shared_with(Period::of_day(day)).map(Period::span),
-        ports: summary.ports.clone(),
+        ports: summary.ports.iter().map(|&port| (day, port)).collect(),
         bases: summary.bases.iter().map(|(venue, basis)| (day, venue.0, basis.0)).collect(),
         quality: summary.quality.iter().filter_map(known).collect(),
         notes: summary.notes.iter().map(|note| (day, note.clone())).collect(),

@@ -196,8 +196,10 @@ impl Span {
 pub(crate) struct Coverage {
     /// `None` when there were no packets, or the counters came from a file.
     pub span: Option<Span>,
-    /// The exchange's side of every order entry connection that was counted.
-    pub ports: BTreeSet<SocketAddr>,
+    /// For each day of capture, from the first traffic that changed a counter to the last.
+    pub counted: BTreeMap<Day, Span>,
+    /// The exchange's side of each counted connection, on each day that it had a login or a message.
+    pub ports: BTreeSet<(Day, SocketAddr)>,
     /// Each day and venue with orders, under every basis that was used for any of them.
     pub bases: BTreeSet<(Day, Venue, Basis)>,
     pub registrations: BTreeSet<Registration>,
@@ -226,8 +228,13 @@ impl Coverage {
         self.losses().next().is_none()
     }
 
+    pub fn add_counted(&mut self, day: Day, span: Span) {
+        self.counted.entry(day).and_modify(|known| *known = known.join(span)).or_insert(span);
+    }
+
     pub fn merge(&mut self, other: Self) {
         self.span = self.span.into_iter().chain(other.span).reduce(Span::join);
+        other.counted.into_iter().for_each(|(day, span)| self.add_counted(day, span));
         self.ports.extend(other.ports);
         self.bases.extend(other.bases);
         self.registrations.extend(other.registrations);

@@ -7,7 +7,7 @@ use foldhash::HashSet;
 use super::collector::Batch;
 use super::lookahead::{Found, Lookahead, MAX_EVENTS};
 use crate::market::{Market, Silence};
-use crate::model::{Day, PortProtocol, Quality, Registration, Symbol, Timestamp};
+use crate::model::{Day, PortProtocol, Quality, Registration, Span, Symbol, Timestamp};
 use crate::orders::{Context, Orders};
 use crate::session::event::{AccountId, Event, Timed};
 use crate::session::{Account, FeedInfo, Oddities};
@@ -51,6 +51,8 @@ pub(super) struct Engine {
     pub last_traded: Option<Timestamp>,
     registered: HashSet<Registration>,
     new_registrations: Vec<Registration>,
+    /// The time of the events that gave the increments in hand.
+    counted: Option<Span>,
     /// How many symbols and sheets the collector has been told of.
     symbols_told: usize,
     sheets_told: usize,
@@ -69,6 +71,7 @@ impl Engine {
             last_traded: None,
             registered: HashSet::default(),
             new_registrations: Vec::new(),
+            counted: None,
             symbols_told: 0,
             sheets_told: 0,
         }
@@ -150,9 +153,15 @@ impl Engine {
             } else {
                 self.lookahead.found[..WORTH_PREFETCHING].fill(Found::default());
             }
+            let increments = self.orders.counters.increments.len();
             match self.orders_from_feed {
                 true => self.apply_batch::<true>(events, accounts, feeds, oddities),
                 false => self.apply_batch::<false>(events, accounts, feeds, oddities),
+            }
+            if self.orders.counters.increments.len() > increments {
+                let (first, last) = (events[0].time, events[events.len() - 1].time);
+                let span = Span { first: first.min(last), last: first.max(last) };
+                self.counted = Some(self.counted.map_or(span, |earlier| earlier.join(span)));
             }
         }
     }
@@ -273,6 +282,9 @@ impl Engine {
         batch.sheets.append(&mut counters.new_sheets);
         batch.registrations.append(&mut self.new_registrations);
         batch.coverage.bases.extend(counters.new_bases.drain(..));
+        if let Some(span) = self.counted.take() {
+            batch.coverage.add_counted(self.day, span);
+        }
         if batch.increments.is_empty() {
             std::mem::swap(&mut batch.increments, &mut counters.increments);
         } else {

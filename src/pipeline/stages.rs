@@ -265,8 +265,9 @@ impl Stages {
         self.engine.drain_into(batch);
         let coverage = &mut batch.coverage;
         // With no packet at all there is no day, but what was wrong with the files must be told.
-        self.out.oddities.drain_into(self.day.unwrap_or_else(|| Timestamp(0).day()), coverage);
-        coverage.ports.extend(self.connections.take_new_ports());
+        let day = self.day.unwrap_or_else(|| Timestamp(0).day());
+        self.out.oddities.drain_into(day, coverage);
+        coverage.ports.extend(self.connections.take_new_ports(day).map(|port| (day, port)));
         if self.first <= self.last {
             let span = Span { first: self.first, last: self.last };
             coverage.span = Some(coverage.span.map_or(span, |earlier| earlier.join(span)));

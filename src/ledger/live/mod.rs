@@ -10,7 +10,7 @@ mod compact;
 mod link;
 mod spool;
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::SocketAddr;
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -19,7 +19,7 @@ use super::daily;
 use super::error::{Fault, LedgerError};
 use super::location::Location;
 use super::record::{Period, Writer};
-use crate::model::{Quality, Tally, Timestamp};
+use crate::model::{Day, Quality, Tally, Timestamp};
 use batch::Batch;
 use link::Link;
 use spool::Spool;
@@ -32,8 +32,8 @@ const CATCH_UP: Duration = Duration::from_millis(500);
 pub(crate) struct Journal {
     tap: String,
     writer: Writer,
-    /// Every port with traffic so far, since a tally may name only the new ones.
-    ports: BTreeSet<SocketAddr>,
+    /// Every port with traffic so far, by day, since a tally names only the new ones.
+    ports: BTreeMap<Day, BTreeSet<SocketAddr>>,
     batches: i64,
     end: Timestamp,
     link: Link,
@@ -88,7 +88,7 @@ impl Journal {
                 spool: spool.id(),
                 configured_ports: ports.into_iter().collect(),
             },
-            ports: BTreeSet::new(),
+            ports: BTreeMap::new(),
             batches: 0,
             end: now,
             link: Link::new(location.clone(), token),
@@ -155,13 +155,16 @@ impl Journal {
         let elapsed = Period { first: self.end.0, last: self.end.max(now).0 };
         let period = tally.coverage.span.map_or(elapsed, |span| elapsed.join(span.into()));
         self.end = elapsed.span().last;
-        self.ports.append(&mut tally.coverage.ports);
-        tally.coverage.ports = self.ports.clone();
         for note in self.unreadable.drain(..) {
             *tally.coverage.quality.entry((now.day(), Quality::LiveGaps)).or_default() += 1;
             tally.coverage.notes.push((now.day(), note));
         }
-        let days = daily::split(&tally, period);
+        let mut days = daily::split(&tally, period);
+        for (day, daily) in &mut days {
+            let ports = self.ports.entry(day.0).or_default();
+            ports.append(&mut daily.summary.ports);
+            daily.summary.ports = ports.clone();
+        }
         if let Some(second) = self.waiting.get_mut(1) {
             second.absorb(period, days, closes);
         } else {

@@ -8,6 +8,7 @@ on_both_stores!(
     a_stop_in_trading_hours_is_a_gap,
     a_second_tap_with_the_same_name_or_port_is_refused,
     taps_found_to_share_a_port_are_billed_once,
+    a_port_can_move_to_another_tap_overnight,
     a_past_day_can_be_replaced_under_a_running_tap,
     a_replay_stands_for_the_time_that_a_tap_has_yet_to_commit,
 );
@@ -100,6 +101,14 @@ fn taps_found_to_share_a_port_are_billed_once(store: &Store) {
     second.close(at("05 10:01")).unwrap();
     store.open().remove_run(2, None).unwrap();
     assert_eq!((store.totals(), store.losses()), (vec![(5, 3)], vec![]));
+}
+
+fn a_port_can_move_to_another_tap_overnight(store: &Store) {
+    let (mut first, mut second) = (store.tap("a", "05 09:00"), store.tap("b", "05 09:00"));
+    commit(&mut first, "05 10:00", 3);
+    first.commit(traffic("06 10:00", "06 10:00", &[9], &[(6, 4)]), at("06 10:00"));
+    commit(&mut second, "06 10:00", 5);
+    assert_eq!((store.totals(), store.losses()), (vec![(5, 3), (6, 9)], vec![]));
 }
 
 fn a_past_day_can_be_replaced_under_a_running_tap(store: &Store) {

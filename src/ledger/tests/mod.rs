@@ -172,15 +172,17 @@ fn registration(day: i8, symbol: &str) -> Registration {
     Registration { day: june(day), venue: Venue::Nasdaq, mpid, symbol }
 }
 
-/// One firm's traffic between two times, with so many orders on each day of the month.
+/// One firm's traffic between two times, with so many orders on each day of the month. Its ports
+/// are in use on all of those days.
 fn traffic(first: &str, last: &str, ports: &[u16], orders: &[(i8, i64)]) -> Tally {
     let sheet = |&(day, count): &(i8, i64)| Sheet {
         key: key(june(day), "ABCD"),
         cells: vec![cell("AAPL", Column::Tier(Tier::Two), count)],
     };
+    let days = (at(first).day().0.day()..=at(last).day().0.day()).map(june);
     let coverage = Coverage {
         span: Some(Span { first: at(first), last: at(last) }),
-        ports: ports.iter().copied().map(port).collect(),
+        ports: days.flat_map(|day| ports.iter().map(move |&number| (day, port(number)))).collect(),
         bases: orders.iter().map(|&(day, _)| (june(day), Venue::Nasdaq, Basis::Sip)).collect(),
         ..Coverage::default()
     };

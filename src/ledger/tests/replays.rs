@@ -7,6 +7,7 @@ on_both_stores!(
     a_month_is_read_alone,
     the_same_captures_change_nothing,
     an_overlap_is_refused_when_it_could_bill_twice,
+    a_port_is_claimed_only_on_the_days_that_it_was_used,
     orders_from_a_feed_overlap_all_orders_of_their_venue,
     a_day_that_is_stored_in_pieces_is_warned_of,
     replacing_a_day_keeps_the_other_days,
@@ -103,6 +104,19 @@ fn an_overlap_is_refused_when_it_could_bill_twice(store: &Store) {
         }
     }
     assert_eq!(store.totals(), [(5, 102)]);
+}
+
+fn a_port_is_claimed_only_on_the_days_that_it_was_used(store: &Store) {
+    let mut moved = traffic("05 10:00", "06 12:00", &[], &[(5, 1), (6, 2)]);
+    moved.coverage.ports = [(june(5), port(1)), (june(6), port(9))].into();
+    store.store("a", &moved);
+    for (day, number) in [(5, 1), (6, 9)] {
+        let same =
+            traffic(&format!("{day} 10:00"), &format!("{day} 11:00"), &[number], &[(day, 1)]);
+        assert_fails(store.try_store("b", &same, false), &[&port(number).to_string()]);
+    }
+    store.store("b", &traffic("06 10:00", "06 11:00", &[1], &[(6, 10)]));
+    assert_eq!(store.totals(), [(5, 1), (6, 12)]);
 }
 
 fn orders_from_a_feed_overlap_all_orders_of_their_venue(store: &Store) {

@@ -94,3 +94,19 @@ fn a_clock_that_goes_back_to_another_day_is_a_loss() {
     wire.probe("ZVZZT", 1000);
     wire.gives("tier0 clock_steps");
 }
+
+#[test]
+fn each_day_has_its_own_ports_and_its_own_counted_time() {
+    let (mut wire, mut expected) = (Wire::new(), Vec::new());
+    for (token, port) in [(1, 15_001), (2, 15_009), (3, 15_001)] {
+        let link = &mut wire.log_in(port, "USER", 1);
+        wire.buy(link, token, 1000);
+        let answered = wire.frames.last().unwrap().time;
+        expected.push(((answered.day(), port), answered));
+        wire.wait(DAY);
+    }
+    let coverage = wire.tally(&Config::default()).coverage;
+    let ports = coverage.ports.iter().map(|(day, address)| (*day, address.port()));
+    let ends = coverage.counted.values().map(|span| span.last);
+    assert_eq!((coverage.ports.len(), ports.zip(ends).collect::<Vec<_>>()), (3, expected));
+}

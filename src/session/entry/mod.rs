@@ -31,7 +31,7 @@ pub(crate) use ids::spelled_as;
 
 use super::event::OrderKey;
 use super::{Output, note};
-use crate::model::{Config, Quality, Timestamp};
+use crate::model::{Config, Day, Quality, Timestamp};
 use crate::net::packet::{Endpoint, Packet, TcpHeader};
 use crate::net::tcp::Stream;
 
@@ -69,7 +69,8 @@ pub(crate) struct Connections {
     held_bytes: usize,
     next_sweep: Timestamp,
     accounts: Accounts,
-    accounts_told: usize,
+    /// For each account, the last day for which its address was handed on.
+    ports_told: Vec<Option<Day>>,
     others: BTreeSet<Endpoint>,
 }
 
@@ -84,7 +85,7 @@ impl Connections {
             held_bytes: 0,
             next_sweep: Timestamp(0),
             accounts: Accounts::new(config),
-            accounts_told: 0,
+            ports_told: Vec::new(),
             others: BTreeSet::new(),
         }
     }
@@ -94,10 +95,17 @@ impl Connections {
         &self.accounts.list
     }
 
-    /// The addresses of accounts that have not been told of yet.
-    pub fn take_new_ports(&mut self) -> impl Iterator<Item = SocketAddr> {
-        let told = std::mem::replace(&mut self.accounts_told, self.accounts.list.len());
-        self.accounts.list[told..].iter().map(|account| account.address)
+    /// The addresses of the accounts that have been active on `day`, each account once a day.
+    pub fn take_new_ports(&mut self, day: Day) -> impl Iterator<Item = SocketAddr> {
+        let midnight = day.start();
+        self.ports_told.resize(self.accounts.list.len(), None);
+        self.ports_told.iter_mut().zip(&self.accounts.list).filter_map(move |(told, account)| {
+            let is_new = *told != Some(day) && account.login.max(account.last_message) >= midnight;
+            is_new.then(|| {
+                *told = Some(day);
+                account.address
+            })
+        })
     }
 
     /// An order's id as its member wrote it.
