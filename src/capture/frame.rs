@@ -3,7 +3,7 @@
 use crate::model::{Day, Quality, Timestamp};
 
 /// A link-layer header type, by its number in pcap files.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct LinkType(pub u16);
 
 impl LinkType {

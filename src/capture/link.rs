@@ -2,8 +2,18 @@
 
 use super::LinkType;
 
-/// VXLAN's assigned UDP port, and Linux's default.
-pub(crate) const VXLAN_PORTS: [u16; 2] = [4789, 8472];
+/// The UDP ports of the tunnels that the tap can read.
+pub(crate) mod tunnel_port {
+    pub const GRE: u16 = 4754;
+    pub const VXLAN: u16 = 4789;
+    pub const VXLAN_GPE: u16 = 4790;
+    pub const GENEVE: u16 = 6081;
+    pub const MPLS: u16 = 6635;
+    pub const LINUX_VXLAN: u16 = 8472;
+    pub const TZSP: u16 = 37008;
+
+    pub const ALL: [u16; 7] = [GRE, VXLAN, VXLAN_GPE, GENEVE, MPLS, LINUX_VXLAN, TZSP];
+}
 
 /// What stands at the start of a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

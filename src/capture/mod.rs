@@ -13,7 +13,7 @@ pub(crate) mod testing;
 
 pub(crate) use file::{CaptureError, Captures};
 pub(crate) use frame::{Frame, LinkType, Origin, Record, Sink};
-pub(crate) use link::{LinkHeader, VXLAN_PORTS};
+pub(crate) use link::{LinkHeader, tunnel_port};
 pub(crate) use recorder::{Recorder, RecorderOptions};
 #[cfg(target_os = "linux")]
 pub(crate) use ring::{InterfaceStatus, Interfaces, RingOptions, pin_to_core};

@@ -64,6 +64,7 @@ impl Pipeline {
         origin: Origin,
     ) {
         let frame = Frame { time, link, bytes, wire_len, origin };
+        self.expire_fragments(time);
         match self.dissector.dissect(&frame) {
             Ok(packet) => self.stages.any_packet(packet, frame.time, frame.origin),
             Err(skip) => self.stages.skipped(skip, &frame),
@@ -71,6 +72,10 @@ impl Pipeline {
         if self.stages.backlog.is_due(frame.time) {
             self.stages.resolve(frame.time);
         }
+    }
+
+    fn expire_fragments(&mut self, now: Timestamp) {
+        self.dissector.expire(now, |datagram| self.stages.unfinished(&datagram));
     }
 
     /// Shows every message to `watcher`.
@@ -129,8 +134,8 @@ impl Pipeline {
 
     /// Lets time pass with no packet, and hands on all that was counted.
     pub fn publish(&mut self, now: Timestamp) {
+        self.expire_fragments(now);
         let stages = &mut self.stages;
-        stages.out.oddities.add(Quality::FragmentsLost, self.dissector.take_lost_fragments());
         if stages.backlog.is_due(now) {
             stages.resolve(now);
         }
@@ -166,10 +171,9 @@ impl Pipeline {
 
     /// Ends the run: gives up every hole and gap, and hands on the rest. It may wait to do so.
     pub fn finish(&mut self) {
-        self.dissector.finish();
+        self.stages.resolve(Timestamp::MAX);
+        self.expire_fragments(Timestamp::MAX);
         let stages = &mut self.stages;
-        stages.resolve(Timestamp::MAX);
-        stages.out.oddities.add(Quality::FragmentsLost, self.dissector.take_lost_fragments());
         stages.connections.finish(&mut stages.out);
         stages.traffic.other_servers = stages.connections.take_others();
         stages.feeds.expire(Timestamp::MAX, &mut stages.out);

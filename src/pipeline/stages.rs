@@ -10,7 +10,7 @@ use super::skipped::Skipped;
 use super::traffic::Traffic;
 use crate::capture::{Frame, Origin, Record};
 use crate::model::{Config, Day, Quality, Span, Timestamp};
-use crate::net::packet::{self, Packet, Skip, Transport};
+use crate::net::packet::{self, Packet, Skip, Transport, Unfinished};
 use crate::session::{Clocks, Connections, Feeds, Output, Undecided, note};
 
 /// Events decoded before they are applied: enough to overlap misses, few enough to stay in cache.
@@ -155,7 +155,12 @@ impl Stages {
                 }
             }
             Transport::Udp => match self.feeds.datagram(&packet, &mut self.out) {
-                Ok(()) => self.traffic.datagrams += 1,
+                Ok(()) => {
+                    self.traffic.datagrams += 1;
+                    if !self.feeds.is_line(packet.destination) {
+                        self.skipped.other_datagram(&packet, &mut self.out);
+                    }
+                }
                 Err(Undecided) => self.backlog.start(&packet, time, origin, self.feeds.lookahead()),
             },
         }
@@ -186,11 +191,23 @@ impl Stages {
 
     #[cold]
     pub fn skipped(&mut self, skip: Skip, frame: &Frame<'_>) {
+        self.out.origin = frame.origin;
         if self.backlog.is_empty() {
-            self.out.origin = frame.origin;
             self.set_time(frame.time);
         }
-        self.skipped.count(skip, frame, &mut self.out);
+        self.skipped.count(skip, self.traffic.frames, &mut self.out);
+    }
+
+    #[cold]
+    pub fn unfinished(&mut self, datagram: &Unfinished<'_>) {
+        let is_followed = |packet: &Packet<'_>| match packet.transport {
+            Transport::Udp => self.feeds.is_line(packet.destination),
+            Transport::Tcp(_) => {
+                let ends = [packet.source.into(), packet.destination.into()];
+                self.connections.accounts().iter().any(|port| ends.contains(&port.address))
+            }
+        };
+        self.skipped.unfinished(datagram, is_followed, &mut self.out);
     }
 
     #[inline(always)]
@@ -232,6 +249,7 @@ impl Stages {
         if self.day.is_some() {
             self.hand_over();
         }
+        self.skipped = Skipped::default();
         self.began.get_or_insert(now);
 
         self.out.start_day(day);

@@ -1,15 +1,15 @@
 //! The classic BPF program that keeps traffic of no interest out of the ring.
 //!
-//! It drops only what it can see to be of no use: TCP and UDP between ports that the configuration
-//! does not list, ICMP, IGMP, ARP, LLDP and spanning tree. Whatever it cannot see into passes: a VLAN
-//! tag that the kernel left in place, a fragment, an extension header, a tunnel.
+//! It drops only what it can see to be of no use: TCP and multicast on ports that the configuration
+//! does not list, ICMP, IGMP, ARP, LLDP and spanning tree. Whatever it cannot see into passes: a tag,
+//! a fragment, an extension header, and any unicast UDP, since that may be a tunnel.
 
 use std::ops::RangeInclusive;
 
 use libc::{BPF_ABS, BPF_B, BPF_H, BPF_IMM, BPF_IND, BPF_JEQ, BPF_JGE, BPF_JGT, BPF_JSET};
 use libc::{BPF_JMP, BPF_LD, BPF_LDX, BPF_MSH, BPF_RET, sock_filter};
 
-use crate::capture::{LinkType, VXLAN_PORTS};
+use crate::capture::{LinkType, tunnel_port};
 use crate::model::Config;
 
 /// Beyond this many, the closest ranges of ports are joined. That lets a little more through, and
@@ -59,7 +59,14 @@ pub(super) fn program(config: &Config, link: LinkType, is_loopback: bool) -> Vec
 /// IP header's length in the index register.
 fn ip() -> Vec<sock_filter> {
     const LLDP: i32 = 0x88cc;
+    const SPANNING_TREE: i32 = 0x4242;
+    let llc = [&[load(BPF_H, ETHERNET_LEN)][..], &when(SPANNING_TREE, &[DROP]), &[PASS]].concat();
     let ipv4 = [
+        // If the version is not 4, an unknown header may stand before the real one.
+        load(BPF_B, ETHERNET_LEN),
+        statement(libc::BPF_ALU | libc::BPF_RSH, 4),
+        jump(BPF_JEQ, 4, 1, 0),
+        PASS,
         load(BPF_H, ETHERNET_LEN + 6),
         jump(BPF_JSET, 0x3fff, 0, 1),
         PASS,
@@ -72,8 +79,9 @@ fn ip() -> Vec<sock_filter> {
         statement(BPF_JMP | libc::BPF_JA, ipv4.len() as u32 + 2),
     ];
     [
-        // A small type is a length, as spanning tree's frames have.
-        &[load(BPF_H, 12), jump(BPF_JGT, libc::ETH_DATA_LEN.cast_unsigned(), 1, 0), DROP][..],
+        // A small type is the length of an LLC frame.
+        &[load(BPF_H, 12), jump(BPF_JGT, libc::ETH_DATA_LEN.cast_unsigned(), llc.len(), 0)][..],
+        &llc,
         &when(libc::ETH_P_ARP, &[DROP]),
         &when(LLDP, &[DROP]),
         &when(libc::ETH_P_IPV6, &ipv6),
@@ -86,6 +94,8 @@ fn ip() -> Vec<sock_filter> {
 fn transport(config: &Config) -> Vec<sock_filter> {
     const SOURCE: u32 = 0;
     const DESTINATION: u32 = 2;
+    /// In the first byte of an Ethernet address.
+    const GROUP_BIT: u32 = 1;
     let mut program = Vec::new();
     for protocol in [libc::IPPROTO_ICMP, libc::IPPROTO_IGMP, libc::IPPROTO_ICMPV6] {
         program.extend(when(protocol, &[DROP]));
@@ -96,8 +106,10 @@ fn transport(config: &Config) -> Vec<sock_filter> {
     }
     if !config.count_unlisted && !config.market_data.is_empty() {
         let lines = config.market_data.iter().flat_map(|feed| &feed.addresses);
-        let ports = lines.map(|line| line.port()).chain(VXLAN_PORTS);
-        program.extend(when(libc::IPPROTO_UDP, &only(ports, &[DESTINATION])));
+        let ports = lines.map(|line| line.port()).chain(tunnel_port::ALL);
+        let unicast = [load(BPF_B, 0), jump(BPF_JSET, GROUP_BIT, 1, 0), PASS];
+        let udp = [&unicast[..], &only(ports, &[DESTINATION])].concat();
+        program.extend(when(libc::IPPROTO_UDP, &udp));
     }
     program
 }

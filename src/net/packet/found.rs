@@ -1,5 +1,7 @@
 //! What the dissector finds in a frame.
 
+use std::fmt;
+
 use super::Endpoint;
 use crate::capture::LinkType;
 
@@ -58,15 +60,54 @@ impl TcpHeader {
 }
 
 /// Why a frame gave no packet.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Skip {
-    NotIp,
-    /// IP, but neither TCP nor UDP.
-    OtherTransport,
+    /// The protocol of that name, which cannot carry order entry or quotes.
+    Harmless(&'static str),
+    /// A protocol that the tap does not know, with no TCP or UDP packet to be seen in it.
+    Unknown(Wrapping),
+    /// It may hold order entry or quotes: a packet shows inside it, or nothing can.
+    Unread(Wrapping),
     /// An IP fragment, held until its datagram is whole.
     Fragment,
     UnknownLink(LinkType),
     Malformed,
     /// The snap length cut the headers, or a fragment.
     Truncated,
+}
+
+/// The header at which the tap had to stop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Wrapping {
+    EtherType(u16),
+    IpProtocol(u8),
+    GreType(u16),
+    UdpPort(u16),
+    Llc,
+    /// The associated channel of a pseudowire.
+    MplsChannel,
+    /// In the header of a loopback capture.
+    AddressFamily,
+    /// Bytes that no header accounts for.
+    BeforeIp,
+    /// The protocol of that name, which encrypts or compresses what it carries.
+    Opaque(&'static str),
+    TooDeep,
+}
+
+impl fmt::Display for Wrapping {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::EtherType(kind) => write!(f, "EtherType {kind:#06x}"),
+            Self::IpProtocol(number) => write!(f, "IP protocol {number}"),
+            Self::GreType(kind) => write!(f, "GRE type {kind:#06x}"),
+            Self::UdpPort(port) => write!(f, "a tunnel on UDP port {port}"),
+            Self::Llc => f.write_str("an unknown LLC protocol"),
+            Self::MplsChannel => f.write_str("an MPLS associated channel"),
+            Self::AddressFamily => f.write_str("an unknown address family"),
+            Self::BeforeIp => f.write_str("an unknown header before IP"),
+            Self::Opaque(name) => f.write_str(name),
+            Self::TooDeep => f.write_str("too many nested headers"),
+        }
+    }
 }

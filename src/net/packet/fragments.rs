@@ -9,8 +9,10 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 
-use super::Skip;
 use super::headers::{Hosts, MAX_IP_LEN};
+use super::layers::{Innermost, Layer, Wrapped};
+use super::rest::Rest;
+use super::{Packet, Skip};
 use crate::model::Timestamp;
 
 /// How many datagrams are remembered, whole or not. The oldest makes room.
@@ -18,14 +20,18 @@ pub(super) const MAX_DATAGRAMS: usize = 512;
 /// How long a datagram is remembered, in capture time.
 pub(super) const MAX_AGE: Duration = Duration::from_secs(5);
 
+/// Pairs of hosts that are remembered for having completed a datagram, and for how long.
+const MAX_HOSTS: usize = 4096;
+const RECENTLY: Duration = Duration::from_secs(3600);
+
 /// What the fragments of one datagram share.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Key {
+pub(crate) struct Key {
     pub hosts: Hosts,
     pub id: u32,
 }
 
-pub(super) struct Fragment<'a> {
+pub(crate) struct Fragment<'a> {
     pub key: Key,
     pub protocol: u8,
     pub offset: usize,
@@ -39,6 +45,23 @@ impl Fragment<'_> {
     }
 }
 
+/// A datagram that never became whole.
+pub(crate) struct Unfinished<'a> {
+    pub hosts: Hosts,
+    /// How many of its fragments came.
+    pub fragments: u64,
+    /// Whether another datagram between these hosts has recently become whole.
+    pub others_arrive: bool,
+    /// What its first fragments show. It is `Skip::Fragment` if they are the missing ones.
+    pub head: Result<Packet<'a>, Skip>,
+}
+
+/// The first bytes of a datagram of unknown length.
+fn head(hosts: Hosts, protocol: u8, bytes: &[u8]) -> Wrapped<'_> {
+    let rest = Rest { bytes, missing: MAX_IP_LEN.saturating_sub(bytes.len()) };
+    Wrapped { layer: Layer::Payload(hosts, protocol), rest }
+}
+
 #[derive(Default)]
 struct Datagram {
     bytes: Vec<u8>,
@@ -46,10 +69,11 @@ struct Datagram {
     held: Vec<Range<usize>>,
     /// Known once the last fragment has come.
     len: Option<usize>,
-    /// From the first fragment, the only one whose word counts in IPv6.
+    /// From the fragment at offset 0 once that has come, since in IPv6 only its word counts.
     protocol: u8,
     /// Fragments that brought something new, and have not been delivered.
     waiting: u64,
+    began: Timestamp,
 }
 
 impl Datagram {
@@ -78,7 +102,7 @@ impl Datagram {
         let mut range = fragment.offset..fragment.end();
         self.bytes.resize(self.bytes.len().max(range.end), 0);
         self.bytes[range.clone()].copy_from_slice(fragment.bytes);
-        if fragment.offset == 0 {
+        if fragment.offset == 0 || self.held.is_empty() {
             self.protocol = fragment.protocol;
         }
         if !fragment.more {
@@ -97,77 +121,107 @@ impl Datagram {
         self.len.is_some_and(|len| self.held.first() == Some(&(0..len)))
     }
 
-    /// Forgets everything but the allocations, and returns how many fragments that loses.
-    fn clear(&mut self) -> u64 {
+    fn head(&self, hosts: Hosts) -> Result<Packet<'_>, Skip> {
+        let len = self.held.first().filter(|held| held.start == 0).map_or(0, |held| held.end);
+        match head(hosts, self.protocol, &self.bytes[..len]).peel() {
+            Ok(Innermost::Packet(packet)) => Ok(packet),
+            Ok(Innermost::Fragment(_)) | Err(Skip::Truncated) => Err(Skip::Fragment),
+            Err(skip) => Err(skip),
+        }
+    }
+
+    /// Forgets everything but the allocations.
+    fn cleared(mut self) -> Self {
         self.bytes.clear();
         self.held.clear();
-        self.len = None;
-        std::mem::take(&mut self.waiting)
+        Self { len: None, waiting: 0, ..self }
     }
 }
 
 #[derive(Default)]
-pub(super) struct Fragments {
+pub(crate) struct Fragments {
     /// Whole datagrams stay too, so that a mirrored copy of a fragment is known for one.
     datagrams: HashMap<Key, Datagram>,
     oldest_first: VecDeque<(Timestamp, Key)>,
+    /// Those that `expire` has yet to tell of.
+    given_up: Vec<(Hosts, Datagram)>,
     spare: Vec<Datagram>,
-    lost: u64,
+    completed: HashMap<Hosts, Timestamp>,
 }
 
 impl Fragments {
-    /// If `fragment` completes its datagram, copies that to `whole` and returns its protocol.
-    pub fn add(
+    /// If `fragment` completes its datagram, copies that to `whole`.
+    pub fn add<'a>(
         &mut self,
         fragment: &Fragment<'_>,
         now: Timestamp,
-        whole: &mut Vec<u8>,
-    ) -> Result<u8, Skip> {
+        whole: &'a mut Vec<u8>,
+    ) -> Result<Wrapped<'a>, Skip> {
+        let key = fragment.key;
         if fragment.end() > MAX_IP_LEN {
             return Err(Skip::Malformed);
         }
-        while self.oldest_first.front().is_some_and(|&(first, _)| now.since(first) > MAX_AGE) {
-            self.give_up_oldest();
-        }
-        if self.datagrams.len() == MAX_DATAGRAMS && !self.datagrams.contains_key(&fragment.key) {
-            self.give_up_oldest();
-        }
-        let datagram = self.datagrams.entry(fragment.key).or_insert_with(|| {
-            self.oldest_first.push_back((now, fragment.key));
-            self.spare.pop().unwrap_or_default()
-        });
-        if datagram.contradicts(fragment) {
+        self.give_up_old(now);
+        match self.datagrams.get(&key) {
             // The sender has used the identifier again, for a datagram that is young.
-            self.lost += datagram.clear();
-            self.oldest_first.retain(|&(_, key)| key != fragment.key);
-            self.oldest_first.push_back((now, fragment.key));
-        } else if datagram.has(fragment) {
-            return Err(Skip::Fragment);
+            Some(datagram) if datagram.contradicts(fragment) => {
+                self.oldest_first.retain(|&(_, other)| other != key);
+                self.give_up(key);
+            }
+            Some(datagram) if datagram.has(fragment) => return Err(Skip::Fragment),
+            None if self.datagrams.len() == MAX_DATAGRAMS => self.give_up_oldest(),
+            _ => {}
         }
+        let datagram = self.datagrams.entry(key).or_insert_with(|| {
+            self.oldest_first.push_back((now, key));
+            Datagram { began: now, ..self.spare.pop().unwrap_or_default() }
+        });
         datagram.insert(fragment);
         if !datagram.is_whole() {
             return Err(Skip::Fragment);
         }
         datagram.waiting = 0;
+        if self.completed.len() == MAX_HOSTS {
+            self.completed.clear();
+        }
+        self.completed.insert(key.hosts, now);
         whole.clone_from(&datagram.bytes);
-        Ok(datagram.protocol)
+        let layer = Layer::Payload(key.hosts, datagram.protocol);
+        Ok(Wrapped { layer, rest: Rest { bytes: whole, missing: 0 } })
     }
 
-    pub fn take_lost(&mut self) -> u64 {
-        std::mem::take(&mut self.lost)
+    #[inline]
+    pub fn expire(&mut self, now: Timestamp, mut tell: impl FnMut(Unfinished<'_>)) {
+        self.give_up_old(now);
+        while let Some((hosts, datagram)) = self.given_up.pop() {
+            let is_recent = |&time: &Timestamp| datagram.began.since(time) < RECENTLY;
+            let others_arrive = self.completed.get(&hosts).is_some_and(is_recent);
+            let fragments = datagram.waiting;
+            tell(Unfinished { hosts, fragments, others_arrive, head: datagram.head(hosts) });
+            self.spare.push(datagram.cleared());
+        }
     }
 
-    pub fn give_up_all(&mut self) {
-        while !self.oldest_first.is_empty() {
+    #[inline]
+    fn give_up_old(&mut self, now: Timestamp) {
+        while self.oldest_first.front().is_some_and(|&(first, _)| now.since(first) > MAX_AGE) {
             self.give_up_oldest();
         }
     }
 
     fn give_up_oldest(&mut self) {
-        let oldest = self.oldest_first.pop_front();
-        if let Some(mut datagram) = oldest.and_then(|(_, key)| self.datagrams.remove(&key)) {
-            self.lost += datagram.clear();
-            self.spare.push(datagram);
+        if let Some((_, key)) = self.oldest_first.pop_front() {
+            self.give_up(key);
+        }
+    }
+
+    fn give_up(&mut self, key: Key) {
+        let Some(datagram) = self.datagrams.remove(&key) else { return };
+        // Only a caller that never calls `expire` reaches the bound.
+        if datagram.waiting > 0 && self.given_up.len() < 2 * MAX_DATAGRAMS {
+            self.given_up.push((key.hosts, datagram));
+        } else {
+            self.spare.push(datagram.cleared());
         }
     }
 }

@@ -1,17 +1,16 @@
-//! Peels a frame one header at a time, through every encapsulation that the tap knows.
+//! Peels a frame one header at a time, down to the TCP or UDP payload inside it.
 
 use super::fragments::{Fragment, Key};
-use super::headers::{Hosts, Ipv4, Ipv6, MAX_IP_LEN, Tcp, Udp, be16, be32, ether_type, protocol};
-use super::{Packet, Skip};
-use crate::capture::LinkHeader;
+use super::headers::{Hosts, Ipv4, Ipv6, Tcp, Udp, be16, be32, ether_type, protocol};
+use super::rest::Rest;
+use super::{Packet, Skip, Wrapping, harmless, sniff, tags, tunnels};
+use crate::capture::{Frame, LinkHeader};
 
 /// The most headers in one frame. VXLAN inside ERSPAN, with two VLAN tags at each level, has 16.
 const MAX_HEADERS: usize = 32;
-/// More than a frame check and any tap's trailer add to a frame.
-const MAX_TRAILER: usize = 256;
 
-const ETHERNET: Layer = Layer::Link(LinkHeader::Ethernet);
-const RAW_IP: Layer = Layer::Link(LinkHeader::RawIp);
+pub(super) const ETHERNET: Layer = Layer::Link(LinkHeader::Ethernet);
+pub(super) const RAW_IP: Layer = Layer::Link(LinkHeader::RawIp);
 
 /// What comes next, as the header before it says.
 #[derive(Clone, Copy)]
@@ -22,7 +21,7 @@ pub(super) enum Layer {
     Payload(Hosts, u8),
 }
 
-pub(super) enum Innermost<'a> {
+pub(crate) enum Innermost<'a> {
     Packet(Packet<'a>),
     Fragment(Fragment<'a>),
 }
@@ -32,89 +31,65 @@ enum Step<'a> {
     Done(Innermost<'a>),
 }
 
-/// What is left of a frame: the captured bytes, and how many followed them on the wire.
-pub(super) struct Rest<'a> {
-    pub bytes: &'a [u8],
-    pub missing: usize,
+/// A frame, or a datagram that came in fragments, with all its headers still on.
+#[derive(Clone, Copy)]
+pub(crate) struct Wrapped<'a> {
+    pub(super) layer: Layer,
+    pub(super) rest: Rest<'a>,
 }
 
-impl<'a> Rest<'a> {
-    fn wire_len(&self) -> usize {
-        self.bytes.len().saturating_add(self.missing)
+impl<'a> Wrapped<'a> {
+    pub fn frame(frame: &Frame<'a>) -> Result<Self, Skip> {
+        let header = frame.link.header().ok_or(Skip::UnknownLink(frame.link))?;
+        let missing = (frame.wire_len as usize).saturating_sub(frame.bytes.len());
+        Ok(Self { layer: Layer::Link(header), rest: Rest { bytes: frame.bytes, missing } })
     }
 
-    fn peek<const N: usize>(&self) -> Result<&'a [u8; N], Skip> {
-        let why = if N <= self.wire_len() { Skip::Truncated } else { Skip::Malformed };
-        self.bytes.first_chunk().ok_or(why)
-    }
-
-    fn take<const N: usize>(&mut self) -> Result<&'a [u8; N], Skip> {
-        let header = self.peek()?;
-        self.bytes = &self.bytes[N..];
-        Ok(header)
-    }
-
-    /// Steps over bytes that nothing reads, so they need not have been captured.
-    fn skip(&mut self, len: usize) -> Result<(), Skip> {
-        let left = self.wire_len().checked_sub(len).ok_or(Skip::Malformed)?;
-        self.bytes = self.bytes.get(len..).unwrap_or_default();
-        self.missing = left - self.bytes.len();
-        Ok(())
-    }
-
-    /// Takes the length from a header. That drops padding and trailers, and also reveals bytes
-    /// that a switch sliced off before the capture, of which the record says nothing.
-    fn set_len(&mut self, len: usize) {
-        self.bytes = self.bytes.get(..len).unwrap_or(self.bytes);
-        self.missing = len - self.bytes.len();
-    }
-
-    /// Segmentation offload leaves an IP length of zero, or one too small to hold the truth. The
-    /// frame's own length stands then.
-    fn set_ip_len(&mut self, len: usize) {
-        let is_giant = self.wire_len() > MAX_IP_LEN && self.wire_len() - len > MAX_TRAILER;
-        if len != 0 && !is_giant {
-            self.set_len(len);
+    pub fn peel(self) -> Result<Innermost<'a>, Skip> {
+        let Self { mut layer, mut rest } = self;
+        // A header that we misread may swallow the start of the packet inside it, so the search
+        // for one goes back to the last place that an outer header vouched for.
+        let mut vouched_for = rest;
+        for _ in 0..MAX_HEADERS {
+            if !matches!(layer, Layer::EtherType(_)) {
+                vouched_for = rest;
+            }
+            let step = match layer {
+                Layer::Link(header) => link(header, &mut rest).map(Step::Next),
+                Layer::EtherType(ether_type::IPV4) => ipv4(&mut rest),
+                Layer::EtherType(ether_type::IPV6) => ipv6(&mut rest).map(Step::Next),
+                Layer::EtherType(kind) => tags::peel(kind, &mut rest).map(Step::Next),
+                Layer::Payload(hosts, protocol) => payload(hosts, protocol, &mut rest),
+            };
+            match step.map_err(|skip| second_look(skip, vouched_for))? {
+                Step::Next(next) => layer = next,
+                Step::Done(innermost) => return Ok(innermost),
+            }
         }
-    }
-
-    fn fragment(
-        &self,
-        key: Key,
-        protocol: u8,
-        offset: usize,
-        more: bool,
-    ) -> Result<Step<'a>, Skip> {
-        if self.missing > 0 {
-            return Err(Skip::Truncated);
-        }
-        let fragment = Fragment { key, protocol, offset, more, bytes: self.bytes };
-        Ok(Step::Done(Innermost::Fragment(fragment)))
+        Err(Skip::Unread(Wrapping::TooDeep))
     }
 }
 
-pub(super) fn peel(mut layer: Layer, mut rest: Rest<'_>) -> Result<Innermost<'_>, Skip> {
-    for _ in 0..MAX_HEADERS {
-        let step = match layer {
-            Layer::Link(header) => Step::Next(link(header, &mut rest)?),
-            Layer::EtherType(ether_type::IPV4) => ipv4(&mut rest)?,
-            Layer::EtherType(ether_type::IPV6) => Step::Next(ipv6(&mut rest)?),
-            Layer::EtherType(kind) => Step::Next(tag(kind, &mut rest)?),
-            Layer::Payload(hosts, protocol) => payload(hosts, protocol, &mut rest)?,
-        };
-        match step {
-            Step::Next(next) => layer = next,
-            Step::Done(innermost) => return Ok(innermost),
-        }
+/// Tells a wrapping that hides a packet from a protocol that has nothing to do with us.
+fn second_look(skip: Skip, rest: Rest<'_>) -> Skip {
+    match skip {
+        Skip::Malformed if sniff::holds_packet(rest) => Skip::Unread(Wrapping::BeforeIp),
+        Skip::Unknown(wrapping) if sniff::holds_packet(rest) => Skip::Unread(wrapping),
+        Skip::Unknown(wrapping) => match (harmless::name(wrapping), wrapping) {
+            (Some(name), _) => Skip::Harmless(name),
+            (None, _) if sniff::is_too_cut_to_tell(rest) => Skip::Truncated,
+            (None, Wrapping::IpProtocol(_)) if sniff::is_transport(rest) => Skip::Unread(wrapping),
+            (None, _) => skip,
+        },
+        _ => skip,
     }
-    Err(Skip::Malformed)
 }
 
 fn link(header: LinkHeader, rest: &mut Rest<'_>) -> Result<Layer, Skip> {
     Ok(Layer::EtherType(match header {
         LinkHeader::Ethernet => be16(rest.take::<14>()?, 12),
-        LinkHeader::Cooked => be16(rest.take::<16>()?, 14),
-        LinkHeader::CookedV2 => be16(rest.take::<20>()?, 0),
+        LinkHeader::Cooked => cooked(be16(rest.take::<16>()?, 14), *rest),
+        LinkHeader::CookedV2 => cooked(be16(rest.take::<20>()?, 0), *rest),
         // The family is in the byte order of whichever host captured, and each system has its own
         // number for IPv6.
         LinkHeader::Loopback => match *rest.take()? {
@@ -122,56 +97,55 @@ fn link(header: LinkHeader, rest: &mut Rest<'_>) -> Result<Layer, Skip> {
             [10 | 23 | 24 | 28 | 30, 0, 0, 0] | [0, 0, 0, 10 | 23 | 24 | 28 | 30] => {
                 ether_type::IPV6
             }
-            _ => return Err(Skip::NotIp),
+            _ => return Err(Skip::Unknown(Wrapping::AddressFamily)),
         },
         LinkHeader::RawIp => match rest.peek::<1>()?[0] >> 4 {
             4 => ether_type::IPV4,
             6 => ether_type::IPV6,
-            _ => return Err(Skip::NotIp),
+            _ => return Err(Skip::Malformed),
         },
     }))
 }
 
-/// The headers that stand between a link header and IP.
-fn tag(kind: u16, rest: &mut Rest<'_>) -> Result<Layer, Skip> {
-    match kind {
-        ether_type::VLAN | ether_type::SERVICE_VLAN | ether_type::OLD_SERVICE_VLAN => {
-            Ok(Layer::EtherType(be16(rest.take::<4>()?, 2)))
-        }
-        ether_type::ARISTA => {
-            // Subtype 1 is a timestamp, of 64 or 48 bits.
-            match *rest.take()? {
-                [0, 1, _, 0x10..=0x1f] => rest.skip(8)?,
-                [0, 1, _, 0x20..=0x2f] => rest.skip(6)?,
-                _ => return Err(Skip::NotIp),
-            }
-            Ok(Layer::EtherType(be16(rest.take::<2>()?, 0)))
-        }
-        ether_type::MPLS | ether_type::MPLS_MULTICAST => {
-            let is_last_label = rest.take::<4>()?[2] & 1 != 0;
-            if !is_last_label {
-                Ok(Layer::EtherType(kind))
-            } else if rest.peek::<1>()?[0] >> 4 == 0 {
-                // The control word of an Ethernet pseudowire.
-                rest.skip(4).map(|()| ETHERNET)
-            } else {
-                Ok(RAW_IP)
-            }
-        }
-        ether_type::BRIDGED_ETHERNET => Ok(ETHERNET),
-        _ => Err(Skip::NotIp),
+/// What follows a cooked header that names `kind`.
+///
+/// For a tagged frame, `tcpdump -i any` can name the innermost protocol and yet leave the tag's
+/// identifier and next type in front of it.
+fn cooked(kind: u16, rest: Rest<'_>) -> u16 {
+    let version = match kind {
+        ether_type::IPV4 => 4,
+        ether_type::IPV6 => 6,
+        _ => return kind,
+    };
+    let Some(start) = rest.bytes.first_chunk::<4>() else { return kind };
+    let tags_len = match be16(start, 2) {
+        next if next == kind => 4,
+        ether_type::VLAN | ether_type::SERVICE_VLAN => 8,
+        _ => return kind,
+    };
+    // Some priorities make the identifier begin as an IP header does.
+    let is_tag = start[0] >> 4 != version || sniff::is_ip_at(rest, tags_len);
+    if is_tag { ether_type::VLAN } else { kind }
+}
+
+fn fragment<'a>(rest: &Rest<'_>, fragment: Fragment<'a>) -> Result<Step<'a>, Skip> {
+    if rest.missing > 0 {
+        return Err(Skip::Truncated);
     }
+    Ok(Step::Done(Innermost::Fragment(fragment)))
 }
 
 fn ipv4<'a>(rest: &mut Rest<'a>) -> Result<Step<'a>, Skip> {
     let ip = Ipv4(rest.peek()?);
     rest.set_ip_len(ip.total_len());
     rest.skip(ip.header_len().ok_or(Skip::Malformed)?)?;
+    let (hosts, protocol) = (ip.hosts(), ip.protocol());
     if !ip.is_fragment() {
-        return Ok(Step::Next(Layer::Payload(ip.hosts(), ip.protocol())));
+        return Ok(Step::Next(Layer::Payload(hosts, protocol)));
     }
-    let key = Key { hosts: ip.hosts(), id: u32::from(ip.protocol()) << 16 | u32::from(ip.id()) };
-    rest.fragment(key, ip.protocol(), ip.fragment_offset(), ip.more_fragments())
+    let key = Key { hosts, id: u32::from(protocol) << 16 | u32::from(ip.id()) };
+    let (offset, more) = (ip.fragment_offset(), ip.more_fragments());
+    fragment(rest, Fragment { key, protocol, offset, more, bytes: rest.bytes })
 }
 
 fn ipv6(rest: &mut Rest<'_>) -> Result<Layer, Skip> {
@@ -199,14 +173,11 @@ fn payload<'a>(hosts: Hosts, protocol: u8, rest: &mut Rest<'a>) -> Result<Step<'
                 _ => return Err(Skip::Malformed),
             }
             rest.skip(Udp::LEN)?;
-            if !udp.carries_vxlan(rest.bytes) {
-                return done(udp.packet(hosts, rest.bytes, rest.missing));
+            match tunnels::over_udp(udp.destination_port(), rest)? {
+                Some(inside) => inside,
+                None => return done(udp.packet(hosts, rest.bytes, rest.missing)),
             }
-            rest.skip(8)?;
-            ETHERNET
         }
-        protocol::GRE => gre(rest)?,
-        protocol::IPV4 | protocol::IPV6 => RAW_IP,
         protocol::HOP_BY_HOP | protocol::ROUTING | protocol::DESTINATION_OPTIONS => {
             let [next, len] = *rest.peek()?;
             rest.skip((usize::from(len) + 1) * 8)?;
@@ -220,43 +191,15 @@ fn payload<'a>(hosts: Hosts, protocol: u8, rest: &mut Rest<'a>) -> Result<Step<'
         protocol::FRAGMENT => {
             let header = rest.take::<8>()?;
             let (offset, more) = (usize::from(be16(header, 2) & !7), header[3] & 1 != 0);
+            let (key, protocol) = (Key { hosts, id: be32(header, 4) }, header[0]);
             if offset != 0 || more {
-                return rest.fragment(Key { hosts, id: be32(header, 4) }, header[0], offset, more);
+                return fragment(rest, Fragment { key, protocol, offset, more, bytes: rest.bytes });
             }
-            Layer::Payload(hosts, header[0])
+            Layer::Payload(hosts, protocol)
         }
-        _ => return Err(Skip::OtherTransport),
+        // These quote other packets, which are not traffic of their own.
+        protocol::ICMP | protocol::ICMPV6 => return Err(Skip::Harmless("ICMP")),
+        protocol::PIM => return Err(Skip::Harmless("PIM")),
+        _ => tunnels::over_ip(protocol, rest)?,
     }))
-}
-
-/// GRE, and the ERSPAN header that may follow it.
-fn gre(rest: &mut Rest<'_>) -> Result<Layer, Skip> {
-    const CHECKSUM: u16 = 0x8000;
-    const ROUTING: u16 = 0x4000;
-    const KEY: u16 = 0x2000;
-    const SEQUENCE: u16 = 0x1000;
-    const VERSION: u16 = 0x0007;
-
-    let header = rest.take::<4>()?;
-    let flags = be16(header, 0);
-    if flags & (ROUTING | VERSION) != 0 {
-        return Err(Skip::OtherTransport);
-    }
-    rest.skip(4 * (flags & (CHECKSUM | KEY | SEQUENCE)).count_ones() as usize)?;
-    match be16(header, 2) {
-        // Type I has no header of its own; only the lack of a sequence number tells it from II.
-        ether_type::ERSPAN if flags & SEQUENCE == 0 => Ok(ETHERNET),
-        ether_type::ERSPAN => rest.skip(8).map(|()| ETHERNET),
-        ether_type::ERSPAN_III => {
-            let header = rest.take::<12>()?;
-            let has_platform_header = header[11] & 1 != 0;
-            rest.skip(if has_platform_header { 8 } else { 0 })?;
-            match header[10] >> 2 & 0x1f {
-                0 => Ok(ETHERNET),
-                2 => Ok(RAW_IP),
-                _ => Err(Skip::NotIp),
-            }
-        }
-        kind => Ok(Layer::EtherType(kind)),
-    }
 }

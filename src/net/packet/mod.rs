@@ -6,18 +6,27 @@
 mod endpoint;
 mod found;
 mod fragments;
+mod harmless;
 mod headers;
 mod layers;
+mod rest;
+mod sniff;
+mod tags;
 #[cfg(test)]
 mod tests;
+mod tunnels;
 
 pub(crate) use endpoint::Endpoint;
-pub(crate) use found::{Packet, Skip, TcpHeader, Transport};
+pub(crate) use found::{Packet, Skip, TcpHeader, Transport, Wrapping};
+pub(crate) use fragments::Unfinished;
+pub(crate) use headers::Hosts;
+pub(crate) use tunnels::unread_tunnel;
 
 use crate::capture::{Frame, LinkType};
+use crate::model::Timestamp;
 use fragments::Fragments;
 use headers::{Ipv4, Tcp, Udp, ether_type, protocol};
-use layers::{Innermost, Layer, Rest};
+use layers::{Innermost, Wrapped};
 
 /// Finds the packet in each frame, and holds IP fragments until their datagram is whole.
 #[derive(Default)]
@@ -30,43 +39,39 @@ pub(crate) struct Dissector {
 impl Dissector {
     #[inline]
     pub fn dissect<'a>(&'a mut self, frame: &Frame<'a>) -> Result<Packet<'a>, Skip> {
+        let may_be_tunnel = |packet: &Packet<'_>| {
+            packet.transport == Transport::Udp && tunnels::is_tunnel_port(packet.destination.port())
+        };
         match plain(frame, |packet| packet) {
-            Some(packet) => Ok(packet),
-            None => self.dissect_any(frame),
+            Some(packet) if !may_be_tunnel(&packet) => Ok(packet),
+            _ => self.dissect_any(frame),
         }
     }
 
-    /// The fragments given up since the last call.
-    pub fn take_lost_fragments(&mut self) -> u64 {
-        self.fragments.take_lost()
-    }
-
-    /// Gives up on every fragment that is still held.
-    pub fn finish(&mut self) {
-        self.fragments.give_up_all();
+    /// Gives up the datagrams whose missing fragments should have come by `now`, and shows `tell`
+    /// every datagram that was given up since the last call.
+    #[inline]
+    pub fn expire(&mut self, now: Timestamp, tell: impl FnMut(Unfinished<'_>)) {
+        self.fragments.expire(now, tell);
     }
 
     #[inline(never)]
     fn dissect_any<'a>(&'a mut self, frame: &Frame<'a>) -> Result<Packet<'a>, Skip> {
-        let header = frame.link.header().ok_or(Skip::UnknownLink(frame.link))?;
-        let missing = (frame.wire_len as usize).saturating_sub(frame.bytes.len());
-        let mut found = layers::peel(Layer::Link(header), Rest { bytes: frame.bytes, missing })?;
+        let mut found = Wrapped::frame(frame)?.peel()?;
         for datagram in &mut self.datagrams {
             let Innermost::Fragment(fragment) = found else { break };
-            let protocol = self.fragments.add(&fragment, frame.time, datagram)?;
-            let layer = Layer::Payload(fragment.key.hosts, protocol);
-            found = layers::peel(layer, Rest { bytes: datagram, missing: 0 })?;
+            found = self.fragments.add(&fragment, frame.time, datagram)?.peel()?;
         }
         match found {
             Innermost::Packet(packet) => Ok(packet),
-            Innermost::Fragment(_) => Err(Skip::Malformed),
+            Innermost::Fragment(_) => Err(Skip::Unread(Wrapping::TooDeep)),
         }
     }
 }
 
-/// Nearly every frame: Ethernet, at most one VLAN tag, a whole IPv4 packet without options, and no
-/// tunnel. What this accepts, `dissect_any` reads the same way. `take` is called in place, so
-/// that each transport keeps its fields in registers.
+/// Nearly every frame: Ethernet, at most one VLAN tag, and a whole IPv4 packet without options.
+/// What this accepts, `dissect_any` reads the same way, except that this leaves a UDP tunnel shut.
+/// `take` is called in place, so that each transport keeps its fields in registers.
 #[inline(always)]
 pub(crate) fn plain<'a, T>(frame: &Frame<'a>, take: impl FnOnce(Packet<'a>) -> T) -> Option<T> {
     if frame.link != LinkType::ETHERNET || frame.wire_len as usize > headers::MAX_IP_LEN {
@@ -91,11 +96,7 @@ pub(crate) fn plain<'a, T>(frame: &Frame<'a>, take: impl FnOnce(Packet<'a>) -> T
         protocol::UDP => {
             let udp = Udp(bytes.first_chunk()?);
             let payload = bytes.get(Udp::LEN..udp.total_len())?;
-            if udp.carries_vxlan(payload) {
-                None
-            } else {
-                Some(take(udp.packet(ip.hosts(), payload, 0)))
-            }
+            Some(take(udp.packet(ip.hosts(), payload, 0)))
         }
         _ => None,
     }

@@ -6,6 +6,7 @@ mod clocks;
 mod days;
 mod feeds;
 mod fix;
+mod frames;
 mod holes;
 mod lines;
 mod messages;

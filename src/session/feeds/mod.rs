@@ -177,6 +177,12 @@ impl Feeds {
         info.id
     }
 
+    /// Whether any feed is known to be sent to `address`, be it one that is not read.
+    #[inline]
+    pub fn is_line(&self, address: Endpoint) -> bool {
+        self.lines.contains_key(&address)
+    }
+
     /// Takes a datagram if it is simply the next on a known line. Returns whether it was.
     #[inline(always)]
     pub fn take_next(&mut self, packet: &Packet<'_>, out: &mut Output) -> bool {

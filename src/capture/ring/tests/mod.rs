@@ -83,11 +83,17 @@ fn the_filter_drops_only_what_is_of_no_use() {
         ..Config::default()
     };
     let other = udp(53, b"");
+    let multicast = |port| [&[1], &over_ipv4(17, &udp(port, b""))[1..]].concat();
     let wanted = [
         over_ipv4(6, &tcp(50_000, 15_000, b"")),
         over_ipv4(6, &tcp(19_491, 50_000, b"")),
-        over_ipv4(17, &udp(39_867, b"")),
-        over_ipv4(17, &udp(4789, b"")),
+        multicast(39_867),
+        multicast(4789),
+        multicast(6081),
+        over_ipv4(17, &other),
+        ethernet(40, &[&[0xaa, 0xaa, 3, 0, 0, 0, 8, 0], &ipv4(17, 0, 0, &other)[..]].concat()),
+        ethernet(0x0800, &vlan(0x0800, &ipv4(17, 0, 0, &other))),
+        ethernet(0x8926, &other),
         over_ipv4(47, &other),
         ethernet(0x8100, &vlan(0x0800, &ipv4(17, 0, 0, &udp(30_000, b"")))),
         ethernet(0x88a8, &vlan(0x8100, &vlan(0x0800, &ipv4(17, 0, 0, &other)))),
@@ -99,8 +105,8 @@ fn the_filter_drops_only_what_is_of_no_use() {
     ];
     let unlisted_tcp =
         [over_ipv4(6, &tcp(14_999, 19_492, b"")), ethernet(0x86dd, &ipv6(6, &tcp(1, 22, b"")))];
-    let unlisted_udp = [over_ipv4(17, &other), over_ipv4(17, &udp(15_000, b""))];
-    let useless = [ethernet(0x0806, &[0; 28]), ethernet(40, &[0; 40]), over_ipv4(1, &other)];
+    let unlisted_udp = [multicast(53), multicast(15_000)];
+    let useless = [ethernet(0x0806, &[0; 28]), ethernet(40, &[0x42; 40]), over_ipv4(1, &other)];
     for (config, expected) in [
         (listed.clone(), vec![&wanted[..]]),
         (Config { order_entry: vec![], ..listed.clone() }, vec![&wanted, &unlisted_tcp]),

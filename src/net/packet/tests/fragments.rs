@@ -3,7 +3,6 @@ use std::ops::Range;
 use proptest::prelude::*;
 
 use super::*;
-use crate::model::Timestamp;
 use crate::net::packet::fragments::{MAX_AGE, MAX_DATAGRAMS};
 
 /// 64 bytes with the UDP header.
@@ -32,8 +31,13 @@ fn run(frames: &[Vec<u8>]) -> (Vec<Vec<u8>>, u64) {
             Err(skip) => assert_eq!(skip, Skip::Fragment),
         }
     }
-    dissector.finish();
-    (payloads, dissector.take_lost_fragments())
+    (payloads, lost(&mut dissector, Timestamp::MAX))
+}
+
+fn lost(dissector: &mut Dissector, now: Timestamp) -> u64 {
+    let mut lost = 0;
+    dissector.expire(now, |datagram| lost += datagram.fragments);
+    lost
 }
 
 proptest! {
@@ -98,7 +102,7 @@ fn a_fragment_that_waited_too_long_is_given_up() {
         let bytes = piece(&whole, 1, range);
         assert_eq!(dissector.dissect(&Frame { time, ..frame(&bytes) }), Err(Skip::Fragment));
     }
-    assert_eq!([(); 2].map(|()| dissector.take_lost_fragments()), [1, 0]);
+    assert_eq!([(); 2].map(|()| lost(&mut dissector, Timestamp(0))), [1, 0]);
 }
 
 #[test]

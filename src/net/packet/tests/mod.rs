@@ -3,6 +3,8 @@ mod fragments;
 mod lengths;
 mod properties;
 mod public_captures;
+mod unread;
+mod wireshark;
 
 use super::*;
 use crate::capture::testing::{ethernet, frame, ipv4, ipv6, over_ipv4, tcp, udp, vlan};

@@ -35,7 +35,7 @@ proptest! {
     fn etherparse_reads_the_same(
         (is_v6, is_tcp, is_tagged) in any::<(bool, bool, bool)>(),
         (v4, v6) in any::<([[u8; 4]; 2], [[u8; 16]; 2])>(),
-        (source, destination) in (any::<u16>(), 9000..u16::MAX),
+        (source, destination) in (any::<u16>(), 38_000..u16::MAX),
         (seq, ack, options) in (any::<u32>(), any::<u32>(), 0..40_usize),
         (data, trailer) in any::<(Vec<u8>, Vec<u8>)>(),
     ) {
@@ -67,7 +67,7 @@ proptest! {
         cut: Option<Index>,
         wire_len in prop::option::of(prop_oneof![0..200_u32, any::<u32>()]),
     ) {
-        let mut dissector = Dissector::default();
+        let (mut fast, mut slow) = (Dissector::default(), Dissector::default());
         let segment = ("TCP", 1, over_ipv4(6, &tcp(1, 2, b"an order")));
         for (_, link, mut bytes) in encapsulations::all().into_iter().chain([segment]) {
             for (at, byte) in &changes {
@@ -76,8 +76,7 @@ proptest! {
             bytes.truncate(cut.map_or(usize::MAX, |cut| cut.index(bytes.len())));
             let wire_len = wire_len.unwrap_or(bytes.len() as u32);
             let frame = Frame { link: LinkType(link), wire_len, ..frame(&bytes) };
-            let slow = dissector.dissect_any(&frame);
-            prop_assert!(plain(&frame, |fast| Ok(fast) == slow).unwrap_or(true));
+            prop_assert_eq!(fast.dissect(&frame), slow.dissect_any(&frame));
         }
     }
 }

@@ -44,10 +44,12 @@ fn every_container_reads_to_its_known_values() {
                     counts[usize::from(packet.transport == Transport::Udp)] += 1;
                     counts[4] += packet.payload.len() + packet.missing as usize;
                 }
-                Err(Skip::OtherTransport) => counts[2] += 1,
+                Err(Skip::Harmless("ICMP") | Skip::Unknown(Wrapping::IpProtocol(63))) => {
+                    counts[2] += 1
+                }
                 // Its IP frames are test patterns of version 0.
                 Err(Skip::Malformed) if name == "exablaze-append-mode.pcap" => counts[2] += 1,
-                Err(Skip::NotIp) => counts[3] += 1,
+                Err(Skip::Harmless(_)) => counts[3] += 1,
                 Err(skip) => panic!("{name}: {:?}: {skip:?}", kept.origin),
             }
         }
