@@ -166,3 +166,36 @@ fn a_terminal_shows_progress_which_stays_out_of_the_result() {
     assert!(screen.contains("KiB, ") && screen.contains("\x1b[2K"), "{screen}");
     assert_eq!(day.read("result"), day.text("replay capture.pcap").as_bytes());
 }
+
+#[test]
+fn a_member_gets_the_notes_that_bear_on_it_and_a_typo_gets_a_suggestion() {
+    let day = Folder::day("--orders 2000 --accidents tcp-hole,feed-gap");
+    let all = day.json("replay --format json --ledger fees.db capture.pcap");
+    let notes = |statement: &Value| {
+        Vec::from_iter(items(&statement["notes"]).iter().map(|it| string(it).to_owned()))
+    };
+    let members = Vec::from_iter(items(&all["statements"]).iter().map(|it| string(&it["mpid"])));
+    for member in &members {
+        let own = notes(&day.json(&format!("fee --ledger fees.db --format json --mpid {member}")));
+        let bears = |note: &&String| !note.contains("(orders of") || note.contains(member);
+        assert_eq!(own.len(), notes(&all).iter().filter(bears).count(), "{own:#?}");
+        assert!(own.iter().any(|note| note.contains("lost messages")), "{own:#?}");
+        let names_another = |note: &String| members.iter().any(|other| note.contains(other));
+        assert!(!own.iter().any(names_another), "{own:#?}");
+    }
+    assert!(notes(&all).iter().any(|note| note.contains("(orders of")), "{all}");
+
+    let typo = format!("{}9", &members[0][..3]);
+    for command in [
+        "replay capture.pcap",
+        "explain capture.pcap",
+        "fee --ledger fees.db",
+        "export --ledger fees.db",
+    ] {
+        let (_, errors) = day.exits(0, &format!("{command} --mpid {typo}"));
+        assert!(
+            says(&errors, &format!("{typo} has no orders; did you mean {}?", members[0])),
+            "{errors}"
+        );
+    }
+}

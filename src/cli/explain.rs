@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
 
-use super::messages::{Usage, tell, warn_if_incomplete};
+use super::messages::{Usage, tell, tell_if_unknown, warn_if_incomplete};
 use super::statement::PricingArgs;
 use super::traffic::{TrafficArgs, with_progress};
 use crate::explain::{self, Common, Describer, Moment, Selection};
@@ -128,6 +128,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         Format::Json => explain::write_json_lines(out, lines)?,
     }
     out.flush()?;
+    tell_if_unknown(firm, reducer.firms());
     if let more @ 1.. = matching.count() {
         tell(format_args!("--limit left out {}", counted(more, "more order")));
     }

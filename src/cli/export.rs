@@ -1,12 +1,13 @@
 //! `ordertap export`.
 
+use std::collections::BTreeSet;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::Context;
 
-use super::messages::{Usage, tell};
+use super::messages::{Usage, tell, tell_if_unknown};
 use crate::export::{self, Destination, Export, Writer};
 use crate::input::names;
 use crate::ledger::{Ledger, Location};
@@ -102,8 +103,12 @@ fn write(
         }
     };
     let mut export = Export::new(writer, std::mem::take(&mut reading.coverage), args.mpid);
+    let mut firms = BTreeSet::new();
     for sheet in reading {
-        export.add(&sheet?)?;
+        let sheet = sheet?;
+        firms.insert(sheet.key.firm);
+        export.add(&sheet)?;
     }
+    tell_if_unknown(args.mpid, &firms);
     Ok(export.finish()?)
 }

@@ -1,9 +1,11 @@
 //! What commands say on standard error, and the exit code of a failure. No error shows a password.
 
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
 use crate::model::Coverage;
+use crate::model::Firm;
 
 /// A mistake in how the command was called, which exits with 2 where unusable input exits with 1.
 #[derive(Debug, thiserror::Error)]
@@ -62,6 +64,19 @@ fn hide_passwords(message: &str) -> String {
         line
     };
     message.split('\n').map(hide).collect::<Vec<_>>().join("\n")
+}
+
+/// Tells of an `--mpid` that is not among the firms with orders, and names the nearest that are.
+pub(super) fn tell_if_unknown(wanted: Option<Firm>, firms: &BTreeSet<Firm>) {
+    const SUGGESTED: usize = 3;
+    let Some(wanted) = wanted.filter(|it| !firms.is_empty() && !firms.contains(it)) else { return };
+    let wanted = wanted.to_string();
+    let distance = |name: &String| strsim::damerau_levenshtein(&wanted, name);
+    let mut names: Vec<_> = firms.iter().map(Firm::to_string).collect();
+    let nearest = names.iter().map(distance).min();
+    names.retain(|name| Some(distance(name)) == nearest);
+    names.truncate(SUGGESTED);
+    tell(format_args!("warning: {wanted} has no orders; did you mean {}?", names.join(" or ")));
 }
 
 #[cfg(test)]

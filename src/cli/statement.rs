@@ -4,6 +4,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use super::messages::tell_if_unknown;
 use crate::fee::{MarketMakers, Options, Reducer, Schedules};
 use crate::input;
 use crate::model::{Firm, Month};
@@ -118,6 +119,7 @@ impl Printer {
             // With no row, CSV has nowhere to say why, or what was lost.
             let _ = report::write_table(&mut io::stderr(), &statement, None);
         }
+        tell_if_unknown(self.member, reducer.firms());
         Ok(if self.strict && !statement.is_complete() {
             INCOMPLETE.into()
         } else {

@@ -22,7 +22,7 @@ use self::row::{Facts, Row};
 use crate::fee::tells_of_no_member;
 use crate::input::counters::columns::{write_bases, write_notes, write_quality};
 use crate::model::{
-    Cell, Column, Coverage, Day, Firm, Hours, Registration, Sheet, SheetKey, Venue,
+    Cell, Column, Coverage, Day, Firm, Hours, Registration, Sheet, SheetKey, Venue, notes,
 };
 
 pub(crate) struct Export<'a> {
@@ -38,12 +38,12 @@ pub(crate) struct Export<'a> {
 }
 
 impl<'a> Export<'a> {
-    /// With `only`, the table has no notes, and no figure that tells of another member.
+    /// With `only`, the table has no figure or note that tells of another member.
     pub fn new(writer: &'a mut dyn Writer, coverage: Coverage, only: Option<Firm>) -> Self {
         Self {
             writer,
             only,
-            facts: facts(&coverage, only.is_some()),
+            facts: facts(&coverage, only),
             registrations: coverage.registrations,
             group: None,
             cells: Vec::new(),
@@ -117,7 +117,7 @@ impl<'a> Export<'a> {
     }
 }
 
-fn facts(coverage: &Coverage, is_for_a_member: bool) -> BTreeMap<(Day, Venue), Facts> {
+fn facts(coverage: &Coverage, only: Option<Firm>) -> BTreeMap<(Day, Venue), Facts> {
     let mut facts = BTreeMap::new();
     let bases: Vec<_> = coverage.bases.iter().copied().collect();
     for same in bases.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
@@ -127,13 +127,17 @@ fn facts(coverage: &Coverage, is_for_a_member: bool) -> BTreeMap<(Day, Venue), F
 
     let mut days: BTreeMap<Day, (Vec<_>, Vec<_>)> = BTreeMap::new();
     for (&(day, quality), &count) in coverage.quality.iter().filter(|(_, count)| **count != 0) {
-        let is_shown = !is_for_a_member || tells_of_no_member(quality);
+        let is_shown = only.is_none() || tells_of_no_member(quality);
         if is_shown || count > 0 {
             days.entry(day).or_default().0.push((quality, is_shown.then_some(count)));
         }
     }
-    for (day, note) in coverage.notes.iter().filter(|_| !is_for_a_member) {
-        days.entry(*day).or_default().1.push(note.as_str());
+    for (day, note) in &coverage.notes {
+        if let Some(note) =
+            only.map_or(Some(note.clone()), |member| notes::for_member(note, member))
+        {
+            days.entry(*day).or_default().1.push(note);
+        }
     }
     // Quality belongs to no venue, so on a day without orders it borrows one.
     let usual_venue = bases.first().map_or(Venue::Nasdaq, |&(_, venue, _)| venue);
@@ -141,7 +145,7 @@ fn facts(coverage: &Coverage, is_for_a_member: bool) -> BTreeMap<(Day, Venue), F
         let venue = Venue::ALL.into_iter().find(|&venue| facts.contains_key(&(day, venue)));
         let facts = facts.entry((day, venue.unwrap_or(usual_venue))).or_default();
         facts.quality = write_quality(quality.into_iter());
-        facts.notes = write_notes(&notes);
+        facts.notes = write_notes(&Vec::from_iter(notes.iter().map(String::as_str)));
     }
     facts
 }

@@ -3,7 +3,7 @@
 use super::listing::Listing;
 use super::silence::Outlook;
 use super::{Certainty, Exposure, Feed, Market, Reliance, SymbolId};
-use crate::model::{Basis, Timestamp};
+use crate::model::{Basis, Quality, Timestamp};
 use crate::session::Oddities;
 use crate::session::event::{FeedId, Upset};
 
@@ -34,8 +34,25 @@ impl Market {
         self.any_gap = true;
     }
 
+    /// An exchange has one book, so of two feeds with books on one venue, one is another venue's.
+    pub fn warn_of_second_books(&mut self, oddities: &mut Oddities) {
+        let with_books = (0..).zip(&self.feeds).filter(|(_, feed)| !feed.books.is_empty());
+        let mut infos = with_books.map(|(id, _)| self.silences.info(FeedId(id)));
+        while let Some(one) = infos.next().filter(|_| !self.has_warned_of_books) {
+            if let Some(other) = infos.clone().find(|other| other.venue == one.venue) {
+                let note = format_args!(
+                    "{one} and {other} are both taken for the book of {}. If one is another exchange's, give its venue in [[market_data]]",
+                    one.venue
+                );
+                oddities.note(Quality::VenuesInDoubt, 1, note);
+                self.has_warned_of_books = true;
+            }
+        }
+    }
+
     /// Makes a gap of each silence that the day ends in.
     pub fn end_day(&mut self, oddities: &mut Oddities) {
+        self.warn_of_second_books(oddities);
         self.silences.end_day(oddities).into_iter().for_each(|feed| self.gap(feed));
     }
 

@@ -2,6 +2,7 @@
 
 pub(crate) mod calendar;
 mod config;
+pub(crate) mod notes;
 mod quality;
 mod source;
 mod tally;

@@ -206,7 +206,7 @@ pub(crate) struct Coverage {
     /// Signed increments, by the day on which each oddity was met.
     pub quality: BTreeMap<(Day, Quality), i64>,
     /// Sentences that say where an oddity was met, or what was seen in place of orders. They name
-    /// files and addresses, so they do not belong in one member's statement.
+    /// addresses and members, so one member's statement takes them through `notes::for_member`.
     pub notes: Vec<(Day, String)>,
 }
 

@@ -3,11 +3,13 @@
 //! An order lives under the account that sent it. A report can still come on another: after a
 //! re-login that the capture cannot tie to the first connection, or from a mirrored host.
 
-use crate::model::Timestamp;
+use crate::model::{Mpid, Timestamp};
 use crate::session::Account;
 use crate::session::event::{AccountId, Hearing, Predecessors};
 
 const MAX_MIRRORS: usize = 8;
+/// A note about a port with more members than this names none, and so may bear on anyone.
+pub(super) const MAX_MEMBERS_NAMED: usize = 7;
 
 /// Acknowledgements for which a new, silent account is suspected of mirroring any other.
 const SUSPECT_FOR: u8 = 64;
@@ -38,6 +40,18 @@ pub(super) struct Evidence {
     pub mirrors: Vec<AccountId>,
     /// Acknowledgements that it was not seen to ask for, for whatever reason.
     pub unmatched: u8,
+    /// The firms of its orders, the latest first, up to one more than `MAX_MEMBERS_NAMED`.
+    pub members: [Option<Mpid>; MAX_MEMBERS_NAMED + 1],
+}
+
+impl Evidence {
+    #[inline]
+    pub fn carried(&mut self, member: Mpid) {
+        if !self.members.contains(&Some(member)) {
+            self.members.rotate_right(1);
+            self.members[0] = Some(member);
+        }
+    }
 }
 
 #[derive(Default)]

@@ -217,6 +217,9 @@ impl Orders {
             cx.oddities.count(Quality::UnknownCodes);
         }
         let firm = if terms.firm == Mpid::BLANK { account.mpid } else { Some(terms.firm) };
+        if let Some(member) = firm {
+            self.kinship.of(key.account()).carried(member);
+        }
         let owner = (sent.time, account.venue, firm.map_or(Firm::Unknown, Firm::Mpid));
         let standing = Standing {
             sheet: self.counters.sheet(owner, sent.nbbo.basis, cx.oddities),

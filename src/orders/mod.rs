@@ -24,7 +24,10 @@ mod unplaced;
 mod unsettled;
 mod waiting;
 
-use accounts::Kinship;
+use std::collections::BTreeSet;
+use std::net::SocketAddr;
+
+use accounts::{Kinship, MAX_MEMBERS_NAMED};
 pub(crate) use counters::{Birth, CounterId, Counters, Delta, Increment};
 use repeats::Repeats;
 pub(crate) use rules::{Class, distance};
@@ -35,7 +38,7 @@ use unplaced::Unplaced;
 use waiting::Waiting;
 
 use crate::market::{Market, SymbolId};
-use crate::model::{Day, Quality, Timestamp};
+use crate::model::{Day, Mpid, Quality, Timestamp};
 use crate::session::event::{AccountId, Arrival, News, OrderKey, Outcome, Report};
 use crate::session::{Account, Oddities};
 use crate::table::Handle;
@@ -204,6 +207,16 @@ impl Orders {
 
     pub fn held(&self) -> usize {
         self.store.held()
+    }
+
+    /// The members whose orders those ports have carried. None, if there are too many to name.
+    pub fn members_at(&mut self, ports: &[SocketAddr], accounts: &[Account]) -> BTreeSet<Mpid> {
+        self.kinship.cover(accounts);
+        let at_ports = (0..).zip(accounts).filter(|(_, account)| ports.contains(&account.address));
+        let members = at_ports.flat_map(|(id, _)| self.kinship.of(AccountId(id)).members);
+        Some(BTreeSet::from_iter(members.flatten()))
+            .filter(|it| it.len() <= MAX_MEMBERS_NAMED)
+            .unwrap_or_default()
     }
 
     /// Counts that have not been reviewed.

@@ -109,6 +109,7 @@ impl Engine {
     /// Brings what is counted as uncertain up to date, and counts the feeds that are silent now.
     pub fn publish(&mut self, oddities: &mut Oddities) {
         self.market.silences.tell(oddities);
+        self.market.warn_of_second_books(oddities);
         self.orders.review(&self.market, oddities);
     }
 

@@ -144,7 +144,7 @@ impl Pipeline {
         }
         stages.apply();
         stages.engine.publish(&mut stages.out.oddities);
-        stages.hand_over();
+        stages.hand_over_all();
         if stages.is_prepared {
             stages.engine.prepare();
         }
@@ -187,7 +187,7 @@ impl Pipeline {
             );
         }
         stages.outlet.when_full = WhenFull::Wait;
-        stages.hand_over();
+        stages.hand_over_all();
         stages.outlet.close();
     }
 }

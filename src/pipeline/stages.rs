@@ -9,7 +9,7 @@ use super::engine::Engine;
 use super::skipped::Skipped;
 use super::traffic::Traffic;
 use crate::capture::{Frame, Origin, Record};
-use crate::model::{Config, Day, Quality, Span, Timestamp};
+use crate::model::{Config, Day, Quality, Span, Timestamp, notes};
 use crate::net::packet::{self, Packet, Skip, Transport, Unfinished};
 use crate::session::{Clocks, Connections, Feeds, Output, Undecided, note};
 
@@ -247,7 +247,7 @@ impl Stages {
     fn start_day(&mut self, day: Day, now: Timestamp) {
         self.end_day(day);
         if self.day.is_some() {
-            self.hand_over();
+            self.hand_over_all();
         }
         self.skipped = Skipped::default();
         self.began.get_or_insert(now);
@@ -277,14 +277,33 @@ impl Stages {
         }
     }
 
+    /// With no packet at all there is no day, but what was wrong with the files must be told.
+    fn today(&self) -> Day {
+        self.day.unwrap_or_else(|| Timestamp(0).day())
+    }
+
+    /// Hands on the notes as well. A replay keeps them to the end of the day, by when it knows
+    /// whose orders each port carried.
+    pub fn hand_over_all(&mut self) {
+        for note in self.out.oddities.notes() {
+            let members = self
+                .engine
+                .orders
+                .members_at(&Vec::from_iter(notes::addresses(note)), self.connections.accounts());
+            notes::name_members(note, members);
+        }
+        let day = self.today();
+        self.out.oddities.drain_into(day, &mut self.outlet.batch().coverage);
+        self.hand_over();
+    }
+
     #[inline(never)]
     pub fn hand_over(&mut self) {
+        let day = self.today();
         let batch = self.outlet.batch();
         self.engine.drain_into(batch);
         let coverage = &mut batch.coverage;
-        // With no packet at all there is no day, but what was wrong with the files must be told.
-        let day = self.day.unwrap_or_else(|| Timestamp(0).day());
-        self.out.oddities.drain_into(day, coverage);
+        self.out.oddities.drain_counts_into(day, coverage);
         coverage.ports.extend(self.connections.take_new_ports(day).map(|port| (day, port)));
         if self.first <= self.last {
             let span = Span { first: self.first, last: self.last };

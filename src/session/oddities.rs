@@ -76,8 +76,18 @@ impl Oddities {
         self.notes.push((None, note));
     }
 
-    /// Moves all that was counted since the last call into `coverage`.
+    /// The notes that have yet to be handed on.
+    pub fn notes(&mut self) -> impl Iterator<Item = &mut String> {
+        self.notes.iter_mut().map(|(_, note)| note)
+    }
+
+    /// Moves all that was counted and noted since the last call into `coverage`.
     pub fn drain_into(&mut self, day: Day, coverage: &mut Coverage) {
+        self.drain_counts_into(day, coverage);
+        coverage.notes.extend(self.notes.drain(..).map(|(_, note)| (day, note)));
+    }
+
+    pub fn drain_counts_into(&mut self, day: Day, coverage: &mut Coverage) {
         for (quality, count) in Quality::ALL.into_iter().zip(&mut self.counts) {
             if *count != 0 {
                 self.leans_on_the_past |= may_be_for_want_of_the_past(quality);
@@ -85,7 +95,6 @@ impl Oddities {
                 *total = total.saturating_add(std::mem::take(count));
             }
         }
-        coverage.notes.extend(self.notes.drain(..).map(|(_, note)| (day, note)));
     }
 
     pub fn start_day(&mut self) {

@@ -12,7 +12,7 @@ use super::statement::{Account, Seen};
 use super::{BilledHours, Entry, MarketMakers, Oddity, Period, Schedule, Schedules, Statement};
 use crate::model::{
     Cell, Column, Coverage, Day, Firm, Hours, Month, Mpid, Quality, Registration, Sheet, SheetKey,
-    Symbol, Tally, Venue,
+    Symbol, Tally, Venue, notes,
 };
 
 /// How many of the latest days with orders stay open to a late registration.
@@ -48,6 +48,7 @@ pub(crate) struct Reducer {
     open_days: BTreeMap<Day, OpenDay>,
     accounts: BTreeMap<(Venue, Month), BTreeMap<Firm, Account>>,
     seen: BTreeMap<(Venue, Month), Seen>,
+    firms: BTreeSet<Firm>,
     quality: BTreeMap<Quality, i64>,
     notes: Vec<(Day, String)>,
 }
@@ -62,6 +63,7 @@ impl Reducer {
             open_days: BTreeMap::new(),
             accounts: BTreeMap::new(),
             seen: BTreeMap::new(),
+            firms: BTreeSet::new(),
             quality: BTreeMap::new(),
             notes: Vec::new(),
         }
@@ -104,8 +106,9 @@ impl Reducer {
             let total = self.quality.entry(quality).or_default();
             *total = total.saturating_add(count);
         }
-        if options.member.is_none() {
-            self.notes.extend(coverage.notes.iter().filter(|n| options.has_day(n.0)).cloned());
+        for (day, note) in coverage.notes.iter().filter(|(day, _)| options.has_day(*day)) {
+            let shown = options.member.map_or(Some(note.clone()), |it| notes::for_member(note, it));
+            self.notes.extend(shown.map(|note| (*day, note)));
         }
     }
 
@@ -115,6 +118,7 @@ impl Reducer {
         if sheet.cells.iter().any(|cell| cell.count > 0) {
             self.seen.entry(period).or_default().days.insert(day);
         }
+        self.firms.insert(firm);
         if !self.options.has_day(day) || !self.options.has_firm(firm) {
             return;
         }
@@ -189,6 +193,11 @@ impl Reducer {
         self.seen.keys().map(|&(_, month)| month).collect()
     }
 
+    /// Every firm with a sheet, whatever the options leave out of the statement.
+    pub fn firms(&self) -> &BTreeSet<Firm> {
+        &self.firms
+    }
+
     /// The statement for what has been taken in so far.
     pub fn statement(&self) -> Statement {
         let Options { month, member, .. } = self.options;
@@ -252,6 +261,15 @@ pub(crate) fn tells_of_no_member(quality: Quality) -> bool {
             | Quality::FilesSkipped
             | Quality::InterfaceOutages
             | Quality::RunsInterrupted
+            | Quality::FilesUnread
+            | Quality::ItchDaysWithoutEnd
+            | Quality::ClockSteps
+            | Quality::ClocksDisagree
+            | Quality::ClocksUnset
+            | Quality::UnreadFeeds
+            | Quality::ForeignFeeds
+            | Quality::FeedsSilent
+            | Quality::FeedRestarts
             | Quality::UnlistedFeeds
             | Quality::FeedMessagesLost
             | Quality::FeedMessagesRepeated

@@ -135,3 +135,16 @@ fn answers_to_ever_new_ports_do_not_use_up_the_lines() {
     }
     wire.gives("feed_messages_repeated*5000");
 }
+
+#[test]
+fn two_books_on_one_venue_are_warned_of() {
+    let mut wire = Wire::new();
+    wire.udp(group(0), &mold("NASDAQ", 1, &[add(1, 1000)]));
+    wire.udp(group(1), &mold("BX", 1, &[add(1, 990)]));
+    wire.probe("ZVZZT", 990);
+    wire.gives("tier2 venues_in_doubt");
+    let mut config = with_feed(FeedProtocol::Itch50, &[0]);
+    config.market_data.extend(with_feed(FeedProtocol::Itch50, &[1]).market_data);
+    config.market_data[1].venue = Some(crate::model::Venue::Bx);
+    wire.gives_with(&config, "tier2");
+}
