@@ -118,6 +118,21 @@ fn a_feed_on_another_clock_is_exact_once_its_offset_is_given() {
 }
 
 #[test]
+fn joined_files_that_overlap_are_exact_whatever_their_size() {
+    let day = Day::new();
+    let (feed, orders): (Vec<_>, Vec<_>) = day.records().into_iter().partition(|r| r[16] & 1 == 1);
+    // Enough of another protocol that the file is not read through before the replay begins.
+    let len = 1_000_000_u32.to_le_bytes();
+    let filler = [&orders[0][..8], &len, &len, &[2; 12], &[8, 6], &[0; 999_986]].concat();
+    for fillers in [0, 17] {
+        let parts =
+            [day.file_of(&vec![&filler; fillers]), day.file_of(&orders), day.file_of(&feed)];
+        let read = json(day.replay().arg(day.write("joined.pcap", &parts.concat())));
+        assert_eq!((&read["statements"], &read["complete"]), (&day.statements, &true.into()));
+    }
+}
+
+#[test]
 fn traffic_inside_erspan_counts_as_itself() {
     let day = Day::new();
     let mirror = |record: &&[u8]| {

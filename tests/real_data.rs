@@ -271,6 +271,28 @@ fn a_fix_log_is_refused_as_no_capture() {
 
 #[test]
 #[ignore = "reads the reference files beside the checkout"]
+fn real_trailers_and_headers_give_their_times() {
+    let folder = Folder::reference("data");
+    for (kind, path, first) in [
+        ("metamako", "containers/metamako-trailer", 1_454_635_868_495_676_994_u64),
+        ("metamako", "ouch/ouch50-accepted", 1_714_407_847_483_498_816),
+        ("metamako", "ouch/ouch50-client-heartbeat", 1_714_407_847_472_361_097),
+        ("exablaze", "containers/exablaze-hpt-trailer", 1_527_552_589_170_404_442),
+        ("arista", "containers/arista-timestamp-header", 1_559_162_199_944_724_424),
+    ] {
+        let input = format!("--timestamps {kind} --clock-offset *=0.000000001 in/{path}.pcap");
+        assert_eq!(folder.json(&format!("inspect {input}"))["first_unix_ns"], first + 1, "{path}");
+        let quality = &folder.json(&format!("replay {input}"))["quality"];
+        for counter in ["missing_hardware_stamps", "untimed_frames", "stray_timestamps"] {
+            assert_eq!(quality[counter], 0, "{path}: {counter}");
+        }
+    }
+    let bare = folder.json("replay --timestamps metamako in/ouch/ouch50-enter-order.pcap");
+    assert_eq!(bare["quality"]["missing_hardware_stamps"], 1);
+}
+
+#[test]
+#[ignore = "reads the reference files beside the checkout"]
 fn every_container_has_its_packets_and_times_and_no_orders() {
     let samples = Samples::new();
     for (path, holds) in samples.files("containers") {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::capture::{Frame, LinkType, Origin, Record, Sink};
+use crate::capture::{Frame, LinkType, Opening, Origin, Record, Sink};
 use crate::model::{Day, Quality, Timestamp};
 
 /// What is kept of a capture. The rest is left out, and `is_cut` says so.
@@ -56,7 +56,13 @@ impl Tape {
             Kind::Frame { link, wire_len } => {
                 sink.frame(&Frame { time: *time, link, bytes, wire_len, origin })
             }
-            Kind::Record(day) => sink.record(&Record { day, bytes, origin }),
+            Kind::Record(day) => sink.record(&Record {
+                day,
+                venue: None,
+                opening: Opening::default(),
+                bytes,
+                origin,
+            }),
         }
     }
 

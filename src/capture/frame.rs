@@ -1,6 +1,6 @@
 //! What every source of traffic delivers.
 
-use crate::model::{Day, Quality, Timestamp};
+use crate::model::{Day, Quality, Timestamp, Venue};
 
 /// A link-layer header type, by its number in pcap files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -35,16 +35,33 @@ pub(crate) struct Frame<'a> {
     pub origin: Origin,
 }
 
+/// How the books stand when a BinaryFILE begins.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Opening {
+    /// It goes on with the books of the file before it.
+    pub continues: bool,
+    /// Orders were added before it that no file has.
+    pub lacks_orders: bool,
+}
+
 /// One message of a BinaryFILE, which has no capture time.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Record<'a> {
     /// The file's date.
     pub day: Day,
+    /// The file's venue, if its name or the user gives one.
+    pub venue: Option<Venue>,
+    pub opening: Opening,
     pub bytes: &'a [u8],
     pub origin: Origin,
 }
 
 impl<'a> Record<'a> {
+    /// Whether it is the start-of-messages event of ITCH 5.0 or 4.1.
+    pub fn starts_messages(&self) -> bool {
+        matches!(self.bytes, [b'S', .., b'O'])
+    }
+
     /// The records of the messages that follow it in its file.
     pub fn followers(self, messages: impl Iterator<Item = &'a [u8]>) -> impl Iterator<Item = Self> {
         let numbers = self.origin.number + 1..;

@@ -2,6 +2,7 @@
 
 mod file;
 mod frame;
+mod hardware;
 mod link;
 mod pcapng_codes;
 mod recorder;
@@ -12,7 +13,7 @@ mod sources;
 pub(crate) mod testing;
 
 pub(crate) use file::{CaptureError, Captures};
-pub(crate) use frame::{Frame, LinkType, Origin, Record, Sink};
+pub(crate) use frame::{Frame, LinkType, Opening, Origin, Record, Sink};
 pub(crate) use link::{LinkHeader, tunnel_port};
 pub(crate) use recorder::{Recorder, RecorderOptions};
 #[cfg(target_os = "linux")]

@@ -15,6 +15,12 @@ pub(super) struct ClockSettings {
 
 impl ClockSettings {
     pub const NONE: Self = Self { offset: ClockOffset(0), timestamps: Timestamps::Capture };
+
+    /// Whether the time is to be taken from inside each frame.
+    #[inline]
+    pub fn reads_frames(&self) -> bool {
+        self.timestamps != Timestamps::Capture
+    }
 }
 
 struct Rule {

@@ -49,6 +49,13 @@ impl Collected {
         self.frames.iter().map(|frame| frame.time.0).collect()
     }
 
+    /// Drops the oddities of one kind, and their notes.
+    pub fn forget(&mut self, quality: Quality) {
+        let mut kinds = self.oddities.iter();
+        self.notes.retain(|_| kinds.next().is_some_and(|oddity| oddity.0 != quality));
+        self.oddities.retain(|oddity| oddity.0 != quality);
+    }
+
     pub fn count(&self, quality: Quality) -> u64 {
         self.oddities.iter().filter(|oddity| oddity.0 == quality).map(|oddity| oddity.1).sum()
     }

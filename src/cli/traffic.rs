@@ -12,7 +12,7 @@ use super::date;
 use super::messages::tell;
 use crate::capture::Captures;
 use crate::input;
-use crate::model::{Config, Day, Source, Venue};
+use crate::model::{Config, Day, Source, Timestamps, Venue};
 
 // A doc comment here would become a command's `about`.
 #[derive(clap::Args)]
@@ -26,6 +26,9 @@ pub(super) struct ConfigArgs {
     /// Add seconds to the timestamps of a file or interface; * is a wildcard; repeat it for others
     #[arg(long, value_name = "NAME=SECONDS", value_parser = clock_offset, allow_hyphen_values = true)]
     clock_offset: Vec<Source>,
+    /// Use the timestamps that a tap or switch put in the frames: metamako, arista or exablaze
+    #[arg(long, value_name = "KIND")]
+    timestamps: Option<Timestamps>,
 }
 
 fn clock_offset(text: &str) -> anyhow::Result<Source> {
@@ -43,6 +46,8 @@ impl ConfigArgs {
             config.venue = config.venue.and(Some(venue));
         }
         config.sources.extend_from_slice(&self.clock_offset);
+        let for_all = |kind| Source { timestamps: Some(kind), ..Source::named("*") };
+        config.sources.extend(self.timestamps.map(for_all));
         Ok(config)
     }
 }
@@ -69,7 +74,9 @@ impl TrafficArgs {
 
     pub fn open(&self) -> anyhow::Result<(Config, Captures)> {
         let mut config = self.config.load()?;
-        let captures = Captures::configured(&self.captures, self.date, &config)?;
+        // For an ITCH file, --venue outranks the name even where the configuration has no venue.
+        let given = Config { venue: self.config.venue.or(config.venue), ..config.clone() };
+        let captures = Captures::configured(&self.captures, self.date, &given)?;
         captures.warnings().for_each(|warning| tell(format_args!("warning: {warning}")));
         config.orders_from_feed = self.orders_from_feed || captures.has_binary_file();
         if self.date.is_some() && !captures.has_binary_file() {

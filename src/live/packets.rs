@@ -54,7 +54,8 @@ impl Tap {
         let mut pipeline = Pipeline::new(config, names, outlet);
         pipeline.probes();
         let clock = SteadyClock::new(Timestamp::now(), Instant::now());
-        let takers = Takers { pipeline, recording, read_until: clock.now(), clock };
+        let read_until = interfaces.frame_time(clock.now());
+        let takers = Takers { pipeline, recording, read_until, clock };
         Ok(Self { interfaces, takers, sampler, core: *core })
     }
 
@@ -94,11 +95,11 @@ impl Tap {
             // The clock only passes the packets once the rings are empty. Otherwise a backlog
             // would give up gaps whose packets are still in it.
             if interfaces.poll(takers, IDLE)? == 0 {
-                takers.read_until = now;
+                takers.read_until = interfaces.frame_time(now);
             }
             takers.pipeline.flush();
             now = takers.read_clock();
-            sampler.take_latencies(&mut takers.pipeline, now);
+            sampler.take_latencies(&mut takers.pipeline, interfaces.frame_time(now));
             let is_tick = !(last_tick..last_tick.plus(TICK)).contains(&now);
             if is_tick {
                 takers.publish();

@@ -22,6 +22,11 @@ named_enum! {
 pub(crate) struct ClockOffset(pub i64);
 
 impl ClockOffset {
+    /// What must be added to `from` to give `to`.
+    pub fn between(from: Timestamp, to: Timestamp) -> Self {
+        Self(to.0.wrapping_sub(from.0).cast_signed())
+    }
+
     #[inline]
     pub fn correct(self, time: Timestamp) -> Timestamp {
         Timestamp(time.0.saturating_add_signed(self.0))

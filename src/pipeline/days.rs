@@ -6,16 +6,31 @@
 
 use super::{Counted, Run};
 use crate::capture::{CaptureError, Captures};
-use crate::model::Config;
+use crate::model::{Config, Quality};
 
 /// Days in hand at once. Each has its own orders and books in memory.
 const MAX_AT_ONCE: usize = 8;
 
+/// That joined files overlap shows only once they are being read. The run then starts over, and
+/// merges their parts.
 pub(crate) fn read_days(
     config: &Config,
     captures: Captures,
     cores: usize,
 ) -> Result<Counted, CaptureError> {
+    let again = captures.try_clone();
+    let counted = read_once(config, captures, cores)?;
+    let mut counters = counted.tally.coverage.quality.keys();
+    if counters.any(|&(_, quality)| quality == Quality::FramesOutOfOrder)
+        && let Some(mut again) = again
+        && again.untangle()
+    {
+        return read_once(config, again, cores);
+    }
+    Ok(counted)
+}
+
+fn read_once(config: &Config, captures: Captures, cores: usize) -> Result<Counted, CaptureError> {
     let sources = captures.names();
     let start = || Run::start(config, sources.clone());
     let (mut done, mut run) = (Counted::default(), start());
@@ -61,7 +76,7 @@ pub(crate) fn read_days(
 
 /// For files that run into another day's, and so must be merged frame by frame after all.
 fn read_in_turn(config: &Config, whole: Option<Captures>) -> Result<Counted, CaptureError> {
-    read_days(config, whole.expect("only files are read by day"), 1)
+    read_once(config, whole.expect("only files are read by day"), 1)
 }
 
 impl Counted {

@@ -8,8 +8,9 @@ use std::time::Duration;
 use ordertap_protocols::binary_file::itch50_len;
 
 use super::scan::{Scan, Stop};
-use crate::capture::{Record, Sink};
-use crate::model::Day;
+use super::window::Window;
+use crate::capture::{Opening, Origin, Record, Sink};
+use crate::model::{Day, Venue};
 
 /// The longest known message has 51 bytes.
 const MAX_MESSAGE_BYTES: usize = 4096;
@@ -38,7 +39,7 @@ impl Version {
         let mut fills_file = false;
         while seen < SAMPLE {
             match self.split(rest) {
-                Err(Stop::Later(_) | Stop::Damaged(_)) => break,
+                Err(Stop::Later(_) | Stop::Unusual | Stop::Damaged(_)) => break,
                 Ok(([], after)) => rest = after,
                 Ok((message, after)) => {
                     seen += 1;
@@ -93,10 +94,40 @@ impl Version {
         body.split_at_checked(len).ok_or_else(|| Stop::before_end(rest, PREFIX_LEN + len))
     }
 
-    /// When the file that starts with `head` begins, as far as its first message says.
+    /// The whole messages that `head` starts with.
+    fn messages(self, mut head: &[u8]) -> impl Iterator<Item = &[u8]> {
+        let next = move || {
+            let (message, rest) = self.split(head).ok()?;
+            head = rest;
+            Some(message)
+        };
+        std::iter::from_fn(next).filter(|message| !message.is_empty())
+    }
+
+    /// Whether the file that starts with `head` opens with the start-of-messages event.
+    pub fn starts_messages(self, head: &[u8]) -> bool {
+        // ITCH 4.1 gives the second in a message of its own.
+        let first = self.messages(head).find(|message| message[0] != b'T');
+        matches!(first, Some([b'S', .., b'O'] | [1 | 2, b'S', .., b'O']))
+    }
+
+    /// Whether `bytes` end with the end-of-messages event.
+    fn ends_messages(self, bytes: &[u8]) -> bool {
+        let (type_at, len) = match self {
+            Self::Itch41 => (0, 6),
+            Self::Itch50 => (0, 12),
+            Self::Itch52 => (1, 13),
+        };
+        let Some(start) = bytes.len().checked_sub(PREFIX_LEN + len) else { return false };
+        matches!(self.split(&bytes[start..]), Ok((message @ [_, .., b'C'], [])) if message[type_at] == b'S')
+    }
+
+    /// When the file that starts with `head` begins, as far as its first messages say.
     pub fn first_time_of_day(self, head: &[u8]) -> Duration {
         let number = |field: &[u8]| field.iter().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
-        match (self, self.split(head).map_or(&[][..], |(message, _)| message)) {
+        let has_time =
+            |message: &&[u8]| self != Self::Itch41 || matches!(message, [b'T', _, _, _, _]);
+        match (self, self.messages(head).find(has_time).unwrap_or_default()) {
             (Self::Itch41, [b'T', seconds @ ..]) => Duration::from_secs(number(seconds)),
             (Self::Itch50, message) => Duration::from_nanos(message.get(5..11).map_or(0, number)),
             (Self::Itch52, message) => Duration::from_nanos(message.get(6..12).map_or(0, number)),
@@ -115,26 +146,51 @@ fn itch41_len(kind: u8) -> Option<usize> {
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 pub(super) struct BinaryFile {
     pub version: Version,
     pub day: Day,
+    pub venue: Option<Venue>,
+    pub opening: Opening,
+    /// Whether the last message so far is the end-of-messages event.
+    pub has_ended: bool,
 }
 
 impl BinaryFile {
+    pub fn new(version: Version, day: Day, venue: Option<Venue>) -> Self {
+        Self { version, day, venue, opening: Opening::default(), has_ended: false }
+    }
+
+    /// Delivers the messages in `window`, and reads on. Returns why, if there is no more to read.
+    pub fn deliver(
+        &mut self,
+        window: &mut Window,
+        origin: &mut Origin,
+        sink: &mut impl Sink,
+    ) -> Option<Stop> {
+        let mut scan = Scan::new(window.bytes(), *origin);
+        let stop = self.parse(&mut scan, sink);
+        *origin = scan.origin;
+        window.consume(window.bytes().len() - scan.rest.len());
+        (matches!(stop, Stop::Damaged(_)) || !window.refill()).then_some(stop)
+    }
+
     #[inline(never)]
-    pub fn parse(&self, scan: &mut Scan<'_>, sink: &mut impl Sink) -> Stop {
+    pub fn parse(&mut self, scan: &mut Scan<'_>, sink: &mut impl Sink) -> Stop {
+        let Self { version, day, venue, opening, .. } = *self;
         loop {
-            let (bytes, rest) = match self.version.split(scan.rest) {
+            let (bytes, rest) = match version.split(scan.rest) {
                 Ok(split) => split,
                 Err(stop) => return stop,
             };
             let mut plain = Plain { rest, count: 0 };
             if !bytes.is_empty() {
                 scan.origin.number += 1;
-                let record = Record { day: self.day, bytes, origin: scan.origin };
+                let record = Record { day, venue, opening, bytes, origin: scan.origin };
                 sink.record(&record);
                 sink.records(record, &mut plain);
+                self.has_ended =
+                    version.ends_messages(&scan.rest[..scan.rest.len() - plain.rest.len()]);
             }
             (scan.rest, scan.origin.number) = (plain.rest, scan.origin.number + plain.count);
         }

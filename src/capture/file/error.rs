@@ -20,11 +20,20 @@ pub(super) enum Cause {
     Empty,
     #[error("is not a capture (pcap, pcapng or an ITCH BinaryFILE)")]
     NotACapture,
+    #[error(
+        "is not a capture that ordertap knows, or its header is damaged; `editcap -F pcapng` converts \
+         ERF and other formats"
+    )]
+    Unknown,
+    #[error("is a tar archive in a pipe or too deep in other archives; unpack it first")]
+    Tar,
+    #[error("is an archive that is cut short or damaged after {members} files: {why}")]
+    BrokenArchive { members: usize, why: String },
+    #[error("is a compressed archive that cannot be unpacked into TMPDIR: {0}; unpack it first")]
+    NoRoom(io::Error),
     #[error("is not a capture but a SQLite database; `ordertap fee --ledger` reads a ledger")]
     Database,
-    #[error(
-        "is {0}, which ordertap cannot open; unpack it first (gzip and zstd need no unpacking)"
-    )]
+    #[error("is {0}, which ordertap cannot open; unpack it first")]
     Packed(&'static str),
     #[error("is {0} capture, which ordertap cannot read; convert it with `editcap -F pcapng`")]
     OtherFormat(&'static str),
@@ -35,7 +44,7 @@ pub(super) enum Cause {
          and raw IP)"
     )]
     UnknownLink(u16),
-    #[error("is a folder with no capture in it{0}")]
+    #[error("has no capture in it{0}")]
     NoCaptures(String),
     #[error(
         "is a BinaryFILE, which holds no date, and its name gives none; pass --date YYYY-MM-DD"

@@ -1,82 +1,72 @@
 //! Tells the formats apart by content, and names those that the tap cannot read.
 
-use super::binary_file::{BinaryFile, Version};
+use super::binary_file::Version;
+use super::compression;
 use super::error::Cause;
 use super::pcap::{self, Pcap};
 use super::pcapng::Pcapng;
-use super::scan::{Scan, Stop};
-use crate::capture::Sink;
-use crate::capture::sources::Sources;
-use crate::model::{Day, Timestamp};
 
-/// A parser, and all that it remembers between records.
-#[derive(Clone)]
 pub(super) enum Format {
-    Pcap(Pcap),
-    Pcapng(Pcapng),
-    BinaryFile(BinaryFile),
+    /// pcap or pcapng.
+    Packets,
+    BinaryFile(Version),
 }
 
 impl Format {
-    /// `head` is the start of a file. `day` is asked only of a BinaryFILE.
-    pub fn recognise(
-        head: &[u8],
-        sources: Sources,
-        day: impl FnOnce() -> Result<Day, Cause>,
-    ) -> Result<Self, Cause> {
-        if let Some(pcap) = Pcap::recognise(head, &sources) {
-            pcap.map(Self::Pcap)
-        } else if let Some(pcapng) = Pcapng::recognise(head, sources) {
-            Ok(Self::Pcapng(pcapng))
-        } else if let Some(version) = Version::recognise(head) {
-            Ok(Self::BinaryFile(BinaryFile { version, day: day()? }))
-        } else {
-            Err(refusal(head))
-        }
-    }
-
-    /// The bytes before the first record.
-    pub fn header_len(&self) -> usize {
-        match self {
-            Self::Pcap(_) => pcap::FILE_HEADER_LEN,
-            Self::Pcapng(_) | Self::BinaryFile(_) => 0,
-        }
-    }
-
-    pub fn is_binary_file(&self) -> bool {
-        matches!(self, Self::BinaryFile(_))
-    }
-
-    /// Delivers every whole record of `scan`, but no frame later than `until`.
-    #[inline]
-    pub fn parse(&mut self, scan: &mut Scan<'_>, until: Timestamp, sink: &mut impl Sink) -> Stop {
-        match self {
-            Self::Pcap(pcap) => pcap.parse(scan, until, sink),
-            Self::Pcapng(pcapng) => pcapng.parse(scan, until, sink),
-            Self::BinaryFile(file) => file.parse(scan, sink),
+    /// `head` is the start of a file, after decompression.
+    pub fn recognise(head: &[u8]) -> Result<Self, Cause> {
+        match Pcap::from_header(head) {
+            Some(Ok(pcap)) if pcap.link.header().is_none() => Err(Cause::UnknownLink(pcap.link.0)),
+            Some(Ok(_)) => Ok(Self::Packets),
+            Some(Err(_)) => Err(Cause::BrokenStart(format!(
+                "it has {} of a pcap header's {} bytes",
+                head.len(),
+                pcap::FILE_HEADER_LEN
+            ))),
+            None if Pcapng::starts(head) => Ok(Self::Packets),
+            None if head.get(257..262) == Some(b"ustar") => Err(Cause::Tar),
+            None => Version::recognise(head).map(Self::BinaryFile).ok_or_else(|| refusal(head)),
         }
     }
 }
 
+/// Files that hold no traffic: text with a UTF-16 mark, PDF, PNG, JPEG, GIF, programs, Parquet, old
+/// Office documents, and the attributes that macOS leaves beside files.
+const HARMLESS: [&[u8]; 11] = [
+    b"\xff\xfe",
+    b"\xfe\xff",
+    b"%PDF",
+    b"\x89PNG",
+    b"\xff\xd8\xff",
+    b"GIF8",
+    b"\x7fELF",
+    b"PAR1",
+    b"\xd0\xcf\x11\xe0",
+    b"\0\x05\x16\x07",
+    b"\0\0\0\x01Bud1",
+];
+
 fn refusal(head: &[u8]) -> Cause {
     let starts = |magic: &[u8]| head.starts_with(magic);
+    // FIX logs part their fields with byte 1, and other logs have escapes for colour.
+    let is_text = |byte: &u8| matches!(byte, 1 | 7..=13 | 26 | 27 | b' '..);
     match head {
         [] => Cause::Empty,
-        _ if starts(b"\xfd7zXZ\0") => Cause::Packed("compressed with xz"),
-        [b'B', b'Z', b'h', b'1'..=b'9', ..] => Cause::Packed("compressed with bzip2"),
-        _ if starts(b"\x04\x22\x4d\x18") => Cause::Packed("compressed with lz4"),
-        _ if starts(b"\x1f\x8b") || starts(b"\x28\xb5\x2f\xfd") => {
-            Cause::Packed("compressed twice")
-        }
+        _ if compression::is_compressed(head) => Cause::Packed("compressed twice"),
         _ if starts(b"PK\x03\x04") => Cause::Packed("a zip archive"),
         _ if starts(b"7z\xbc\xaf\x27\x1c") => Cause::Packed("a 7-Zip archive"),
-        _ if head.get(257..262) == Some(b"ustar") => Cause::Packed("a tar archive"),
+        _ if starts(b"Rar!\x1a\x07") => Cause::Packed("a RAR archive"),
+        _ if starts(b"!<arch>\n") => Cause::Packed("an ar archive"),
+        _ if starts(b"07070") && head.contains(&0) => Cause::Packed("a cpio archive"),
         _ if starts(b"snoop\0\0\0") => Cause::OtherFormat("a snoop"),
+        _ if starts(b"btsnoop\0") => Cause::OtherFormat("a btsnoop"),
         _ if starts(b"GMBU") || starts(b"RTSS") => Cause::OtherFormat("a Network Monitor"),
         _ if starts(b"XCP\0") => Cause::OtherFormat("a NetXRay"),
         _ if starts(b"TRSNIFF data") => Cause::OtherFormat("a Sniffer"),
         _ if starts(b"\x7fver") => Cause::OtherFormat("an OmniPeek"),
         _ if starts(b"SQLite format 3\0") => Cause::Database,
-        _ => Cause::NotACapture,
+        _ if HARMLESS.into_iter().any(starts) || head.iter().all(is_text) => Cause::NotACapture,
+        // ERF has no magic number, and neither has a capture whose first bytes were overwritten.
+        _ => Cause::Unknown,
     }
 }

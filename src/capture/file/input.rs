@@ -3,174 +3,279 @@
 //! A file is closed again after that look, so that thousands cost no descriptors. A pipe cannot be
 //! read twice, and stays open.
 
-use std::fs::File;
-use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use super::compression::{Stream, decompress};
+use super::binary_file::BinaryFile;
+use super::compression::Stream;
+use super::content::Content;
 use super::error::Cause;
 use super::format::Format;
 use super::name;
-use super::pcapng::MAX_BLOCK_BYTES;
-use super::scan::{Scan, Stop};
-use super::window::Window;
+use super::reader::{MAX_SECTIONS, Reader, SectionStart};
+use super::scan::Discard;
+use super::stored::{Scratch, Stored};
 use crate::capture::sources::Sources;
 use crate::capture::{Frame, Origin, Record, Sink};
 use crate::model::{Day, Quality, Timestamp};
 
-/// The path that stands for standard input.
-pub(super) const STANDARD_INPUT: &str = "-";
-/// How much of an input is looked at, unless its first frame lies further in.
+/// How much of an input is looked at to tell its format.
 const HEAD_BYTES: usize = 16 << 10;
+/// A file under this size is not worth starting a thread for.
+const SMALL_FILE_BYTES: u64 = 1 << 20;
 
 /// How an input begins. Inputs are ranked by this, which owes nothing to their names.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Start {
-    /// Of the first frame. `None` if no frame has a time.
+    /// Of the earliest frame. `None` if there is no frame.
     pub time: Option<Timestamp>,
     /// The next time that differs, and a checksum of the frames before it. Where a rotation falls
     /// inside a burst with one timestamp, the file that holds nothing else sorts first.
     then: Option<(Timestamp, u32)>,
 }
 
-pub(super) enum Place {
-    File { path: PathBuf, len: u64 },
-    Pipe(Window),
+/// `T` is what has been reading the pipe.
+pub(super) enum Place<T> {
+    Stored(Stored),
+    Pipe(Box<T>),
 }
 
-pub(super) struct Input {
-    pub name: String,
-    pub place: Place,
-    /// The parser as it stands before the first record.
-    pub format: Format,
-    pub is_compressed: bool,
-    pub start: Start,
-    /// A checksum of the first bytes, by which copies are known.
-    pub fingerprint: u32,
+impl<T> Place<T> {
+    pub fn stored(&self) -> Option<&Stored> {
+        match self {
+            Self::Stored(stored) => Some(stored),
+            Self::Pipe(_) => None,
+        }
+    }
+
+    fn is_worth_a_thread(&self) -> bool {
+        self.stored().is_none_or(|stored| stored.len >= SMALL_FILE_BYTES)
+    }
+
+    fn try_clone(&self) -> Option<Self> {
+        self.stored().cloned().map(Self::Stored)
+    }
 }
 
-impl Input {
-    /// `None` for a pipe.
-    pub fn try_clone(&self) -> Option<Self> {
-        let Place::File { path, len } = &self.place else { return None };
-        let place = Place::File { path: path.clone(), len: *len };
-        Some(Self { name: self.name.clone(), place, format: self.format.clone(), ..*self })
+/// What every look at an input needs.
+#[derive(Default)]
+pub(super) struct Probe {
+    /// That of the BinaryFILEs, in place of what their names say.
+    pub date: Option<Day>,
+    pub sources: Sources,
+    pub progress: Arc<AtomicU64>,
+}
+
+pub(super) enum Input {
+    Packets(PacketFile),
+    Itch(ItchFile),
+}
+
+impl Probe {
+    pub fn stored(&self, name: &str, stored: Stored) -> Result<Input, Cause> {
+        // A file's bytes count as progress when they are read for good.
+        self.look(Content::open(name, &stored, &Arc::default())?, Some(stored))
     }
 
-    pub fn probe(
-        path: &Path,
-        date: Option<Day>,
-        progress: &Arc<AtomicU64>,
-        sources: &Sources,
-    ) -> Result<Self, Cause> {
-        let (raw, len): (Stream, _) = if path == Path::new(STANDARD_INPUT) {
-            (Box::new(io::stdin()), None)
-        } else {
-            let file = File::open(path)?;
-            let metadata = file.metadata()?;
-            (Box::new(file), metadata.is_file().then_some(metadata.len()))
-        };
-        Self::probe_stream(raw, len, path, date, progress, sources)
+    pub fn pipe(&self, name: &str, raw: Stream) -> Result<Input, Cause> {
+        self.look(Content::new(name, raw, &self.progress)?, None)
     }
 
-    /// With no `len`, the stream is kept and `path` only names it.
-    pub fn probe_stream(
-        raw: Stream,
-        len: Option<u64>,
-        path: &Path,
-        date: Option<Day>,
-        progress: &Arc<AtomicU64>,
-        sources: &Sources,
-    ) -> Result<Self, Cause> {
-        // A file's bytes count when they are read for good.
-        let progress = if len.is_some() { Arc::default() } else { Arc::clone(progress) };
-        let (stream, is_compressed) = decompress(raw, progress)?;
-        let mut window = Window::new(stream);
+    fn look(&self, mut content: Content, stored: Option<Stored>) -> Result<Input, Cause> {
+        let (name, window) = (content.name.clone(), &mut content.window);
         window.fill_to(HEAD_BYTES);
-        let fingerprint = crc32fast::hash(window.bytes());
-        let recognised = Format::recognise(window.bytes(), sources.of(&shown_name(path)), || {
-            date.map_or_else(|| name::date(path), Ok)
-        });
-        let mut format = recognised.map_err(|cause| match (cause, window.take_failure()) {
+        let format = Format::recognise(window.bytes());
+        let format = format.map_err(|cause| match (cause, window.take_failure()) {
             (_, Some(error)) if error.raw_os_error().is_some() => Cause::Io(error),
             (Cause::Empty, Some(error)) => Cause::BrokenStart(format!("decompression: {error}")),
             (cause, _) => cause,
         })?;
-        let start = find_start(&format, &mut window)?;
-        if let Format::Pcapng(pcapng) = &mut format {
-            pcapng.last_time = start.time.unwrap_or_default();
-        }
-        let place = match len {
-            Some(len) => Place::File { path: path.to_owned(), len },
-            None => Place::Pipe(window),
+        let Format::BinaryFile(version) = format else {
+            let sources = self.sources.of(&name);
+            let mut reader = Reader::new(content, sources.clone());
+            let (start, place) = match stored {
+                Some(stored) => (Start::of(reader)?, Place::Stored(stored)),
+                None => (Start { time: reader.start()?, then: None }, Place::Pipe(reader.into())),
+            };
+            return Ok(Input::Packets(PacketFile {
+                name,
+                source: 0,
+                start,
+                place,
+                sources,
+                part: None,
+            }));
         };
-        Ok(Self { name: shown_name(path), place, format, is_compressed, start, fingerprint })
-    }
-}
-
-impl Place {
-    /// A window on the input's first byte.
-    pub fn open(self, progress: &Arc<AtomicU64>) -> io::Result<Window> {
-        match self {
-            Self::Pipe(window) => Ok(window),
-            Self::File { path, .. } => {
-                let (stream, _) = decompress(Box::new(File::open(path)?), Arc::clone(progress))?;
-                Ok(Window::new(stream))
-            }
-        }
-    }
-}
-
-pub(super) fn shown_name(path: &Path) -> String {
-    if path == Path::new(STANDARD_INPUT) { "standard input".into() } else { name::printable(path) }
-}
-
-fn find_start(format: &Format, window: &mut Window) -> Result<Start, Cause> {
-    if let Format::BinaryFile(file) = format {
-        let time = file.day.start().plus(file.version.first_time_of_day(window.bytes()));
-        return Ok(Start { time: Some(time), then: None });
-    }
-    loop {
+        let path = Path::new(&name);
+        let day = self.date.map_or_else(|| name::date(path), Ok)?;
         let head = window.bytes();
-        let mut scan = Scan { rest: &head[format.header_len()..], origin: Origin::default() };
-        let mut finder = StartFinder::default();
-        let stop = format.clone().parse(&mut scan, Timestamp::MAX, &mut finder);
-        let (len, has_no_header) = (head.len(), scan.rest.len() == head.len());
-        match stop {
-            Stop::Damaged(why) if has_no_header => return Err(Cause::BrokenStart(why)),
-            Stop::Damaged(_) => return Ok(finder.start),
-            _ if finder.start.time.is_some() || len > MAX_BLOCK_BYTES => return Ok(finder.start),
-            _ => window.fill_to(len * 2),
-        };
-        match window.bytes().len() == len {
-            true if has_no_header => {
-                return Err(Cause::BrokenStart("it ends inside its section header".into()));
+        Ok(Input::Itch(ItchFile {
+            file: BinaryFile::new(version, day, name::venue(path)),
+            start: day.start().plus(version.first_time_of_day(head)),
+            starts_messages: version.starts_messages(head),
+            ends_day: true,
+            fingerprint: crc32fast::hash(head),
+            place: stored.map_or_else(|| Place::Pipe(content.into()), Place::Stored),
+            source: 0,
+            name,
+        }))
+    }
+}
+
+/// A pcap or pcapng file, or one section of it.
+pub(super) struct PacketFile {
+    pub name: String,
+    /// Its `Origin::source`.
+    pub source: u32,
+    pub start: Start,
+    pub place: Place<Reader>,
+    sources: Sources,
+    part: Option<Part>,
+}
+
+/// A section that is read apart from the others in its file.
+#[derive(Clone, Copy)]
+struct Part {
+    start: SectionStart,
+    was_compressed: bool,
+}
+
+impl PacketFile {
+    /// `None` for a pipe.
+    pub fn try_clone(&self) -> Option<Self> {
+        Some(self.at(self.place.stored()?.clone(), self.part))
+    }
+
+    fn at(&self, stored: Stored, part: Option<Part>) -> Self {
+        let (name, sources) = (self.name.clone(), self.sources.clone());
+        Self { name, sources, place: Place::Stored(stored), part, ..*self }
+    }
+
+    /// With `has_spare_core`, reading overlaps with whatever the sink does.
+    pub fn open(self, progress: &Arc<AtomicU64>, has_spare_core: bool) -> Result<Reader, Cause> {
+        let reads_ahead = has_spare_core && self.place.is_worth_a_thread();
+        let mut reader = match self.place {
+            Place::Pipe(reader) => *reader,
+            Place::Stored(stored) => {
+                Reader::new(Content::open(&self.name, &stored, progress)?, self.sources)
             }
-            true => return Ok(finder.start),
-            false => {}
+        };
+        reader.origin.source = self.source;
+        if let Some(Part { start, was_compressed }) = self.part {
+            (reader.origin.number, reader.content.offset) = (start.frames_before, start.offset);
+            reader.content.is_compressed = was_compressed;
+            reader.await_interfaces();
         }
+        if reads_ahead {
+            reader.content.window.read_ahead();
+        }
+        Ok(reader)
+    }
+
+    /// Reads the whole file, and if its frames come out of order, gives each of its sections as an
+    /// input to be merged. Where that fails the file stays whole, and its reading tells what is wrong.
+    pub fn sections(&self, scratch: &mut Scratch) -> Option<Vec<Self>> {
+        let whole = self.try_clone().filter(|_| self.part.is_none())?;
+        let mut reader = whole.open(&Arc::default(), false).ok()?;
+        reader.read_until(Timestamp::MAX, &mut Discard).ok()?;
+        let (starts, was_compressed) = (&reader.sections, reader.content.is_compressed);
+        if !reader.was_out_of_order() || starts.len() == MAX_SECTIONS {
+            return None;
+        }
+        let stored = self.place.stored()?;
+        let pieces = if let [_] = starts[..] {
+            vec![stored.clone()]
+        } else {
+            let unpacked = scratch.unpack(stored).ok().filter(|it| it.damage.is_none())?;
+            let ends = starts.iter().skip(1).map(|next| next.offset).chain([u64::MAX]);
+            starts
+                .iter()
+                .zip(ends)
+                .map(|(start, end)| unpacked.content.slice(start.offset..end))
+                .collect()
+        };
+        let section = |(stored, &start)| {
+            let section = self.at(stored, Some(Part { start, was_compressed }));
+            let reader = section.try_clone()?.open(&Arc::default(), false).ok()?;
+            Some(Self { start: Start::of(reader).ok()?, ..section })
+        };
+        pieces.into_iter().zip(starts).map(section).collect()
+    }
+}
+
+/// A BinaryFILE.
+pub(super) struct ItchFile {
+    pub name: String,
+    /// Its `Origin::source`.
+    pub source: u32,
+    pub start: Timestamp,
+    pub place: Place<Content>,
+    pub file: BinaryFile,
+    /// Whether it opens with the start-of-messages event.
+    pub starts_messages: bool,
+    /// Whether no later file goes on with its books.
+    pub ends_day: bool,
+    /// A checksum of the first bytes, by which copies are known.
+    pub fingerprint: u32,
+}
+
+impl ItchFile {
+    /// `None` for a pipe.
+    pub fn try_clone(&self) -> Option<Self> {
+        Some(Self { name: self.name.clone(), place: self.place.try_clone()?, ..*self })
+    }
+
+    /// Delivers every message.
+    pub fn read(
+        self,
+        progress: &Arc<AtomicU64>,
+        has_spare_core: bool,
+        sink: &mut impl Sink,
+    ) -> Result<(), Cause> {
+        let Self { name, source, place, mut file, ends_day, .. } = self;
+        let reads_ahead = has_spare_core && place.is_worth_a_thread();
+        let mut content = match place {
+            Place::Pipe(content) => *content,
+            Place::Stored(stored) => Content::open(&name, &stored, progress)?,
+        };
+        if reads_ahead {
+            content.window.read_ahead();
+        }
+        let mut origin = Origin { source, ..Origin::default() };
+        let stop = loop {
+            if let Some(stop) = file.deliver(&mut content.window, &mut origin, sink) {
+                break stop;
+            }
+        };
+        content.finish(stop, &format!("message {}", origin.number + 1), sink)?;
+        if ends_day && !file.has_ended {
+            let note = format!(
+                "{name}: the day has no end: message {} is the last, and is not the end-of-messages \
+                 event; if the file was cut, fetch it again",
+                origin.number
+            );
+            sink.oddity(Quality::ItchDaysWithoutEnd, 1, note);
+        }
+        Ok(())
+    }
+}
+
+impl Start {
+    fn of(mut reader: Reader) -> Result<Self, Cause> {
+        let Some(time) = reader.start()? else { return Ok(Self::default()) };
+        let mut checksum = Checksum::default();
+        let next = reader.read_until(time, &mut checksum)?;
+        Ok(Self { time: Some(time), then: next.map(|next| (next, checksum.0.finalize())) })
     }
 }
 
 #[derive(Default)]
-struct StartFinder {
-    start: Start,
-    checksum: crc32fast::Hasher,
-}
+struct Checksum(crc32fast::Hasher);
 
-impl Sink for StartFinder {
+impl Sink for Checksum {
     fn frame(&mut self, frame: &Frame<'_>) {
-        // The greatest time is that of frames which have none.
-        if self.start.then.is_some() || frame.time == Timestamp::MAX {
-            return;
-        }
-        if *self.start.time.get_or_insert(frame.time) == frame.time {
-            self.checksum.update(frame.bytes);
-        } else {
-            self.start.then = Some((frame.time, self.checksum.clone().finalize()));
-        }
+        self.0.update(frame.bytes);
     }
 
     fn record(&mut self, _: &Record<'_>) {}

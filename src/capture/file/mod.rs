@@ -1,66 +1,90 @@
-//! Capture files: pcap, pcapng and BinaryFILE, plain or compressed, merged by time.
+//! Capture files: pcap, pcapng and BinaryFILE; plain, compressed, joined or archived; merged by time.
 //!
 //! Files are streamed in bounded memory. An input that cannot be used is an error; one that goes
 //! bad part of the way gives all that is whole, and then a quality counter with the place.
 
+mod archive;
 mod binary_file;
 mod compression;
+mod content;
+mod doubts;
 mod error;
+mod fate;
 mod format;
 mod input;
+mod itch_days;
+mod lane;
 mod merge;
 mod name;
+mod packets;
 mod pcap;
 mod pcapng;
 mod reader;
 mod scan;
+mod stored;
+mod strays;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod timeline;
 mod window;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 pub(crate) use error::CaptureError;
+pub(crate) use fate::{Fate, FileFate};
 
 use super::Sink;
 use super::sources::Sources;
-use crate::model::{Config, Day, Quality, Timestamp};
+use crate::model::{Config, Day, Quality, Timestamp, Venue};
 use error::Cause;
-use input::{Input, Place};
+use input::{ItchFile, PacketFile, Probe};
+use stored::Scratch;
 use survey::Survey;
 
+/// Inputs up to this size in all are untangled when they are opened, since that costs next to nothing.
+const SMALL_INPUT_BYTES: u64 = 16 << 20;
+
 /// Inputs that have been recognised and put in order, and are yet to be read.
+#[derive(Default)]
 pub(crate) struct Captures {
-    /// In order of their starts, each with its place in `names`.
-    inputs: Vec<(u32, Input)>,
-    names: Arc<[String]>,
-    /// The files in folders that will not be read, and why.
-    left_out: Vec<(Quality, String)>,
+    /// In the order of reading. One of the two lists is empty.
+    packet_files: Vec<PacketFile>,
+    itch_files: Vec<ItchFile>,
+    /// What is told before anything is read.
+    oddities: Vec<(Quality, String)>,
+    shared: Arc<Shared>,
     progress: Arc<AtomicU64>,
+}
+
+/// What every copy and every day of the inputs has in common.
+#[derive(Default)]
+struct Shared {
+    names: Vec<String>,
+    /// The files that are no inputs.
+    others: Vec<FileFate>,
     sources: Sources,
+    scratch: Scratch,
 }
 
 impl Captures {
     /// Each path is a file, a pipe, a folder to search at any depth, or `-` for standard input.
-    /// `date` is that of the BinaryFILEs, in place of what their names say.
+    /// `date` and the configuration's `venue` are those of the BinaryFILEs, in place of what their
+    /// names say.
     pub fn configured(
         paths: &[PathBuf],
         date: Option<Day>,
         config: &Config,
     ) -> Result<Self, CaptureError> {
-        let sources = Sources::new(&config.sources);
-        let Survey { mut inputs, left_out, progress, .. } =
-            Survey::of(paths, date, sources.clone())?;
-        inputs.sort_by(|a, b| {
-            let by_name = || name::natural_order(&a.name).cmp(&name::natural_order(&b.name));
-            a.start.cmp(&b.start).then_with(by_name)
-        });
-        check_binary_files(&inputs)?;
-        let names = inputs.iter().map(|input| input.name.clone()).collect();
-        Ok(Self { inputs: (0..).zip(inputs).collect(), names, left_out, progress, sources })
+        let probe = Probe { date, sources: Sources::new(&config.sources), ..Probe::default() };
+        let mut captures = Self::arranged(Survey::of(paths, probe)?, config.venue)?;
+        if captures.total_bytes().is_some_and(|total| total <= SMALL_INPUT_BYTES) {
+            captures.untangle();
+        }
+        Ok(captures)
     }
 
     /// With no configuration.
@@ -69,42 +93,80 @@ impl Captures {
         Self::configured(paths, date, &Config::default())
     }
 
-    /// One for each source in the configuration that is none of the inputs.
-    pub fn warnings(&self) -> impl Iterator<Item = String> {
-        self.sources.warnings()
-    }
-
     /// One capture that is held in memory.
     pub fn from_memory(name: &str, bytes: Vec<u8>) -> Result<Self, CaptureError> {
-        let (stream, progress) = (Box::new(std::io::Cursor::new(bytes)), Arc::default());
-        let input =
-            Input::probe_stream(stream, None, name.as_ref(), None, &progress, &Sources::default())
-                .map_err(|cause| cause.of(name))?;
-        Ok(Self {
-            inputs: vec![(0, input)],
-            names: [name.into()].into(),
-            left_out: Vec::new(),
-            progress,
-            sources: Sources::default(),
-        })
+        let mut survey = Survey::default();
+        let input = survey.probe.pipe(name, Box::new(std::io::Cursor::new(bytes)));
+        survey.add(input.map_err(|cause| cause.of(name))?);
+        Self::arranged(survey, None)
+    }
+
+    fn arranged(survey: Survey, venue: Option<Venue>) -> Result<Self, CaptureError> {
+        let Survey { mut packet_files, mut itch_files, others, probe, scratch, .. } = survey;
+        // BinaryFILEs have no capture times to merge by.
+        if let (Some(itch), Some(packets)) = (itch_files.first(), packet_files.first()) {
+            return Err(Cause::Mixed(packets.name.clone()).of(&itch.name));
+        }
+        packet_files.sort_by(|a, b| {
+            let by_name = || name::natural_order(&a.name).cmp(&name::natural_order(&b.name));
+            a.start.cmp(&b.start).then_with(by_name)
+        });
+        let doubts = itch_days::arrange(&mut itch_files, venue)?;
+        let doubts = doubts.into_iter().map(|note| (Quality::VenuesInDoubt, note));
+        let oddities = others.iter().filter_map(FileFate::oddity).chain(doubts).collect();
+        let mut names = Vec::new();
+        let packets = packet_files.iter_mut().map(|file| (&file.name, &mut file.source));
+        for (name, source) in
+            packets.chain(itch_files.iter_mut().map(|file| (&file.name, &mut file.source)))
+        {
+            *source = names.len() as u32;
+            names.push(name.clone());
+        }
+        let shared = Arc::new(Shared { names, others, sources: probe.sources, scratch });
+        Ok(Self { packet_files, itch_files, oddities, shared, progress: probe.progress })
+    }
+
+    /// Reads every file once, to find those whose frames are out of order because joined files
+    /// overlap or an interface is declared late. Their sections will be merged like files.
+    /// Returns whether there were any.
+    pub fn untangle(&mut self) -> bool {
+        let (mut scratch, mut has_changed) = (self.shared.scratch.clone(), false);
+        for file in std::mem::take(&mut self.packet_files) {
+            let sections = file.sections(&mut scratch);
+            has_changed |= sections.is_some();
+            self.packet_files.extend(sections.unwrap_or_else(|| vec![file]));
+        }
+        self.packet_files.sort_by_key(|file| file.start);
+        has_changed
+    }
+
+    /// One for each source in the configuration that is none of the inputs.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.shared.sources.warnings()
     }
 
     /// Every input's name, at the index that is its `Origin::source`.
     pub fn names(&self) -> Vec<String> {
-        self.names.to_vec()
+        self.shared.names.clone()
+    }
+
+    /// Every file that was named or found: first the inputs, in the order of `names`.
+    #[cfg_attr(not(test), expect(dead_code, reason = "for `inspect`"))]
+    pub fn fates(&self) -> Vec<FileFate> {
+        let read = |name| FileFate { name, fate: Fate::Read, reason: None };
+        self.names().into_iter().map(read).chain(self.shared.others.iter().cloned()).collect()
     }
 
     /// If so, all the inputs are BinaryFILEs.
     pub fn has_binary_file(&self) -> bool {
-        self.inputs.iter().any(|(_, input)| input.format.is_binary_file())
+        !self.itch_files.is_empty()
     }
 
     /// The size of the inputs as they are stored. `None` if one is a pipe.
     pub fn total_bytes(&self) -> Option<u64> {
-        self.inputs.iter().try_fold(0_u64, |sum, (_, input)| match input.place {
-            Place::File { len, .. } => Some(sum.saturating_add(len)),
-            Place::Pipe(_) => None,
-        })
+        let packets = self.packet_files.iter().map(|file| file.place.stored());
+        let mut all = packets.chain(self.itch_files.iter().map(|file| file.place.stored()));
+        all.try_fold(0_u64, |sum, stored| Some(sum.saturating_add(stored?.len)))
     }
 
     /// How much of `total_bytes` has been read.
@@ -114,18 +176,22 @@ impl Captures {
 
     /// The time of the first frame.
     pub fn start(&self) -> Option<Timestamp> {
-        self.inputs.iter().find_map(|(_, input)| input.start.time)
+        let packets = self.packet_files.iter().find_map(|file| file.start.time);
+        packets.or_else(|| self.itch_files.iter().map(|file| file.start).min())
     }
 
     /// The same inputs once more, unless one is a pipe. Reading them does not add to `progress`.
     pub fn try_clone(&self) -> Option<Self> {
-        let inputs = self.inputs.iter().map(|(source, input)| Some((*source, input.try_clone()?)));
         Some(Self {
-            inputs: inputs.collect::<Option<_>>()?,
-            names: Arc::clone(&self.names),
-            left_out: self.left_out.clone(),
+            packet_files: self
+                .packet_files
+                .iter()
+                .map(PacketFile::try_clone)
+                .collect::<Option<_>>()?,
+            itch_files: self.itch_files.iter().map(ItchFile::try_clone).collect::<Option<_>>()?,
+            oddities: self.oddities.clone(),
+            shared: Arc::clone(&self.shared),
             progress: Arc::default(),
-            sources: self.sources.clone(),
         })
     }
 
@@ -133,48 +199,36 @@ impl Captures {
     /// `names` and `progress`. A file is never divided, so one that runs past midnight may overlap
     /// the next group. Files with no frame, and the notes on files left out, go with the first.
     pub fn split_by_day(self) -> Vec<Self> {
-        let Self { inputs, names, left_out, progress, sources } = self;
-        let group = |left_out| Self {
-            inputs: Vec::new(),
-            names: Arc::clone(&names),
-            left_out,
-            progress: Arc::clone(&progress),
-            sources: sources.clone(),
+        let first = self.start().unwrap_or_default();
+        let group = || Self {
+            shared: Arc::clone(&self.shared),
+            progress: Arc::clone(&self.progress),
+            ..Self::default()
         };
-        let (mut groups, mut last, mut last_day) = (Vec::new(), group(left_out), None);
-        for (source, input) in inputs {
-            let day = input.start.time.map(Timestamp::day);
-            if last_day.is_some() && day != last_day {
-                groups.push(std::mem::replace(&mut last, group(Vec::new())));
-            }
-            last_day = day;
-            last.inputs.push((source, input));
+        let mut days = BTreeMap::new();
+        for file in self.packet_files {
+            let day = file.start.time.unwrap_or(first).day();
+            days.entry(day).or_insert_with(group).packet_files.push(file);
         }
-        groups.push(last);
-        groups
+        for file in self.itch_files {
+            days.entry(file.file.day).or_insert_with(group).itch_files.push(file);
+        }
+        let mut days: Vec<_> = days.into_values().collect();
+        days[0].oddities = self.oddities;
+        days
     }
 
     /// Delivers everything to `sink`. After an error, what was delivered is not to be used.
     pub fn read(self, sink: &mut impl Sink) -> Result<(), CaptureError> {
-        for (quality, note) in self.left_out {
+        for (quality, note) in self.oddities {
             sink.oddity(quality, 1, note);
         }
-        merge::merge(self.inputs, &self.progress, sink)
-    }
-}
-
-/// BinaryFILEs have neither capture times to merge by nor sequence numbers to know a repeat by.
-fn check_binary_files(inputs: &[Input]) -> Result<(), CaptureError> {
-    let (binary, packets): (Vec<_>, Vec<_>) =
-        inputs.iter().partition(|input| input.format.is_binary_file());
-    if let (Some(binary), Some(packets)) = (binary.first(), packets.first()) {
-        return Err(Cause::Mixed(packets.name.clone()).of(&binary.name));
-    }
-    let mut seen = std::collections::HashMap::new();
-    for input in binary {
-        if let Some(original) = seen.insert((input.start.time, input.fingerprint), &input.name) {
-            return Err(Cause::SameMessages(original.clone()).of(&input.name));
+        let has_second_core =
+            std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
+        for file in self.itch_files {
+            let name = &self.shared.names[file.source as usize];
+            file.read(&self.progress, has_second_core, sink).map_err(|cause| cause.of(name))?;
         }
+        merge::merge(self.packet_files, &self.progress, has_second_core, sink)
     }
-    Ok(())
 }

@@ -1,13 +1,17 @@
-//! The pcapng format: sections of either byte order, each with its own interfaces and clocks.
+//! One section of the pcapng format: its byte order, and its interfaces with their clocks.
 
-use super::scan::{Order, Scan, Stop};
+use nom::bytes::complete::take;
+use nom::combinator::opt;
+use nom::multi::length_data;
+use nom::number::complete::{u16, u32};
+use nom::{IResult, Parser};
+
+use super::scan::{Captured, Item, Order, Scan, Stamp, Stop};
 use crate::capture::pcapng_codes::{BYTE_ORDER_MAGIC, block, option};
-use crate::capture::sources::Sources;
 use crate::capture::{Frame, LinkType, Sink};
-use crate::model::{ClockOffset, Timestamp};
+use crate::model::Timestamp;
 
-pub(super) const MAX_BLOCK_BYTES: usize = 16 << 20;
-/// In one section.
+const MAX_BLOCK_BYTES: usize = 16 << 20;
 const MAX_INTERFACES: usize = 1 << 16;
 /// A block's type and length before its body, and the length again after it.
 const FRAMING_LEN: usize = 12;
@@ -25,15 +29,14 @@ struct Clock {
 }
 
 impl Clock {
-    fn new(resolution: u8, offset_seconds: i64, correction: ClockOffset) -> Self {
+    fn new(resolution: u8, offset_seconds: i64) -> Self {
         let base: u128 = if resolution & 0x80 == 0 { 10 } else { 2 };
         let ticks_per_second = base.saturating_pow(u32::from(resolution & 0x7f));
         let is_exact = NANOS_PER_SECOND.is_multiple_of(ticks_per_second);
         Self {
             ticks_per_second,
             nanos_per_tick: is_exact.then(|| (NANOS_PER_SECOND / ticks_per_second) as u64),
-            offset_nanos: i128::from(offset_seconds) * NANOS_PER_SECOND as i128
-                + i128::from(correction.0),
+            offset_nanos: i128::from(offset_seconds) * NANOS_PER_SECOND as i128,
         }
     }
 
@@ -58,106 +61,108 @@ struct Interface {
     drops_in_statistics: u64,
 }
 
-/// A packet block's content.
-struct Captured<'a> {
+/// An enhanced or an obsolete packet block.
+struct Packet<'a> {
     interface: usize,
-    time: Option<Timestamp>,
+    ticks: u64,
     bytes: &'a [u8],
     wire_len: u32,
     drops_before: u64,
 }
 
-#[derive(Clone)]
 pub(super) struct Pcapng {
     order: Order,
-    sources: Sources,
     interfaces: Vec<Interface>,
-    drops_in_past_sections: u64,
-    first_link: Option<LinkType>,
-    has_readable_link: bool,
-    /// The time that a frame without one takes. It starts as `Timestamp::MAX`, for unknown.
-    pub last_time: Timestamp,
-    pub untimed_frames: u64,
 }
 
 impl Pcapng {
-    pub fn recognise(head: &[u8], sources: Sources) -> Option<Self> {
-        head.starts_with(&block::SECTION.to_le_bytes()).then(|| Self {
-            order: Order::Little,
-            sources,
-            interfaces: Vec::new(),
-            drops_in_past_sections: 0,
-            first_link: None,
-            has_readable_link: false,
-            last_time: Timestamp::MAX,
-            untimed_frames: 0,
-        })
+    pub fn starts(rest: &[u8]) -> bool {
+        rest.starts_with(&block::SECTION.to_le_bytes())
+    }
+
+    /// The byte order of the section header that `rest` starts with, if it is one.
+    pub fn order_of(rest: &[u8]) -> Option<Order> {
+        let header = rest.first_chunk::<FRAMING_LEN>().filter(|_| Self::starts(rest))?;
+        Order::BOTH.into_iter().find(|order| order.u32(header, 8) == BYTE_ORDER_MAGIC)
+    }
+
+    /// Takes a section header from `rest`.
+    pub fn from_header(rest: &mut &[u8]) -> Result<Self, Stop> {
+        let order = Self::order_of(rest).ok_or_else(|| match rest.len() {
+            ..FRAMING_LEN => Stop::before_header(rest),
+            _ => Stop::Damaged("a section has no byte order".into()),
+        })?;
+        let section = Self { order, interfaces: Vec::new() };
+        let (_, body) = section.block(rest)?;
+        let (magic, version) = (u32(order.into()), u16(order.into()));
+        match fields(body, (magic, version, take(10_usize))) {
+            Some((_, (_, 1, _))) => *rest = &rest[FRAMING_LEN + body.len()..],
+            Some(_) => return Err(Stop::Damaged("a section is not version 1".into())),
+            None => return Err(Stop::Damaged("a section header is too short".into())),
+        }
+        Ok(section)
     }
 
     /// The packets that the capturing program says it dropped.
     pub fn drops(&self) -> u64 {
         let each =
             self.interfaces.iter().map(|i| i.drops_between_packets.max(i.drops_in_statistics));
-        each.fold(self.drops_in_past_sections, u64::saturating_add)
+        each.fold(0, u64::saturating_add)
     }
 
-    /// A link type of the file, if none of its link types can be read.
-    pub fn unreadable_link(&self) -> Option<LinkType> {
-        self.first_link.filter(|_| !self.has_readable_link)
+    /// Takes any one block from `rest`, but a section header.
+    pub fn next<'a>(&mut self, rest: &mut &'a [u8]) -> Result<Item<'a>, Stop> {
+        let (kind, body) = self.block(rest)?;
+        let item = match kind {
+            block::ENHANCED_PACKET | block::OBSOLETE_PACKET => self.timed_packet(kind, body),
+            block::SIMPLE_PACKET => self.simple_packet(body),
+            block::INTERFACE => self.declare(body),
+            block::STATISTICS => self.statistics(body),
+            _ => Ok(Item::Other),
+        };
+        let item = item.map_err(|why| Stop::Damaged(why.into()))?;
+        *rest = &rest[FRAMING_LEN + body.len()..];
+        Ok(item)
     }
 
-    #[inline]
-    pub fn parse(&mut self, scan: &mut Scan<'_>, until: Timestamp, sink: &mut impl Sink) -> Stop {
+    /// Delivers the enhanced packet blocks of a section's only interface, for as long as each is
+    /// followed by another that is no earlier.
+    #[inline(never)]
+    pub fn plain(&self, scan: &mut Scan<'_>, until: Timestamp, sink: &mut impl Sink) -> Stop {
+        let [Interface { link, clock, .. }] = self.interfaces[..] else { return Stop::Unusual };
         loop {
-            let (kind, body) = match self.block(scan.rest) {
-                Ok(block) => block,
-                Err(stop) => return stop,
+            let body = match self.block(scan.rest) {
+                Ok((block::ENHANCED_PACKET, body)) => body,
+                Err(Stop::Boundary | Stop::Inside { .. }) => return Stop::Boundary,
+                _ => return Stop::Unusual,
             };
-            let captured = match kind {
-                block::ENHANCED_PACKET | block::OBSOLETE_PACKET => self.packet(kind, body),
-                block::SIMPLE_PACKET => self.simple_packet(body),
-                _ => match self.describe(kind, body) {
-                    Ok(()) => {
-                        scan.rest = &scan.rest[FRAMING_LEN + body.len()..];
-                        continue;
-                    }
-                    Err(why) => Err(why),
-                },
+            let Ok(Packet { interface: 0, ticks, bytes, wire_len, drops_before: 0 }) =
+                self.packet(block::ENHANCED_PACKET, body)
+            else {
+                return Stop::Unusual;
             };
-            let Captured { interface, time, bytes, wire_len, drops_before } = match captured {
-                Ok(captured) => captured,
-                Err(why) => return Stop::Damaged(why.into()),
-            };
-            let is_untimed = time.is_none();
-            let time = time.unwrap_or(self.last_time);
+            let rest = &scan.rest[FRAMING_LEN + body.len()..];
+            let Some(next) = rest.first_chunk::<20>() else { return Stop::Boundary };
+            if self.order.u32(next, 0) != block::ENHANCED_PACKET || self.ticks(&next[8..]) < ticks {
+                return Stop::Unusual;
+            }
+            let time = clock.time(ticks);
             if time > until {
                 return Stop::Later(time);
             }
-            self.last_time = time;
-            self.untimed_frames += u64::from(is_untimed);
-            let Interface { link, drops_between_packets: drops, .. } =
-                &mut self.interfaces[interface];
-            *drops = drops.saturating_add(drops_before);
-            scan.rest = &scan.rest[FRAMING_LEN + body.len()..];
+            (scan.rest, scan.last) = (rest, time);
             scan.origin.number += 1;
-            scan.origin.interface = interface as u16;
-            sink.frame(&Frame { time, link: *link, bytes, wire_len, origin: scan.origin });
+            sink.frame(&Frame { time, link, bytes, wire_len, origin: scan.origin });
         }
     }
 
     /// The type and the body of the block that `rest` starts with.
     #[inline]
-    fn block<'a>(&mut self, rest: &'a [u8]) -> Result<(u32, &'a [u8]), Stop> {
+    fn block<'a>(&self, rest: &'a [u8]) -> Result<(u32, &'a [u8]), Stop> {
         let Some(header) = rest.first_chunk::<FRAMING_LEN>() else {
             return Err(Stop::before_header(rest));
         };
-        let kind = self.order.u32(header, 0);
-        if kind == block::SECTION {
-            let order = Order::BOTH.into_iter().find(|o| o.u32(header, 8) == BYTE_ORDER_MAGIC);
-            self.order =
-                order.ok_or_else(|| Stop::Damaged("a section has no byte order".into()))?;
-        }
-        let len = self.order.u32(header, 4) as usize;
+        let (kind, len) = (self.order.u32(header, 0), self.order.u32(header, 4) as usize);
         if !(FRAMING_LEN..=MAX_BLOCK_BYTES).contains(&len) {
             return Err(Stop::Damaged(format!(
                 "a block claims {len} bytes, outside {FRAMING_LEN} to {MAX_BLOCK_BYTES}"
@@ -171,112 +176,114 @@ impl Pcapng {
     }
 
     #[inline]
-    fn interface(&self, index: usize) -> Result<&Interface, &'static str> {
-        self.interfaces.get(index).ok_or("a packet names an interface that was not declared")
+    fn ticks(&self, packet_fields: &[u8]) -> u64 {
+        let [high, low] = [4, 8].map(|at| u64::from(self.order.u32(packet_fields, at)));
+        high << 32 | low
     }
 
     #[inline]
-    fn packet<'a>(&self, kind: u32, body: &'a [u8]) -> Result<Captured<'a>, &'static str> {
+    fn packet<'a>(&self, kind: u32, body: &'a [u8]) -> Result<Packet<'a>, &'static str> {
         const TOO_LONG: &str = "a packet is longer than its block";
         let order = self.order;
         let (fields, rest) = body.split_first_chunk::<PACKET_FIELDS_LEN>().ok_or(TOO_LONG)?;
-        let [high, low, len, wire_len] = [4, 8, 12, 16].map(|at| order.u32(fields, at));
+        let [len, wire_len] = [12, 16].map(|at| order.u32(fields, at));
         let bytes = rest.get(..len as usize).ok_or(TOO_LONG)?;
         let (interface, drops_before) = if kind == block::ENHANCED_PACKET {
-            let options = rest.get(bytes.len().next_multiple_of(4)..).unwrap_or_default();
-            (order.u32(fields, 0) as usize, self.count(options, option::PACKET_DROPS))
+            let drops = match rest.get(bytes.len().next_multiple_of(4)..) {
+                None | Some([]) => 0,
+                Some(options) => self.count(options, option::PACKET_DROPS),
+            };
+            (order.u32(fields, 0) as usize, drops)
         } else {
             let drops = order.u16(fields, 2);
             (order.u16(fields, 0).into(), if drops == u16::MAX { 0 } else { drops.into() })
         };
-        let time = self.interface(interface)?.clock.time(u64::from(high) << 32 | u64::from(low));
-        Ok(Captured {
-            interface,
-            time: Some(time),
-            bytes,
-            wire_len: wire_len.max(len),
-            drops_before,
-        })
+        let (ticks, wire_len) = (self.ticks(fields), wire_len.max(len));
+        Ok(Packet { interface, ticks, bytes, wire_len, drops_before })
     }
 
-    fn simple_packet<'a>(&self, body: &'a [u8]) -> Result<Captured<'a>, &'static str> {
-        let (field, padded) = body.split_first_chunk::<4>().ok_or("a packet block is empty")?;
-        let wire_len = self.order.u32(field, 0);
-        let len = match self.interface(0)?.snap_len {
-            0 => wire_len,
-            snap_len => wire_len.min(snap_len),
-        };
+    fn interface(&mut self, index: usize) -> Result<&mut Interface, &'static str> {
+        self.interfaces.get_mut(index).ok_or("a packet names an interface that was not declared")
+    }
+
+    fn timed_packet<'a>(&mut self, kind: u32, body: &'a [u8]) -> Result<Item<'a>, &'static str> {
+        let Packet { interface, ticks, bytes, wire_len, drops_before } = self.packet(kind, body)?;
+        let Interface { link, clock, drops_between_packets: drops, .. } =
+            self.interface(interface)?;
+        *drops = drops.saturating_add(drops_before);
+        let stamp = Stamp::At(clock.time(ticks));
+        Ok(Item::Packet(Captured { interface, link: *link, stamp, bytes, wire_len }))
+    }
+
+    fn simple_packet<'a>(&mut self, body: &'a [u8]) -> Result<Item<'a>, &'static str> {
+        let (padded, wire_len) =
+            fields(body, u32(self.order.into())).ok_or("a packet block is empty")?;
+        let Interface { link, snap_len, .. } = *self.interface(0)?;
+        let len = if snap_len == 0 { wire_len } else { wire_len.min(snap_len) };
         let bytes = padded.get(..len as usize).unwrap_or(padded);
-        Ok(Captured { interface: 0, time: None, bytes, wire_len, drops_before: 0 })
+        Ok(Item::Packet(Captured { interface: 0, link, stamp: Stamp::None, bytes, wire_len }))
     }
 
-    /// Takes in a block that holds no packet.
-    #[cold]
-    fn describe(&mut self, kind: u32, body: &[u8]) -> Result<(), &'static str> {
-        let order = self.order;
-        match kind {
-            block::SECTION if body.len() < 16 => return Err("a section header is too short"),
-            block::SECTION if order.u16(body, 4) != 1 => return Err("a section is not version 1"),
-            block::SECTION => {
-                self.drops_in_past_sections = self.drops();
-                self.interfaces.clear();
-            }
-            block::INTERFACE if self.interfaces.len() == MAX_INTERFACES => {
-                return Err("a section has more than 65,536 interfaces");
-            }
-            block::INTERFACE => {
-                let options = body.get(8..).ok_or("an interface block is too short")?;
-                let [resolution] = self.option(options, option::TIME_RESOLUTION).unwrap_or([6]);
-                let offset = self.option::<8>(options, option::TIME_OFFSET).unwrap_or_default();
-                let link = LinkType(order.u16(body, 0));
-                let name = self.value(options, option::NAME).map(String::from_utf8_lossy);
-                let name = name.as_ref().map(|name| name.trim_end_matches('\0'));
-                let correction = self.sources.clock(self.interfaces.len(), name).offset;
-                self.first_link.get_or_insert(link);
-                self.has_readable_link |= link.header().is_some();
-                self.interfaces.push(Interface {
-                    link,
-                    snap_len: order.u32(body, 4),
-                    clock: Clock::new(resolution, order.u64(&offset, 0).cast_signed(), correction),
-                    drops_between_packets: 0,
-                    drops_in_statistics: 0,
-                });
-            }
-            block::STATISTICS => {
-                let options = body.get(12..).ok_or("a statistics block is too short")?;
-                let by_interface = self.count(options, option::INTERFACE_DROPS);
-                let drops = by_interface.saturating_add(self.count(options, option::SYSTEM_DROPS));
-                if let Some(interface) = self.interfaces.get_mut(order.u32(body, 0) as usize) {
-                    interface.drops_in_statistics = interface.drops_in_statistics.max(drops);
-                }
-            }
-            _ => {}
+    fn declare<'a>(&mut self, body: &'a [u8]) -> Result<Item<'a>, &'static str> {
+        if self.interfaces.len() == MAX_INTERFACES {
+            return Err("a section has more than 65,536 interfaces");
         }
-        Ok(())
+        let order = self.order.into();
+        let (options, (link, _reserved, snap_len)) =
+            fields(body, (u16(order), u16(order), u32(order)))
+                .ok_or("an interface block is too short")?;
+        let resolution = self.option(options, option::TIME_RESOLUTION).and_then(<[u8]>::first);
+        let offset = self.number(options, option::TIME_OFFSET).unwrap_or(0).cast_signed();
+        let link = LinkType(link);
+        self.interfaces.push(Interface {
+            link,
+            snap_len,
+            clock: Clock::new(resolution.copied().unwrap_or(6), offset),
+            drops_between_packets: 0,
+            drops_in_statistics: 0,
+        });
+        let name = self.option(options, option::NAME).and_then(|name| str::from_utf8(name).ok());
+        Ok(Item::Interface { link, name: name.map(|name| name.trim_end_matches('\0')) })
+    }
+
+    fn statistics<'a>(&mut self, body: &[u8]) -> Result<Item<'a>, &'static str> {
+        let (options, (index, _time)) = fields(body, (u32(self.order.into()), take(8_usize)))
+            .ok_or("a statistics block is too short")?;
+        let by_interface = self.count(options, option::INTERFACE_DROPS);
+        let drops = by_interface.saturating_add(self.count(options, option::SYSTEM_DROPS));
+        if let Ok(interface) = self.interface(index as usize) {
+            interface.drops_in_statistics = interface.drops_in_statistics.max(drops);
+        }
+        Ok(Item::Other)
     }
 
     /// An option that counts something. All ones is how some writers say that they do not know.
-    #[inline]
     fn count(&self, options: &[u8], code: u16) -> u64 {
-        let value = self.option::<8>(options, code).filter(|&value| value != [0xff; 8]);
-        value.map_or(0, |value| self.order.u64(&value, 0))
+        self.number(options, code).filter(|&count| count != u64::MAX).unwrap_or(0)
     }
 
-    #[inline]
-    fn option<const N: usize>(&self, options: &[u8], wanted: u16) -> Option<[u8; N]> {
-        self.value(options, wanted)?.first_chunk().copied()
+    fn number(&self, options: &[u8], code: u16) -> Option<u64> {
+        Some(self.order.u64(self.option(options, code)?.first_chunk::<8>()?, 0))
     }
 
-    #[inline]
-    fn value<'a>(&self, mut options: &'a [u8], wanted: u16) -> Option<&'a [u8]> {
-        loop {
-            let (header, rest) = options.split_first_chunk::<4>()?;
-            let len = usize::from(self.order.u16(header, 2));
-            match self.order.u16(header, 0) {
-                option::END => return None,
-                code if code == wanted => return rest.get(..len),
-                _ => options = rest.get(len.next_multiple_of(4)..)?,
-            }
-        }
+    fn option<'a>(&self, options: &'a [u8], wanted: u16) -> Option<&'a [u8]> {
+        let order = self.order.into();
+        let one = |input| -> IResult<_, _, ()> {
+            let (input, (code, value)): (_, (_, &[u8])) =
+                (u16(order), length_data(u16(order))).parse(input)?;
+            let (input, _padding) = opt(take(value.len().wrapping_neg() % 4)).parse(input)?;
+            Ok((input, (code, value)))
+        };
+        nom::combinator::iterator(options, one)
+            .take_while(|&(code, _)| code != option::END)
+            .find_map(|(code, value)| (code == wanted).then_some(value))
     }
+}
+
+/// The rest of a block's body and the fields that it starts with, unless it is too short for them.
+fn fields<'a, P: Parser<&'a [u8], Error = ()>>(
+    body: &'a [u8],
+    mut parser: P,
+) -> Option<(&'a [u8], P::Output)> {
+    parser.parse(body).ok()
 }

@@ -1,53 +1,94 @@
-//! Reads one input from start to end, and says what was wrong with it.
+//! Reads one file of packets from start to end, in order of time, and says what was wrong with it.
+//!
+//! The frames of a lone interface go straight from the read buffer to the sink while they are in
+//! order. All others are copied into a `Timeline`, which corrects and merges them.
 
-use std::io::ErrorKind;
-use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-
-use super::error::{CaptureError, Cause};
-use super::format::Format;
-use super::input::{Input, Place};
-use super::scan::{Scan, Stop};
-use super::window::Window;
+use super::content::Content;
+use super::doubts::Doubt;
+use super::error::Cause;
+use super::packets::Packets;
+use super::scan::{Discard, Item, Scan, Stop};
+use super::timeline::Timeline;
+use crate::capture::sources::Sources;
 use crate::capture::{Origin, Sink};
 use crate::model::{Quality, Timestamp};
 
-/// A file under this size is not worth starting a thread for.
-const SMALL_FILE_BYTES: u64 = 1 << 20;
+/// Of one file, whose starts are remembered so that they can be read apart.
+pub(super) const MAX_SECTIONS: usize = 1 << 16;
+
+/// Where a pcap header or a pcapng section starts in a file.
+#[derive(Clone, Copy, Default)]
+pub(super) struct SectionStart {
+    pub offset: u64,
+    pub frames_before: u64,
+}
+
+enum State {
+    /// Frames go through the timeline.
+    Holding,
+    /// The timeline is to be emptied, and the frames after that need not go through it.
+    Releasing,
+    Plain,
+    /// Only the timeline has frames left.
+    Ended(Stop),
+}
 
 pub(super) struct Reader {
-    name: String,
-    format: Format,
-    window: Window,
-    is_compressed: bool,
-    origin: Origin,
+    pub content: Content,
+    /// Of the last frame that was read.
+    pub origin: Origin,
+    /// The first `MAX_SECTIONS` of those that have been reached.
+    pub sections: Vec<SectionStart>,
+    sources: Sources,
+    packets: Packets,
+    timeline: Timeline,
+    state: State,
+    /// The time of the last frame that was delivered.
+    last: Timestamp,
 }
 
 impl Reader {
-    /// With `has_spare_core`, reading overlaps with whatever the sink does.
-    pub fn open(
-        input: Input,
-        source: u32,
-        progress: &Arc<AtomicU64>,
-        has_spare_core: bool,
-    ) -> Result<Self, CaptureError> {
-        let Input { name, place, format, is_compressed, .. } = input;
-        let is_small = matches!(place, Place::File { len, .. } if len < SMALL_FILE_BYTES);
-        let mut window = place.open(progress).map_err(|error| Cause::Io(error).of(&name))?;
-        if !window.fill_to(format.header_len()) {
-            return Err(Cause::BrokenStart("it shrank while being read".into()).of(&name));
+    /// `sources` are the settings that name this file.
+    pub fn new(content: Content, sources: Sources) -> Self {
+        Self {
+            content,
+            origin: Origin::default(),
+            sections: Vec::new(),
+            sources,
+            packets: Packets::default(),
+            timeline: Timeline::default(),
+            state: State::Holding,
+            last: Timestamp(0),
         }
-        window.consume(format.header_len());
-        if has_spare_core && !is_small {
-            window.read_ahead();
+    }
+
+    /// Holds frames for as long as it may, in case an interface is declared late.
+    pub fn await_interfaces(&mut self) {
+        self.timeline.awaits_interfaces = true;
+    }
+
+    /// The time of the first frame, which stays to be delivered.
+    pub fn start(&mut self) -> Result<Option<Timestamp>, Cause> {
+        let first = self.next_held();
+        match &self.state {
+            _ if self.packets.has_begun() => Ok(first.map(|(_, time)| time)),
+            State::Ended(Stop::Damaged(why)) => Err(Cause::BrokenStart(why.clone())),
+            _ => Err(Cause::BrokenStart("it ends inside its section header".into())),
         }
-        Ok(Self {
-            name,
-            format,
-            window,
-            is_compressed,
-            origin: Origin { source, interface: 0, number: 0 },
-        })
+    }
+
+    /// The latest time that has been delivered.
+    pub fn latest(&self) -> Timestamp {
+        self.timeline.latest.max(self.last)
+    }
+
+    /// Other files have delivered frames up to `time`.
+    pub fn follow(&mut self, time: Timestamp) {
+        self.timeline.follow(time);
+    }
+
+    pub fn was_out_of_order(&self) -> bool {
+        self.timeline.doubts.has(Doubt::OutOfOrder)
     }
 
     /// Delivers frames up to the first that is later than `until`, and returns that one's time.
@@ -57,73 +98,107 @@ impl Reader {
         &mut self,
         until: Timestamp,
         sink: &mut impl Sink,
-    ) -> Result<Option<Timestamp>, CaptureError> {
+    ) -> Result<Option<Timestamp>, Cause> {
         loop {
-            let bytes = self.window.bytes();
-            let mut scan = Scan { rest: bytes, origin: self.origin };
-            let stop = self.format.parse(&mut scan, until, sink);
-            self.origin = scan.origin;
-            self.window.consume(bytes.len() - scan.rest.len());
-            match stop {
-                Stop::Later(time) => return Ok(Some(time)),
-                Stop::Boundary | Stop::Inside { .. } if self.window.refill() => {}
-                _ => return self.finish(stop, sink).map(|()| None).map_err(|c| c.of(&self.name)),
+            while let State::Plain = self.state {
+                let window = &mut self.content.window;
+                let bytes = window.bytes();
+                let mut scan = Scan { rest: bytes, origin: self.origin, last: self.last };
+                let stop = self.packets.plain(&mut scan, until, sink);
+                (self.origin, self.last) = (scan.origin, scan.last);
+                window.consume(bytes.len() - scan.rest.len());
+                match stop {
+                    Stop::Later(time) => return Ok(Some(time)),
+                    Stop::Boundary if window.refill() => {}
+                    _ => {
+                        self.timeline.pass(self.last);
+                        self.state = State::Holding;
+                    }
+                }
+            }
+            match self.next_held() {
+                Some((_, time)) if time > until => return Ok(Some(time)),
+                Some((lane, time)) => {
+                    self.timeline.deliver(lane, self.origin.source, sink);
+                    self.last = time;
+                    if matches!(self.state, State::Releasing) && self.timeline.is_empty() {
+                        self.state = State::Plain;
+                    }
+                }
+                None => return self.finish(sink).map(|()| None),
             }
         }
+    }
+
+    /// Reads until the timeline has a frame to give. `None` at the end.
+    fn next_held(&mut self) -> Option<(usize, Timestamp)> {
+        loop {
+            match self.timeline.next() {
+                None if !matches!(self.state, State::Ended(_)) => self.read_one(),
+                next => return next,
+            }
+        }
+    }
+
+    fn read_one(&mut self) {
+        if !self.timeline.is_empty()
+            && self.timeline.orderly_until().is_some_and(|time| self.goes_on_from(time))
+        {
+            self.timeline.release();
+            self.state = State::Releasing;
+            return;
+        }
+        let window = &mut self.content.window;
+        let (bytes, mut rest) = (window.bytes(), window.bytes());
+        match self.packets.next(&mut rest) {
+            Ok(Item::Packet(packet)) => {
+                self.origin.number += 1;
+                self.timeline.push(&packet, self.origin.number);
+            }
+            Ok(Item::Interface { link, name }) => {
+                self.timeline.add_interface(link, |number| self.sources.clock(number, name));
+            }
+            Ok(Item::Section) => {
+                self.timeline.end_section();
+                if self.sections.len() < MAX_SECTIONS {
+                    let (offset, frames_before) = (window.offset(), self.origin.number);
+                    self.sections.push(SectionStart { offset, frames_before });
+                }
+            }
+            Ok(Item::Other) => {}
+            Err(stop) => {
+                if matches!(stop, Stop::Damaged(_)) || !window.refill() {
+                    self.timeline.end_section();
+                    self.state = State::Ended(stop);
+                }
+                return;
+            }
+        }
+        window.consume(bytes.len() - rest.len());
+    }
+
+    /// Whether the next frame in the file needs no second look, and is no earlier than `time`.
+    fn goes_on_from(&self, time: Timestamp) -> bool {
+        let mut scan = Scan::new(self.content.window.bytes(), self.origin);
+        let stop = self.packets.plain(&mut scan, Timestamp(0), &mut Discard);
+        scan.origin == self.origin && matches!(stop, Stop::Later(next) if next >= time)
     }
 
     #[cold]
-    fn finish(&mut self, stop: Stop, sink: &mut impl Sink) -> Result<(), Cause> {
-        if let Format::Pcapng(pcapng) = &self.format {
-            if let Some(link) = pcapng.unreadable_link() {
-                return Err(Cause::UnknownLink(link.0));
-            }
-            for (quality, count) in [
-                (Quality::CaptureDrops, pcapng.drops()),
-                (Quality::UntimedFrames, pcapng.untimed_frames),
-            ] {
-                if count > 0 {
-                    sink.oddity(
-                        quality,
-                        count,
-                        format!("{}: {count} {}", self.name, quality.meaning()),
-                    );
-                }
-            }
+    fn finish(&mut self, sink: &mut impl Sink) -> Result<(), Cause> {
+        if let Some(link) = self.packets.unreadable_link() {
+            return Err(Cause::UnknownLink(link.0));
         }
-        let failure = self.window.take_failure();
-        let mut report = |quality, count: usize, what: &str| {
-            sink.oddity(quality, count as u64, format!("{}: {}: {what}", self.name, self.place()));
+        let name = &self.content.name;
+        if let count @ 1.. = self.packets.drops() {
+            let quality = Quality::CaptureDrops;
+            sink.oddity(quality, count, format!("{name}: {count} {}", quality.meaning()));
+        }
+        self.timeline.doubts.report(name, sink);
+        let State::Ended(stop) = std::mem::replace(&mut self.state, State::Ended(Stop::Boundary))
+        else {
+            unreachable!("the timeline runs dry only at the end of the file");
         };
-        match (stop, failure) {
-            (_, Some(error)) if error.raw_os_error().is_some() => return Err(Cause::Io(error)),
-            (Stop::Damaged(why), _) => {
-                report(Quality::FilesDamaged, 1, &format!("{why}; the rest was not read"));
-            }
-            (_, Some(error)) if error.kind() != ErrorKind::UnexpectedEof => {
-                report(Quality::FilesDamaged, 1, &format!("decompression failed: {error}"));
-            }
-            (Stop::Inside { lacking }, _) => {
-                let held = self.window.bytes().len();
-                report(Quality::FilesCutShort, 1, &format!("the file ends {held} bytes into it"));
-                if let Some(lacking) = lacking {
-                    report(Quality::FileBytesLost, lacking, &format!("it lacks {lacking} bytes"));
-                }
-            }
-            (_, Some(_)) => report(Quality::FilesCutShort, 1, "the compressed stream ends early"),
-            (_, None) => {}
-        }
-        Ok(())
-    }
-
-    /// The record that reading has come to.
-    fn place(&self) -> String {
-        format!(
-            "{} {} at byte {}{}",
-            if self.format.is_binary_file() { "message" } else { "frame" },
-            self.origin.number + 1,
-            self.window.offset(),
-            if self.is_compressed { " after decompression" } else { "" },
-        )
+        self.content.finish(stop, &format!("frame {}", self.origin.number + 1), sink)
     }
 }

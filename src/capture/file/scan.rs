@@ -1,7 +1,9 @@
 //! What the parsers of the file formats have in common. They work on slices and do no I/O.
 
-use crate::capture::Origin;
-use crate::model::Timestamp;
+use nom::number::Endianness;
+
+use crate::capture::{Frame, LinkType, Origin, Record, Sink};
+use crate::model::{Quality, Timestamp};
 
 /// One pass of a parser over the bytes at hand.
 pub(super) struct Scan<'a> {
@@ -9,6 +11,66 @@ pub(super) struct Scan<'a> {
     pub rest: &'a [u8],
     /// Of the last frame or message delivered.
     pub origin: Origin,
+    /// The time of the last frame delivered.
+    pub last: Timestamp,
+}
+
+impl<'a> Scan<'a> {
+    pub fn new(rest: &'a [u8], origin: Origin) -> Self {
+        Self { rest, origin, last: Timestamp(0) }
+    }
+}
+
+/// One record or block of a file of packets.
+pub(super) enum Item<'a> {
+    /// The interfaces so far are done with.
+    Section,
+    /// Interfaces are numbered from 0 in each section.
+    Interface {
+        link: LinkType,
+        name: Option<&'a str>,
+    },
+    Packet(Captured<'a>),
+    Other,
+}
+
+/// A frame as its file has it.
+#[derive(Clone, Copy)]
+pub(super) struct Captured<'a> {
+    pub interface: usize,
+    pub link: LinkType,
+    pub stamp: Stamp,
+    pub bytes: &'a [u8],
+    pub wire_len: u32,
+}
+
+/// What a file says of a frame's time.
+#[derive(Clone, Copy)]
+pub(super) enum Stamp {
+    At(Timestamp),
+    /// Its fraction is a second or more, and this is a guess.
+    Impossible(Timestamp),
+    None,
+}
+
+impl Stamp {
+    pub fn time(self) -> Option<Timestamp> {
+        match self {
+            Self::At(time) | Self::Impossible(time) => Some(time),
+            Self::None => None,
+        }
+    }
+}
+
+/// For a pass that only looks.
+pub(super) struct Discard;
+
+impl Sink for Discard {
+    fn frame(&mut self, _: &Frame<'_>) {}
+
+    fn record(&mut self, _: &Record<'_>) {}
+
+    fn oddity(&mut self, _: Quality, _: u64, _: String) {}
 }
 
 /// Why a parser went no further. `Scan::rest` starts at the record in question.
@@ -16,7 +78,9 @@ pub(super) struct Scan<'a> {
 pub(super) enum Stop {
     /// The next frame has this time, which is past the one asked for.
     Later(Timestamp),
-    /// The bytes ran out where a file may end.
+    /// What stands here is not for the loop that takes plain frames.
+    Unusual,
+    /// The bytes ran out where a file may end, or anywhere in the loop that takes plain frames.
     Boundary,
     /// The bytes ran out inside a record, this many before its end if its header says.
     Inside { lacking: Option<usize> },
@@ -41,6 +105,15 @@ impl Stop {
 pub(super) enum Order {
     Little,
     Big,
+}
+
+impl From<Order> for Endianness {
+    fn from(order: Order) -> Self {
+        match order {
+            Order::Little => Self::Little,
+            Order::Big => Self::Big,
+        }
+    }
 }
 
 macro_rules! read_integer {

@@ -65,7 +65,8 @@ impl Window {
 
     /// Adds to `bytes`. False once the stream has ended or failed.
     pub fn refill(&mut self) -> bool {
-        self.read(READ_BYTES)
+        // A file that is only being looked at is not read far.
+        self.read(if self.offset < HEADROOM as u64 { HEADROOM } else { READ_BYTES })
     }
 
     /// Reads until `bytes` holds `len`, and no further. False if the stream ends first.

@@ -6,10 +6,9 @@
 
 use std::time::Duration;
 
+use crate::capture::hardware::TAI_AHEAD_OF_UTC;
 use crate::model::Timestamp;
 
-/// Unchanged since 2017.
-const TAI_AHEAD_OF_UTC: Duration = Duration::from_secs(37);
 /// How far a card may be ahead of the system clock.
 const MAX_LEAD: Duration = Duration::from_millis(1);
 /// How long a frame may take from the card to the ring, and the card's lag with it.

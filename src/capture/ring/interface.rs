@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use libc::tpacket2_hdr;
 
 use super::card_clock::CardClock;
+use super::clock::Clock;
 use super::slots::Slots;
 use super::socket::{Device, PacketSocket};
 use super::{RingError, filter};
@@ -56,7 +57,7 @@ pub(super) struct Interface {
     /// Whether a card is to be asked for its timestamps.
     wants_card_stamps: bool,
     card_clock: CardClock,
-    clock: ClockSettings,
+    clock: Clock,
     /// Until then, or until a carrier is seen, the lack of one is no outage.
     grace_ends: Instant,
     /// The socket reported an outage while a frame was being read.
@@ -102,7 +103,7 @@ impl Interface {
             device,
             wants_card_stamps: options.hardware_timestamps,
             card_clock: CardClock::new(Timestamp::now()),
-            clock,
+            clock: Clock::new(clock),
             grace_ends: Instant::now() + CARRIER_GRACE,
             was_interrupted: false,
             long_frame: vec![0; VLAN_TAG_LEN + MAX_FRAME_BYTES],
@@ -123,15 +124,25 @@ impl Interface {
         self.device.index == other.device.index
     }
 
-    /// The time of the next frame, if one is ready.
-    #[inline]
-    pub fn next_time(&mut self) -> Option<Timestamp> {
-        self.capture_time().map(|time| self.clock.offset.correct(time))
+    /// What this source's clock should show when the system's shows `now`.
+    pub fn estimate(&self, now: Timestamp) -> Timestamp {
+        self.clock.estimate(now)
     }
 
-    /// When the kernel or the card says that the next frame came.
+    /// The time that the next frame will be given, which was `captured` then.
     #[inline]
-    fn capture_time(&mut self) -> Option<Timestamp> {
+    pub fn next_time(&self, captured: Timestamp) -> Timestamp {
+        if !self.clock.reads_frames() {
+            return self.clock.estimate(captured);
+        }
+        // A copy of the clock looks at the frame, so that it is not counted twice.
+        let mut clock = self.clock;
+        clock.time(captured, self.status.link, self.slots.peek_frame().unwrap_or_default())
+    }
+
+    /// When the kernel or the card says that the next frame came, if one is ready.
+    #[inline]
+    pub fn capture_time(&mut self) -> Option<Timestamp> {
         let Some(header) = self.slots.peek() else {
             self.card_clock.ring_is_empty();
             return None;
@@ -145,9 +156,9 @@ impl Interface {
         )
     }
 
-    /// Delivers the frame that `next_time` found.
+    /// Delivers the frame that `capture_time` found.
     #[inline]
-    pub fn deliver(&mut self, time: Timestamp, sink: &mut impl Sink) {
+    pub fn deliver(&mut self, captured: Timestamp, sink: &mut impl Sink) {
         self.status.frames += 1;
         let origin = Origin { source: self.source, interface: 0, number: self.status.frames };
         self.slots.take(|header, slot, start| {
@@ -166,6 +177,11 @@ impl Interface {
             }
             let bytes = with_vlan_tag(header, &mut buffer[..start + len], start);
             let wire_len = header.tp_len + (bytes.len() - len) as u32;
+            let time = if self.clock.reads_frames() {
+                self.clock.time(captured, self.status.link, bytes)
+            } else {
+                self.clock.estimate(captured)
+            };
             sink.frame(&Frame { time, link: self.status.link, bytes, wire_len, origin });
         });
     }
@@ -180,6 +196,7 @@ impl Interface {
     pub fn check(&mut self, sink: &mut impl Sink) -> Result<(), RingError> {
         self.card_clock.advance(Timestamp::now());
         let name = &self.status.name;
+        self.clock.report(name, Timestamp::now(), sink);
         let drops = self.socket.take_drops().map_err(RingError::failing(name, "read its drops"))?;
         if drops > 0 {
             self.status.drops += u64::from(drops);

@@ -8,6 +8,7 @@
 
 mod affinity;
 mod card_clock;
+mod clock;
 mod error;
 mod filter;
 mod interface;
@@ -24,7 +25,7 @@ pub(crate) use interface::{InterfaceStatus, RingOptions};
 
 use super::Sink;
 use super::sources::Sources;
-use crate::model::Config;
+use crate::model::{Config, Timestamp};
 use interface::Interface;
 use socket::Waiter;
 
@@ -67,6 +68,12 @@ impl Interfaces {
     /// Each interface, in the order of `Origin::source`.
     pub fn status(&self) -> impl Iterator<Item = &InterfaceStatus> {
         self.interfaces.iter().map(Interface::status)
+    }
+
+    /// The time that frames are given when the system's clock shows `now`, on the interface where
+    /// that is earliest. The two differ by a clock offset, or by the lead of a tap's own clock.
+    pub fn frame_time(&self, now: Timestamp) -> Timestamp {
+        self.interfaces.iter().map(|interface| interface.estimate(now)).min().unwrap_or(now)
     }
 
     /// Delivers the frames that are ready, up to a batch, and returns how many. If there are none it
@@ -112,9 +119,9 @@ impl Interfaces {
     #[inline]
     fn deliver(&mut self, sink: &mut impl Sink) -> usize {
         for delivered in 0..BATCH {
-            let ready = self.interfaces.iter_mut().filter_map(|i| Some((i.next_time()?, i)));
-            match ready.min_by_key(|&(time, _)| time) {
-                Some((time, interface)) => interface.deliver(time, sink),
+            let ready = self.interfaces.iter_mut().filter_map(|i| Some((i.capture_time()?, i)));
+            match ready.min_by_key(|(captured, interface)| interface.next_time(*captured)) {
+                Some((captured, interface)) => interface.deliver(captured, sink),
                 None => return delivered,
             }
         }

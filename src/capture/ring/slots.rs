@@ -57,6 +57,16 @@ impl Slots {
         is_ours.then(|| unsafe { self.slot().cast::<tpacket2_hdr>().read() })
     }
 
+    /// As much of the next frame as its slot holds, if there is one.
+    pub fn peek_frame(&self) -> Option<&[u8]> {
+        let header = self.peek()?;
+        // SAFETY: the slot is ours until `take` gives it back, which this borrow keeps from happening.
+        let body = unsafe {
+            slice::from_raw_parts(self.slot().add(HEADER_BYTES), SLOT_BYTES - HEADER_BYTES)
+        };
+        body.get(usize::from(header.tp_mac) - HEADER_BYTES..)?.get(..header.tp_snaplen as usize)
+    }
+
     /// Lends the next frame's slot, if there is one, and then gives it back to the kernel. `read`
     /// gets the header, the bytes after it, and where among them the frame starts.
     #[inline]

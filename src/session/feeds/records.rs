@@ -4,11 +4,12 @@ use ordertap_protocols::{itch41, itch50};
 
 use super::{FeedInfo, Feeds, content, datagram};
 use crate::capture::Record;
-use crate::model::FeedProtocol;
+use crate::model::{FeedProtocol, Quality};
 use crate::session::event::{Event, Upset};
 use crate::session::{Output, Sight};
 
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
+const START_OF_MESSAGES: u8 = b'O';
 
 #[derive(Default)]
 pub(super) struct Records {
@@ -33,6 +34,9 @@ impl Feeds {
             #[inline(always)]
             |message| {
                 out.now = out.today_at(message.timestamp());
+                if let itch50::Message::SystemEvent(event) = message {
+                    system_event(feed, event.event_code(), out);
+                }
                 content::itch50_events(feed.id, message, out)
             },
         );
@@ -55,6 +59,9 @@ impl Feeds {
                 self.records.second = std::mem::take(&mut nanos);
             }
             out.now = out.today_at(self.records.second * NANOS_PER_SECOND + nanos);
+            if let itch41::Message::SystemEvent(event) = message {
+                system_event(feed, event.event_code(), out);
+            }
             content::itch41_events(feed.id, message, out)
         }) {
             content::undecoded(feed, error, record.bytes, out);
@@ -71,19 +78,35 @@ impl Feeds {
         let is_old = itch41::Message::fixed_len(code) == Some(record.bytes.len())
             && !datagram::fits(FeedProtocol::Itch50, record.bytes);
         let protocol = if is_old { FeedProtocol::Itch41 } else { FeedProtocol::Itch50 };
-        let known =
-            self.infos.iter().find(|feed| (feed.protocol, feed.address) == (protocol, None));
-        let id = known
-            .map(|feed| feed.id)
-            .unwrap_or_else(|| self.add_channel(protocol, self.venue, None, None));
-        // A day in several parts goes on in the same books. A file that starts the day has its own.
-        let starts_day = matches!(record.bytes, [b'S', .., b'O']);
-        out.oddities.leans_on_the_past |= !starts_day;
-        if starts_day && self.records.current.is_some() {
+        let venue = record.venue.unwrap_or(self.venue);
+        let is_this =
+            |feed: &&FeedInfo| (feed.protocol, feed.venue, feed.address) == (protocol, venue, None);
+        let known = self.infos.iter().find(is_this).map(|feed| feed.id);
+        let id = known.unwrap_or_else(|| self.add_channel(protocol, venue, None, None));
+        self.records.current = Some((record.origin.source, self.infos[id.index()]));
+        out.oddities.leans_on_the_past |= record.opening.continues;
+        if !record.opening.continues {
             out.push(Event::Upset { feed: id, upset: Upset::NewSession });
         }
-        self.records.current = Some((record.origin.source, self.infos[id.index()]));
+        if record.opening.lacks_orders {
+            out.push(Event::Upset { feed: id, upset: Upset::Gap });
+            let name =
+                out.sources.get(record.origin.source as usize).map_or("the ITCH file", |name| name);
+            let note = format_args!(
+                "{name} starts late: it has no start of messages, and no file adds all the orders \
+                 that it names; give the earlier part of the day too"
+            );
+            out.oddities.note(Quality::BooksJoinedLate, 1, note);
+        }
         self.record(record, out);
+    }
+}
+
+/// Order references start again with the start of messages, and so do the books.
+#[cold]
+fn system_event(feed: &FeedInfo, code: u8, out: &mut Output) {
+    if code == START_OF_MESSAGES {
+        out.push(Event::Upset { feed: feed.id, upset: Upset::NewSession });
     }
 }
 

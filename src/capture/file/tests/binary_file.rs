@@ -110,7 +110,8 @@ fn public_files_hold_their_known_messages() {
         ("synthetic-stirling.itch41", 19, &[]),
     ] {
         let path = Path::new("../shared/data/itch").join(name);
-        let read = Collected::read(&[path], Day::new(2020, 1, 30)).unwrap();
+        let mut read = Collected::read(&[path], Day::new(2020, 1, 30)).unwrap();
+        read.forget(Quality::ItchDaysWithoutEnd);
         assert_eq!((read.records.len(), &read.oddities[..]), (messages, oddities), "{name}");
     }
 }

@@ -14,8 +14,24 @@ fn zstd(bytes: &[u8]) -> Vec<u8> {
     [words(Order::Little, [0x184d_2a50, 4, 0]), zstd::encode_all(bytes, 1).unwrap()].concat()
 }
 
+fn xz(bytes: &[u8]) -> Vec<u8> {
+    liblzma::encode_all(bytes, 0).unwrap()
+}
+
+fn bzip2(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+fn lz4(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = lz4_flex::frame::FrameEncoder::new(Vec::new());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
 type Compressor = fn(&[u8]) -> Vec<u8>;
-const COMPRESSORS: [Compressor; 2] = [gzip, zstd];
+pub(super) const COMPRESSORS: [Compressor; 5] = [gzip, zstd, xz, bzip2, lz4];
 
 fn hundred_frames() -> Vec<u8> {
     pcap(&(1..=100).map(|time| (time, "a frame")).collect::<Vec<_>>())
@@ -30,6 +46,7 @@ fn members_are_joined_and_progress_counts_stored_bytes() {
         let (total, progress) = (captures.total_bytes(), captures.progress());
         let mut read = Collected::default();
         captures.read(&mut read).unwrap();
+        read.forget(Quality::ClocksUnset);
         assert_eq!((read.times(), read.oddities), ((1..=100).collect(), vec![]));
         assert_eq!([total, Some(progress.load(Ordering::Relaxed))], [Some(stored.len() as u64); 2]);
     }
@@ -50,6 +67,23 @@ fn a_stream_cut_anywhere_keeps_what_came_before_and_says_so() {
             );
         }
         assert_says(&read(&first[..9]).unwrap_err(), &["cut short or damaged"]);
+    }
+}
+
+#[test]
+fn zeros_between_and_after_streams_are_padding_and_other_bytes_are_damage() {
+    let file = hundred_frames();
+    for (first, second) in COMPRESSORS.into_iter().zip(COMPRESSORS.into_iter().cycle().skip(1)) {
+        for zeros in [1, 3, 512, 70_000] {
+            let zeros = vec![0; zeros];
+            let padded =
+                [first(&file[..999]), zeros.clone(), first(&[]), second(&file[999..]), zeros]
+                    .concat();
+            let whole = read(&padded).unwrap();
+            assert_eq!((whole.frames.len(), whole.oddities), (100, vec![]));
+            let followed = read(&[&padded[..], &file].concat()).unwrap();
+            assert_eq!((followed.frames.len(), followed.oddities), (100, vec![(FilesDamaged, 1)]));
+        }
     }
 }
 

@@ -4,6 +4,7 @@ mod folders;
 mod merging;
 mod pcap;
 mod pcapng;
+mod timing;
 
 use std::path::Path;
 
@@ -14,7 +15,9 @@ use super::scan::Order;
 use super::*;
 use crate::capture::LinkType;
 use crate::capture::testing::Collected;
-use crate::model::Quality::{FileBytesLost, FilesCutShort, FilesDamaged, FilesSkipped};
+use crate::model::Quality::{
+    FileBytesLost, FilesCutShort, FilesDamaged, FilesSkipped, FilesUnread,
+};
 
 const SECOND: u64 = 1_000_000_000;
 const NANOSECOND_MAGIC: u32 = 0xa1b2_3c4d;
@@ -56,13 +59,19 @@ fn write(folder: &TempDir, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
     path
 }
 
+/// Most tests count time from 1970 to keep their numbers short, so what is told of that is dropped.
 fn read_all(paths: &[impl AsRef<Path>]) -> Result<Collected, String> {
     let paths: Vec<_> = paths.iter().map(|path| path.as_ref().to_owned()).collect();
-    Collected::read(&paths, None).map_err(|error| error.to_string())
+    let mut read = Collected::read(&paths, None).map_err(|error| error.to_string())?;
+    read.forget(Quality::ClocksUnset);
+    Ok(read)
 }
 
+/// Nor need an ITCH file here have an end.
 fn read(bytes: &[u8]) -> Result<Collected, String> {
-    read_all(&[write(&TempDir::new().unwrap(), "input-20120605", bytes)])
+    let mut read = read_all(&[write(&TempDir::new().unwrap(), "input-20120605", bytes)])?;
+    read.forget(Quality::ItchDaysWithoutEnd);
+    Ok(read)
 }
 
 #[track_caller]
@@ -94,16 +103,17 @@ fn check_every_cut(file: &[u8], ends: &[usize], header_len: usize) {
 #[test]
 fn what_is_no_capture_is_refused_by_name() {
     let tar = [&[b'a'; 257][..], b"ustar"].concat();
+    let twice = compression::gzip(&compression::gzip(&pcap(&[(1, "frame")])));
     for (bytes, cause) in [
         (&b""[..], "is empty"),
         (b"date,venue,mpid\n2012-06-05,nasdaq,ABCD\n", "is not a capture"),
         (&[0; 5000], "is not a capture"),
-        (b"\xfd7zXZ\0\0", "xz"),
+        (&twice, "compressed twice"),
         (b"SQLite format 3\0", "fee --ledger"),
-        (b"BZh91AY&SY", "bzip2"),
+        (b"BZh91AY&SY", "cut short or damaged"),
         (b"PK\x03\x04", "zip"),
-        (b"\x04\x22\x4d\x18", "lz4"),
-        (&tar, "tar"),
+        (b"Rar!\x1a\x07\0", "RAR"),
+        (&tar, "archive that is cut short"),
         (b"snoop\0\0\0", "snoop"),
     ] {
         assert_says(&read(bytes).unwrap_err(), &["input-20120605: ", cause]);

@@ -53,13 +53,15 @@ fn an_unknown_link_type_is_named() {
 fn records_of_every_size_cross_the_edges_of_reads() {
     let mut random = fastrand::Rng::with_seed(1);
     let lens = (0..3000).map(|at| if at % 500 == 0 { 1 << 20 } else { random.usize(1..3000) });
-    let frames: Vec<_> = (1..).zip(lens).map(|(at, len)| (at, vec![at as u8; len])).collect();
+    let frames: Vec<_> =
+        (1..).zip(lens).map(|(at, len)| (at + (1 << 60), vec![at as u8; len])).collect();
     let folder = TempDir::new().unwrap();
     let path = write(&folder, "big", pcap(&frames));
     for has_spare_core in [false, true] {
         let (progress, mut read) = (Arc::default(), Collected::default());
-        let input = Input::probe(&path, None, &progress, &Sources::default()).unwrap();
-        let mut reader = reader::Reader::open(input, 0, &progress, has_spare_core).unwrap();
+        let file =
+            Captures::open(std::slice::from_ref(&path), None).unwrap().packet_files.remove(0);
+        let mut reader = file.open(&progress, has_spare_core).unwrap();
         assert_eq!(reader.read_until(Timestamp::MAX, &mut read).unwrap(), None);
         assert!(read.bytes().into_iter().eq(frames.iter().map(|frame| &frame.1)));
         assert_eq!(read.oddities, []);

@@ -3,22 +3,22 @@ use crate::model::Quality::{CaptureDrops, UntimedFrames};
 
 /// Writes blocks in one byte order.
 #[derive(Clone, Copy)]
-struct Blocks(Order);
+pub(super) struct Blocks(Order);
 
-const LITTLE: Blocks = Blocks(Order::Little);
+pub(super) const LITTLE: Blocks = Blocks(Order::Little);
 
 fn padded(bytes: &[u8]) -> Vec<u8> {
     [bytes, &[0; 3][..bytes.len().wrapping_neg() % 4]].concat()
 }
 
 impl Blocks {
-    fn block<const N: usize>(self, kind: u32, fields: [u32; N], rest: &[u8]) -> Vec<u8> {
+    pub fn block<const N: usize>(self, kind: u32, fields: [u32; N], rest: &[u8]) -> Vec<u8> {
         let body = [words(self.0, fields), padded(rest)].concat();
         let len = body.len() as u32 + 12;
         [words(self.0, [kind, len]), body, words(self.0, [len])].concat()
     }
 
-    fn option(self, code: u16, value: &[u8]) -> Vec<u8> {
+    pub fn option(self, code: u16, value: &[u8]) -> Vec<u8> {
         [words(self.0, [halves(self.0, code, value.len() as u16)]), padded(value)].concat()
     }
 
@@ -33,15 +33,15 @@ impl Blocks {
         self.block(0x0a0d_0d0a, [0x1a2b_3c4d, halves(self.0, 1, 0), !0, !0], &[])
     }
 
-    fn interface(self, link: u16, options: &[u8]) -> Vec<u8> {
+    pub fn interface(self, link: u16, options: &[u8]) -> Vec<u8> {
         self.block(1, [halves(self.0, link, 0), 0], options)
     }
 
-    fn start(self) -> Vec<u8> {
+    pub fn start(self) -> Vec<u8> {
         [self.section(), self.interface(1, &[])].concat()
     }
 
-    fn packet(self, interface: u32, ticks: u64, options: &[u8]) -> Vec<u8> {
+    pub fn packet(self, interface: u32, ticks: u64, options: &[u8]) -> Vec<u8> {
         let fields = [interface, (ticks >> 32) as u32, ticks as u32, 5, 60];
         self.block(6, fields, &[&padded(b"frame"), options].concat())
     }

@@ -1,0 +1,156 @@
+//! Arranges BinaryFILEs into days: whose books each belongs to, and whether they lack orders.
+//!
+//! A file with no start-of-messages event is the next part of a day, or a selection of symbols, or
+//! a day that lost its beginning. Only the last names orders that were never added, so such files
+//! are read once beforehand to look for one. Orders can then be marked uncertain from the first.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use foldhash::HashSet;
+use ordertap_protocols::{itch41, itch50};
+
+use super::binary_file::Version;
+use super::content::Content;
+use super::error::{CaptureError, Cause};
+use super::input::{ItchFile, Place};
+use super::name;
+use super::scan::Scan;
+use crate::capture::{Frame, Opening, Origin, Record, Sink};
+use crate::model::{Quality, Venue};
+
+/// How much of a pipe is looked through. A longer one cannot show that it lacks nothing.
+const MAX_PIPE_BYTES: usize = 64 << 20;
+/// Orders remembered at once. Past it, a day cannot show that it lacks nothing.
+const MAX_ORDERS: usize = 1 << 25;
+
+/// Puts `files` in the order of reading. `given` is the venue that the user named, which outranks
+/// a file's name. Returns a note for each name that it contradicts.
+pub(super) fn arrange(
+    files: &mut [ItchFile],
+    given: Option<Venue>,
+) -> Result<Vec<String>, CaptureError> {
+    let day = |file: &ItchFile| (file.file.day, file.file.venue);
+    files.sort_by(|a, b| {
+        let by_name = || name::natural_order(&a.name).cmp(&name::natural_order(&b.name));
+        (day(a), a.start, !a.starts_messages)
+            .cmp(&(day(b), b.start, !b.starts_messages))
+            .then_with(by_name)
+    });
+    refuse_copies(files, given)?;
+    for parts in files.chunk_by_mut(|a, b| day(a) == day(b) && !b.starts_messages) {
+        join(parts)?;
+    }
+    let Some(given) = given else { return Ok(Vec::new()) };
+    let contradiction = |file: &mut ItchFile| {
+        let named = file.file.venue.replace(given).filter(|&named| named != given)?;
+        Some(format!(
+            "{}: its name says {named}, but it is billed to {given}; leave out --venue and the \
+             `venue` setting to go by the name",
+            file.name
+        ))
+    };
+    Ok(files.iter_mut().filter_map(contradiction).collect())
+}
+
+/// BinaryFILEs have no sequence numbers to know a repeat by.
+fn refuse_copies(files: &[ItchFile], given: Option<Venue>) -> Result<(), CaptureError> {
+    let mut seen = HashMap::<_, Vec<&ItchFile>>::new();
+    for file in files {
+        let alike = seen.entry((file.start, file.fingerprint)).or_default();
+        let is_copy = |other: &&&ItchFile| match (given, file.file.venue, other.file.venue) {
+            (None, Some(venue), Some(other)) => venue == other,
+            _ => true,
+        };
+        if let Some(original) = alike.iter().find(is_copy) {
+            return Err(Cause::SameMessages(original.name.clone()).of(&file.name));
+        }
+        alike.push(file);
+    }
+    Ok(())
+}
+
+/// `parts` are the files of one venue's day, in order.
+fn join(parts: &mut [ItchFile]) -> Result<(), CaptureError> {
+    let (count, mut orders) = (parts.len(), HashSet::default());
+    let mut is_in_question = !matches!(parts, [ItchFile { starts_messages: true, .. }]);
+    for (at, part) in parts.iter_mut().enumerate() {
+        part.ends_day = at + 1 == count;
+        part.file.opening = Opening { continues: at > 0, lacks_orders: false };
+        if is_in_question && lacks_orders(part, &mut orders).map_err(|c| c.of(&part.name))? {
+            part.file.opening.lacks_orders = true;
+            is_in_question = false;
+        }
+    }
+    Ok(())
+}
+
+/// `orders` are those that earlier parts added, and gains those of this one.
+fn lacks_orders(part: &mut ItchFile, orders: &mut HashSet<u64>) -> Result<bool, Cause> {
+    let (mut file, mut origin) = (part.file, Origin::default());
+    let mut check =
+        Check { version: file.version, orders, has_started: false, lacks_orders: false };
+    match &mut part.place {
+        Place::Stored(stored) => {
+            let mut window = Content::open(&part.name, stored, &Arc::default())?.window;
+            while !check.lacks_orders
+                && file.deliver(&mut window, &mut origin, &mut check).is_none()
+            {}
+        }
+        Place::Pipe(content) => {
+            let has_more = content.window.fill_to(MAX_PIPE_BYTES);
+            file.parse(&mut Scan::new(content.window.bytes(), origin), &mut check);
+            check.lacks_orders |= has_more && !check.has_started;
+        }
+    }
+    Ok(check.lacks_orders)
+}
+
+struct Check<'a> {
+    version: Version,
+    orders: &'a mut HashSet<u64>,
+    /// The start of messages has gone by in this file, so nothing after it was joined late.
+    has_started: bool,
+    lacks_orders: bool,
+}
+
+/// Follows one message of either version, and gives whether any order that it names is known.
+macro_rules! follow {
+    ($version:ident, $bytes:expr, $orders:expr) => {{
+        use $version::Message;
+        match Message::decode($bytes) {
+            Ok(Message::AddOrder(m)) => {
+                $orders.insert(m.order_reference_number());
+                true
+            }
+            Ok(Message::OrderReplace(m)) => {
+                let is_known = $orders.remove(&m.original_order_reference_number());
+                $orders.insert(m.new_order_reference_number());
+                is_known
+            }
+            Ok(Message::OrderDelete(m)) => $orders.remove(&m.order_reference_number()),
+            Ok(Message::OrderExecuted(m)) => $orders.contains(&m.order_reference_number()),
+            Ok(Message::OrderCancel(m)) => $orders.contains(&m.order_reference_number()),
+            _ => true,
+        }
+    }};
+}
+
+impl Sink for Check<'_> {
+    fn frame(&mut self, _: &Frame<'_>) {}
+
+    fn record(&mut self, record: &Record<'_>) {
+        if record.starts_messages() || self.orders.len() == MAX_ORDERS {
+            self.has_started |= record.starts_messages();
+            self.orders.clear();
+        }
+        let is_known = match self.version {
+            Version::Itch41 => follow!(itch41, record.bytes, self.orders),
+            Version::Itch50 => follow!(itch50, record.bytes, self.orders),
+            Version::Itch52 => true,
+        };
+        self.lacks_orders |= !is_known && !self.has_started;
+    }
+
+    fn oddity(&mut self, _: Quality, _: u64, _: String) {}
+}

@@ -1,0 +1,321 @@
+//! The timestamps that taps and switches write into the frames that they mirror.
+//!
+//! | Device | Where | Fields, big-endian |
+//! |---|---|---|
+//! | Metamako | Trailer | Original FCS (4), extensions, seconds (4), nanoseconds (4), flags (1), device (2), port (1) |
+//! | Exablaze HPT | Trailer | Original FCS (4), device (1), port (1), seconds (4), binary fraction (5), reserved (1) |
+//! | Arista | EtherType 0xd28b | Subtype 1 (2), time scale (1), format (1), seconds (4 or 2), nanoseconds (4) |
+//!
+//! A new FCS may follow a trailer. The layouts agree with Wireshark's `metamako` and `exablaze`
+//! dissectors and with tcpdump's `arista` printer.
+
+use std::time::Duration;
+
+use super::LinkType;
+use crate::model::{Timestamp, Timestamps};
+
+/// 2001-01-01. A clock that was never set counts from 1970 or from 2000.
+pub(super) const EARLIEST_SET_CLOCK: Timestamp = Timestamp(978_307_200 * SECOND);
+/// Unchanged since 2017.
+pub(super) const TAI_AHEAD_OF_UTC: Duration = Duration::from_secs(37);
+
+const SECOND: u64 = 1_000_000_000;
+const DAY: u64 = 86_400 * SECOND;
+const TRAILER_LEN: usize = 16;
+const FCS_LEN: usize = 4;
+/// Without its FCS. A shorter frame is padded to this before a trailer is added.
+const MIN_FRAME_LEN: usize = 60;
+const ARISTA: u16 = 0xd28b;
+
+/// Why a frame that lacks its timestamp does or does not matter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Unstamped {
+    /// It cannot hold an order or a quote.
+    Harmless,
+    MayCount,
+}
+
+/// Reads the timestamps of one interface's frames.
+#[derive(Clone, Copy)]
+pub(super) struct Stamper {
+    kind: Timestamps,
+    /// The last timestamp that was read.
+    last: Option<Timestamp>,
+    /// What is taken from Arista timestamps that say they are TAI. The first of them decides.
+    tai_lead: Option<Duration>,
+}
+
+impl Stamper {
+    pub fn new(kind: Timestamps) -> Self {
+        Self { kind, last: None, tai_lead: None }
+    }
+
+    /// The frame's time by the clock that was asked for.
+    #[inline]
+    pub fn read(
+        &mut self,
+        captured: Timestamp,
+        link: LinkType,
+        bytes: &[u8],
+    ) -> Result<Timestamp, Unstamped> {
+        let trailer = match self.kind {
+            Timestamps::Capture => return Ok(captured),
+            Timestamps::Metamako => metamako,
+            Timestamps::Exablaze => exablaze,
+            Timestamps::Arista => |_: &[u8; TRAILER_LEN]| None,
+        };
+        let outline = Outline::of(link, bytes);
+        let time = match outline.arista.filter(|_| self.kind == Timestamps::Arista) {
+            Some(header) => self.arista(header, captured),
+            None => self.trailer(trailer, bytes, outline.end, captured),
+        };
+        self.last = time.or(self.last);
+        time.ok_or(outline.unstamped)
+    }
+
+    /// Nothing marks a trailer, or says whether an FCS follows it. It must lie past `end`, where
+    /// the packet ends. It is then believed if its time is within a day of the capture's or of the
+    /// last trailer's, or if it fills the frame exactly.
+    fn trailer(
+        &self,
+        read: fn(&[u8; TRAILER_LEN]) -> Option<Timestamp>,
+        bytes: &[u8],
+        end: Option<usize>,
+        captured: Timestamp,
+    ) -> Option<Timestamp> {
+        let spare = bytes.get(end.unwrap_or(0)..)?;
+        let at = |fcs_len| read(spare.get(..spare.len().checked_sub(fcs_len)?)?.last_chunk()?);
+        let distance = |time: &Timestamp| {
+            time.0.abs_diff(captured.0).min(time.0.abs_diff(self.last.unwrap_or(captured).0))
+        };
+        // Read four bytes off, nanoseconds pass for seconds of the years before 2001.
+        let is_set = |time: &Timestamp| *time >= EARLIEST_SET_CLOCK;
+        let nearest =
+            [at(0), at(FCS_LEN)].into_iter().flatten().filter(is_set).min_by_key(distance);
+        nearest.filter(|time| distance(time) < DAY).or_else(|| {
+            let fcs_len = bytes.len().checked_sub(end?.max(MIN_FRAME_LEN) + TRAILER_LEN)?;
+            at(fcs_len).filter(|_| fcs_len == 0 || fcs_len == FCS_LEN)
+        })
+    }
+
+    /// `header` runs from the time scale to the nanoseconds.
+    fn arista(&mut self, header: &[u8], captured: Timestamp) -> Option<Timestamp> {
+        let (seconds, nanos) = header[2..].split_at(header.len() - 6);
+        let seconds = match seconds.len() {
+            // The 48-bit form wraps every 18 hours, so the capture's clock supplies the rest.
+            2 => {
+                let near = captured.0 / SECOND;
+                let ahead = (number(seconds) as u16).wrapping_sub(near as u16).cast_signed();
+                near.saturating_add_signed(ahead.into())
+            }
+            _ => number(seconds),
+        };
+        let time = instant(seconds, number(nanos))?;
+        let lead = match header[0] {
+            // A switch says TAI even when its clock follows UTC, as the capture's clock then shows.
+            0 => *self.tai_lead.get_or_insert(match time.0.abs_diff(captured.0) / SECOND {
+                0..5 => Duration::ZERO,
+                _ => TAI_AHEAD_OF_UTC,
+            }),
+            1 => Duration::ZERO,
+            _ => return None,
+        };
+        Some(Timestamp(time.0.saturating_sub(lead.as_secs() * SECOND)))
+    }
+}
+
+fn metamako(trailer: &[u8; TRAILER_LEN]) -> Option<Timestamp> {
+    instant(number(&trailer[4..8]), number(&trailer[8..12]))
+}
+
+fn exablaze(trailer: &[u8; TRAILER_LEN]) -> Option<Timestamp> {
+    let nanos = (u128::from(number(&trailer[10..15])) * u128::from(SECOND)) >> 40;
+    instant(number(&trailer[6..10]), nanos as u64)
+}
+
+fn number(field: &[u8]) -> u64 {
+    field.iter().fold(0, |sum, &byte| sum << 8 | u64::from(byte))
+}
+
+fn instant(seconds: u64, nanos: u64) -> Option<Timestamp> {
+    let time = seconds.checked_mul(SECOND)?.checked_add(nanos)?;
+    (nanos < SECOND).then_some(Timestamp(time))
+}
+
+/// The little that must be known of a frame before it is dissected.
+struct Outline<'a> {
+    arista: Option<&'a [u8]>,
+    /// Where its TCP or UDP packet ends.
+    end: Option<usize>,
+    unstamped: Unstamped,
+}
+
+impl<'a> Outline<'a> {
+    fn of(link: LinkType, bytes: &'a [u8]) -> Self {
+        let mut outline = Self { arista: None, end: None, unstamped: Unstamped::MayCount };
+        if link == LinkType::ETHERNET && outline.is_harmless(bytes) == Some(true) {
+            outline.unstamped = Unstamped::Harmless;
+        }
+        outline
+    }
+
+    /// Fills in the outline on its way. `None` if the headers are cut short.
+    fn is_harmless(&mut self, bytes: &'a [u8]) -> Option<bool> {
+        let field = |at: usize, len| bytes.get(at..at + len).map(|field| number(field) as usize);
+        let mut at = 12;
+        let (protocol, transport, end) = loop {
+            let kind = field(at, 2)? as u16;
+            at += 2;
+            match kind {
+                0x8100 | 0x88a8 | 0x9100 => at += 2,
+                ARISTA => {
+                    let len = match *bytes.get(at..at + 4)? {
+                        [0, 1, _, 0x10..=0x1f] => 12,
+                        [0, 1, _, 0x20..=0x2f] => 10,
+                        _ => return None,
+                    };
+                    self.arista = self.arista.or(bytes.get(at + 2..at + len));
+                    at += len;
+                }
+                0x0800 => {
+                    let is_later_fragment = field(at + 6, 2)? & 0x1fff != 0;
+                    let transport =
+                        Some(at + 4 * (field(at, 1)? & 15)).filter(|_| !is_later_fragment);
+                    break (field(at + 9, 1)?, transport, at + field(at + 2, 2)?);
+                }
+                0x86dd => {
+                    // Multicast listeners report behind a hop-by-hop header.
+                    let (protocol, transport) = match field(at + 6, 1)? {
+                        0 => (field(at + 40, 1)?, at + 48 + 8 * field(at + 41, 1)?),
+                        protocol => (protocol, at + 40),
+                    };
+                    break (protocol, Some(transport), at + 40 + field(at + 4, 2)?);
+                }
+                // LLC, ARP, RARP, pause, LACP, 802.1X, Exablaze keyframes, LLDP, PTP and loopback.
+                0..0x0600
+                | 0x0806
+                | 0x8035
+                | 0x8808
+                | 0x8809
+                | 0x888e
+                | 0x88b5
+                | 0x88cc
+                | 0x88f7
+                | 0x9000 => return Some(true),
+                _ => return Some(false),
+            }
+        };
+        if !matches!(protocol, 6 | 17) {
+            // ICMP, IGMP, ICMPv6, EIGRP, OSPF, PIM and VRRP.
+            return Some(matches!(protocol, 1 | 2 | 58 | 88 | 89 | 103 | 112));
+        }
+        self.end = Some(end);
+        let at = transport?;
+        let header_len = if protocol == 6 { 4 * (field(at + 12, 1)? >> 4) } else { 8 };
+        // Well-known services, and SSDP, HSRP, BFD, mDNS and LLMNR.
+        let is_service = |port| matches!(port, 1..1024 | 1900 | 1985 | 3784 | 5353 | 5355);
+        Some(at + header_len == end || is_service(field(at, 2)?) || is_service(field(at + 2, 2)?))
+    }
+}
+
+#[cfg(test)]
+pub(super) mod tests {
+    use super::*;
+    use crate::capture::testing::{ethernet, ipv4, over_ipv4, tcp, udp, vlan};
+
+    const NOW: u64 = 1_700_000_000 * SECOND + 500_000_000;
+
+    /// `frame` as that device would pass it on at `time`, with no new FCS.
+    pub fn stamped(kind: Timestamps, time: u64, frame: &[u8]) -> Vec<u8> {
+        let [seconds, nanos] = [time / SECOND, time % SECOND].map(|n| (n as u32).to_be_bytes());
+        let fraction = (u128::from(time % SECOND) << 40).div_ceil(SECOND.into()).to_be_bytes();
+        let padded = [frame, &vec![0; MIN_FRAME_LEN.saturating_sub(frame.len())], b"fcs!"].concat();
+        match kind {
+            Timestamps::Capture => frame.into(),
+            Timestamps::Metamako => [&padded[..], &seconds, &nanos, &[1, 0, 165, 14]].concat(),
+            Timestamps::Exablaze => {
+                [&padded[..], &[0, 47], &seconds, &fraction[11..], &[0]].concat()
+            }
+            Timestamps::Arista => {
+                [&frame[..12], &[0xd2, 0x8b, 0, 1, 1, 0x10], &seconds, &nanos, &frame[12..]]
+                    .concat()
+            }
+        }
+    }
+
+    pub fn order() -> Vec<u8> {
+        over_ipv4(6, &tcp(40_000, 15_000, b"an order of some length, and more"))
+    }
+
+    fn read(kind: Timestamps, captured: u64, bytes: &[u8]) -> Result<u64, Unstamped> {
+        Stamper::new(kind).read(Timestamp(captured), LinkType::ETHERNET, bytes).map(|time| time.0)
+    }
+
+    #[test]
+    fn a_trailer_is_read_with_or_without_an_fcs_whatever_the_capture_clock_says() {
+        let short = ethernet(0x8100, &vlan(0x0800, &ipv4(17, 0, 0, &udp(9000, b"q"))));
+        for kind in [Timestamps::Metamako, Timestamps::Exablaze] {
+            for (frame, fcs) in
+                [(order(), &b""[..]), (order(), b"\0\0\0\x01"), (short.clone(), b"FCS!")]
+            {
+                let bytes = [&stamped(kind, NOW + 1, &frame), fcs].concat();
+                for captured in [NOW, NOW - 3 * DAY, 130_000 * SECOND] {
+                    assert_eq!(read(kind, captured, &bytes), Ok(NOW + 1), "{kind} {captured}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn metamako_extensions_lie_before_the_time() {
+        let mut bytes = stamped(Timestamps::Metamako, NOW, &order());
+        bytes.splice(bytes.len() - 12..bytes.len() - 12, [0, 0, 7, 0x20]);
+        assert_eq!(read(Timestamps::Metamako, NOW + SECOND, &bytes), Ok(NOW));
+    }
+
+    #[test]
+    fn arista_headers_of_either_length_and_time_scale_give_utc() {
+        // 0x6553ffff is the last second before the 48-bit form wraps.
+        let utc = 0x6553_ffff * SECOND + 9;
+        for (header, captured) in [
+            (&[1, 0x10, 0x65, 0x53, 0xff, 0xff][..], 0),
+            (&[0, 0x11, 0x65, 0x54, 0, 36], utc),
+            (&[0, 0x10, 0x65, 0x53, 0xff, 0xff], utc + SECOND),
+            (&[1, 0x20, 0xff, 0xff], utc + 3600 * SECOND),
+            (&[0, 0x21, 0, 36], utc - 3600 * SECOND),
+        ] {
+            let bytes =
+                ethernet(ARISTA, &[&[0, 1], header, &[0, 0, 0, 9], &order()[12..]].concat());
+            assert_eq!(read(Timestamps::Arista, captured, &bytes), Ok(utc), "{header:x?}");
+        }
+    }
+
+    #[test]
+    fn a_missing_stamp_matters_only_where_orders_or_quotes_may_be() {
+        let like_a_trailer = stamped(Timestamps::Metamako, NOW, b"a quote");
+        for (bytes, expected) in [
+            (order(), Unstamped::MayCount),
+            (ethernet(0x0800, &ipv4(17, 0, 1, &like_a_trailer)), Unstamped::MayCount),
+            (over_ipv4(47, &[0; 40]), Unstamped::MayCount),
+            (ethernet(0x8926, &[0; 60]), Unstamped::MayCount),
+            (over_ipv4(6, &tcp(40_000, 15_000, b"")), Unstamped::Harmless),
+            (over_ipv4(6, &tcp(40_000, 22, b"ssh")), Unstamped::Harmless),
+            (over_ipv4(1, &[0; 40]), Unstamped::Harmless),
+            (ethernet(0x0806, &[0; 46]), Unstamped::Harmless),
+        ] {
+            for kind in [Timestamps::Metamako, Timestamps::Exablaze, Timestamps::Arista] {
+                assert_eq!(read(kind, NOW, &bytes), Err(expected), "{kind} {bytes:x?}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_frame_cut_anywhere_gives_its_own_time_or_none() {
+        for kind in [Timestamps::Metamako, Timestamps::Exablaze, Timestamps::Arista] {
+            let bytes = stamped(kind, NOW, &order());
+            for len in 0..bytes.len() {
+                assert_eq!(read(kind, NOW, &bytes[..len]).unwrap_or(NOW), NOW, "{kind} {len}");
+            }
+        }
+    }
+}
