@@ -106,7 +106,12 @@ impl Tap {
                 last_tick = now;
             }
             if is_tick || sampler.is_filling() {
-                sampler.send(&takers.pipeline, interfaces.status(), &takers.clock);
+                sampler.send(
+                    &takers.pipeline,
+                    interfaces.status(),
+                    &takers.clock,
+                    interfaces.frame_time(now),
+                );
             }
         }
         Ok(())

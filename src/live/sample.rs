@@ -45,7 +45,8 @@ pub(super) struct Sample {
 
 pub(super) struct Sampler {
     sample: Sample,
-    started: Timestamp,
+    /// The capture time of the first sample.
+    started: Option<Timestamp>,
     accounts_told: usize,
     skipped: u64,
     full: Sender<Sample>,
@@ -71,7 +72,7 @@ pub(super) fn channel() -> (Sampler, Samples) {
     (
         Sampler {
             sample: new(),
-            started: Timestamp::now(),
+            started: None,
             accounts_told: 0,
             skipped: 0,
             full: send_full,
@@ -107,12 +108,13 @@ impl Sampler {
         self.sample.classified.len().max(self.sample.answered.len()) > LATENCIES / 2
     }
 
-    /// Sends the sample, if another buffer is free.
+    /// Sends the sample, if another buffer is free. `frame_time` is now, by the frames' clock.
     pub fn send<'a>(
         &mut self,
         pipeline: &Pipeline,
         interfaces: impl Iterator<Item = &'a InterfaceStatus>,
         clock: &SteadyClock,
+        frame_time: Timestamp,
     ) {
         let Ok(next) = self.empty.try_recv() else { return };
         let mut sample = mem::replace(&mut self.sample, next);
@@ -120,7 +122,9 @@ impl Sampler {
         sample.new_accounts.extend(pipeline.accounts()[told..].iter().map(|new| new.address));
         sample.vitals = Vitals {
             at: clock.now(),
-            silences: pipeline.silences(clock.now(), self.started).collect(),
+            silences: pipeline
+                .silences(frame_time, *self.started.get_or_insert(frame_time))
+                .collect(),
             is_clock_held: clock.is_held(),
             interfaces: interfaces.cloned().collect(),
             feeds: pipeline.feed_health().collect(),
