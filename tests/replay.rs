@@ -169,7 +169,7 @@ fn a_terminal_shows_progress_which_stays_out_of_the_result() {
 
 #[test]
 fn a_member_gets_the_notes_that_bear_on_it_and_a_typo_gets_a_suggestion() {
-    let day = Folder::day("--orders 2000 --accidents tcp-hole,feed-gap");
+    let day = Folder::day("--orders 2000 --accident tcp-hole,feed-gap");
     let all = day.json("replay --format json --ledger fees.db capture.pcap");
     let notes = |statement: &Value| {
         Vec::from_iter(items(&statement["notes"]).iter().map(|it| string(it).to_owned()))

@@ -12,6 +12,7 @@
 use std::time::Duration;
 
 use super::LinkType;
+use super::outline::{Outline, Unstamped, number};
 use crate::model::{Timestamp, Timestamps};
 
 /// 2001-01-01. A clock that was never set counts from 1970 or from 2000.
@@ -25,15 +26,6 @@ const TRAILER_LEN: usize = 16;
 const FCS_LEN: usize = 4;
 /// Without its FCS. A shorter frame is padded to this before a trailer is added.
 const MIN_FRAME_LEN: usize = 60;
-const ARISTA: u16 = 0xd28b;
-
-/// Why a frame that lacks its timestamp does or does not matter.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Unstamped {
-    /// It cannot hold an order or a quote.
-    Harmless,
-    MayCount,
-}
 
 /// Reads the timestamps of one interface's frames.
 #[derive(Clone, Copy)]
@@ -133,94 +125,15 @@ fn exablaze(trailer: &[u8; TRAILER_LEN]) -> Option<Timestamp> {
     instant(number(&trailer[6..10]), nanos as u64)
 }
 
-fn number(field: &[u8]) -> u64 {
-    field.iter().fold(0, |sum, &byte| sum << 8 | u64::from(byte))
-}
-
 fn instant(seconds: u64, nanos: u64) -> Option<Timestamp> {
     let time = seconds.checked_mul(SECOND)?.checked_add(nanos)?;
     (nanos < SECOND).then_some(Timestamp(time))
 }
 
-/// The little that must be known of a frame before it is dissected.
-struct Outline<'a> {
-    arista: Option<&'a [u8]>,
-    /// Where its TCP or UDP packet ends.
-    end: Option<usize>,
-    unstamped: Unstamped,
-}
-
-impl<'a> Outline<'a> {
-    fn of(link: LinkType, bytes: &'a [u8]) -> Self {
-        let mut outline = Self { arista: None, end: None, unstamped: Unstamped::MayCount };
-        if link == LinkType::ETHERNET && outline.is_harmless(bytes) == Some(true) {
-            outline.unstamped = Unstamped::Harmless;
-        }
-        outline
-    }
-
-    /// Fills in the outline on its way. `None` if the headers are cut short.
-    fn is_harmless(&mut self, bytes: &'a [u8]) -> Option<bool> {
-        let field = |at: usize, len| bytes.get(at..at + len).map(|field| number(field) as usize);
-        let mut at = 12;
-        let (protocol, transport, end) = loop {
-            let kind = field(at, 2)? as u16;
-            at += 2;
-            match kind {
-                0x8100 | 0x88a8 | 0x9100 => at += 2,
-                ARISTA => {
-                    let len = match *bytes.get(at..at + 4)? {
-                        [0, 1, _, 0x10..=0x1f] => 12,
-                        [0, 1, _, 0x20..=0x2f] => 10,
-                        _ => return None,
-                    };
-                    self.arista = self.arista.or(bytes.get(at + 2..at + len));
-                    at += len;
-                }
-                0x0800 => {
-                    let is_later_fragment = field(at + 6, 2)? & 0x1fff != 0;
-                    let transport =
-                        Some(at + 4 * (field(at, 1)? & 15)).filter(|_| !is_later_fragment);
-                    break (field(at + 9, 1)?, transport, at + field(at + 2, 2)?);
-                }
-                0x86dd => {
-                    // Multicast listeners report behind a hop-by-hop header.
-                    let (protocol, transport) = match field(at + 6, 1)? {
-                        0 => (field(at + 40, 1)?, at + 48 + 8 * field(at + 41, 1)?),
-                        protocol => (protocol, at + 40),
-                    };
-                    break (protocol, Some(transport), at + 40 + field(at + 4, 2)?);
-                }
-                // LLC, ARP, RARP, pause, LACP, 802.1X, Exablaze keyframes, LLDP, PTP and loopback.
-                0..0x0600
-                | 0x0806
-                | 0x8035
-                | 0x8808
-                | 0x8809
-                | 0x888e
-                | 0x88b5
-                | 0x88cc
-                | 0x88f7
-                | 0x9000 => return Some(true),
-                _ => return Some(false),
-            }
-        };
-        if !matches!(protocol, 6 | 17) {
-            // ICMP, IGMP, ICMPv6, EIGRP, OSPF, PIM and VRRP.
-            return Some(matches!(protocol, 1 | 2 | 58 | 88 | 89 | 103 | 112));
-        }
-        self.end = Some(end);
-        let at = transport?;
-        let header_len = if protocol == 6 { 4 * (field(at + 12, 1)? >> 4) } else { 8 };
-        // Well-known services, and SSDP, HSRP, BFD, mDNS and LLMNR.
-        let is_service = |port| matches!(port, 1..1024 | 1900 | 1985 | 3784 | 5353 | 5355);
-        Some(at + header_len == end || is_service(field(at, 2)?) || is_service(field(at + 2, 2)?))
-    }
-}
-
 #[cfg(test)]
 pub(super) mod tests {
     use super::*;
+    use crate::capture::outline::ARISTA;
     use crate::capture::testing::{ethernet, ipv4, over_ipv4, tcp, udp, vlan};
 
     const NOW: u64 = 1_700_000_000 * SECOND + 500_000_000;

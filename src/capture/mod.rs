@@ -4,6 +4,7 @@ mod file;
 mod frame;
 mod hardware;
 mod link;
+mod outline;
 mod pcapng_codes;
 mod recorder;
 #[cfg(target_os = "linux")]

@@ -14,10 +14,11 @@ use super::error::Cause;
 use super::format::Format;
 use super::name;
 use super::reader::{MAX_SECTIONS, Reader, SectionStart};
+use super::rotation::Glance;
 use super::scan::Discard;
 use super::stored::{Scratch, Stored};
 use crate::capture::sources::Sources;
-use crate::capture::{Frame, Origin, Record, Sink};
+use crate::capture::{Origin, Sink};
 use crate::model::{Day, Quality, Timestamp};
 
 /// How much of an input is looked at to tell its format.
@@ -105,6 +106,7 @@ impl Probe {
                 place,
                 sources,
                 part: None,
+                strays: Vec::new(),
             }));
         };
         let path = Path::new(&name);
@@ -132,6 +134,7 @@ pub(super) struct PacketFile {
     pub place: Place<Reader>,
     sources: Sources,
     part: Option<Part>,
+    strays: Vec<u64>,
 }
 
 /// A section that is read apart from the others in its file.
@@ -149,7 +152,25 @@ impl PacketFile {
 
     fn at(&self, stored: Stored, part: Option<Part>) -> Self {
         let (name, sources) = (self.name.clone(), self.sources.clone());
-        Self { name, sources, place: Place::Stored(stored), part, ..*self }
+        Self {
+            name,
+            sources,
+            place: Place::Stored(stored),
+            part,
+            strays: self.strays.clone(),
+            ..*self
+        }
+    }
+
+    /// For a pass that only looks. `None` for a pipe, or a file that can no longer be opened.
+    pub fn reread(&self) -> Option<Reader> {
+        self.try_clone()?.open(&Arc::default(), false).ok()
+    }
+
+    /// Makes its first or last frame take its neighbour's time.
+    pub fn disbelieve(&mut self, number: u64) {
+        self.strays.push(number);
+        self.start = self.reread().and_then(|reader| Start::of(reader).ok()).unwrap_or(self.start);
     }
 
     /// With `has_spare_core`, reading overlaps with whatever the sink does.
@@ -161,7 +182,7 @@ impl PacketFile {
                 Reader::new(Content::open(&self.name, &stored, progress)?, self.sources)
             }
         };
-        reader.origin.source = self.source;
+        (reader.origin.source, reader.strays) = (self.source, self.strays);
         if let Some(Part { start, was_compressed }) = self.part {
             (reader.origin.number, reader.content.offset) = (start.frames_before, start.offset);
             reader.content.is_compressed = was_compressed;
@@ -176,8 +197,7 @@ impl PacketFile {
     /// Reads the whole file, and if its frames come out of order, gives each of its sections as an
     /// input to be merged. Where that fails the file stays whole, and its reading tells what is wrong.
     pub fn sections(&self, scratch: &mut Scratch) -> Option<Vec<Self>> {
-        let whole = self.try_clone().filter(|_| self.part.is_none())?;
-        let mut reader = whole.open(&Arc::default(), false).ok()?;
+        let mut reader = self.part.is_none().then(|| self.reread())??;
         reader.read_until(Timestamp::MAX, &mut Discard).ok()?;
         let (starts, was_compressed) = (&reader.sections, reader.content.is_compressed);
         if !reader.was_out_of_order() || starts.len() == MAX_SECTIONS {
@@ -197,8 +217,7 @@ impl PacketFile {
         };
         let section = |(stored, &start)| {
             let section = self.at(stored, Some(Part { start, was_compressed }));
-            let reader = section.try_clone()?.open(&Arc::default(), false).ok()?;
-            Some(Self { start: Start::of(reader).ok()?, ..section })
+            Some(Self { start: Start::of(section.reread()?).ok()?, ..section })
         };
         pieces.into_iter().zip(starts).map(section).collect()
     }
@@ -262,23 +281,15 @@ impl ItchFile {
 }
 
 impl Start {
+    /// The first time that differs from `time`.
+    pub fn next_time(&self) -> Option<Timestamp> {
+        self.then.map(|(time, _)| time)
+    }
+
     fn of(mut reader: Reader) -> Result<Self, Cause> {
         let Some(time) = reader.start()? else { return Ok(Self::default()) };
-        let mut checksum = Checksum::default();
-        let next = reader.read_until(time, &mut checksum)?;
-        Ok(Self { time: Some(time), then: next.map(|next| (next, checksum.0.finalize())) })
+        let mut glance = Glance::default();
+        let next = reader.read_until(time, &mut glance)?;
+        Ok(Self { time: Some(time), then: next.map(|next| (next, glance.checksum.finalize())) })
     }
-}
-
-#[derive(Default)]
-struct Checksum(crc32fast::Hasher);
-
-impl Sink for Checksum {
-    fn frame(&mut self, frame: &Frame<'_>) {
-        self.0.update(frame.bytes);
-    }
-
-    fn record(&mut self, _: &Record<'_>) {}
-
-    fn oddity(&mut self, _: Quality, _: u64, _: String) {}
 }

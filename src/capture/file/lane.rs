@@ -6,7 +6,8 @@ use super::doubts::{Doubt, Doubts};
 use super::scan::{Captured, Stamp};
 use super::strays::{Neighbours, is_behind};
 use crate::capture::LinkType;
-use crate::capture::hardware::{EARLIEST_SET_CLOCK, Stamper, Unstamped};
+use crate::capture::hardware::{EARLIEST_SET_CLOCK, Stamper};
+use crate::capture::outline::Unstamped;
 use crate::capture::sources::ClockSettings;
 use crate::model::Timestamp;
 
@@ -75,8 +76,10 @@ impl Lane {
         doubts: &mut Doubts,
     ) -> Held {
         let Captured { link, stamp, bytes, wire_len, .. } = *packet;
-        let captured = stamp.time().unwrap_or(file_time);
+        let captured =
+            if let Stamp::Stray(time) = stamp { time } else { stamp.time().unwrap_or(file_time) };
         let (time, doubt) = match (self.stamper.read(captured, link, bytes), stamp) {
+            (_, Stamp::Stray(_)) => (None, Some(Doubt::Stray)),
             (Err(Unstamped::MayCount), _) => (None, Some(Doubt::Unstamped)),
             (Err(Unstamped::Harmless), _) => (None, Some(Doubt::Untimed)),
             (Ok(time), _) if self.settings.reads_frames() => (Some(time), None),

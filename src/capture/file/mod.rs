@@ -20,6 +20,7 @@ mod packets;
 mod pcap;
 mod pcapng;
 mod reader;
+mod rotation;
 mod scan;
 mod stored;
 mod strays;
@@ -83,6 +84,8 @@ impl Captures {
         let mut captures = Self::arranged(Survey::of(paths, probe)?, config.venue)?;
         if captures.total_bytes().is_some_and(|total| total <= SMALL_INPUT_BYTES) {
             captures.untangle();
+        } else {
+            captures.check_edges(rotation::stray_first);
         }
         Ok(captures)
     }
@@ -127,8 +130,8 @@ impl Captures {
     }
 
     /// Reads every file once, to find those whose frames are out of order because joined files
-    /// overlap or an interface is declared late. Their sections will be merged like files.
-    /// Returns whether there were any.
+    /// overlap or an interface is declared late. Their sections will be merged like files. It also
+    /// finds stray timestamps where rotated files meet. Returns whether it found anything.
     pub fn untangle(&mut self) -> bool {
         let (mut scratch, mut has_changed) = (self.shared.scratch.clone(), false);
         for file in std::mem::take(&mut self.packet_files) {
@@ -138,6 +141,18 @@ impl Captures {
         }
         self.packet_files.sort_by_key(|file| file.start);
         has_changed
+            | self.check_edges(rotation::stray_first)
+            | self.check_edges(rotation::stray_last)
+    }
+
+    /// Returns whether `check` found a stray frame.
+    fn check_edges(&mut self, check: rotation::Check) -> bool {
+        let files = &mut self.packet_files;
+        let strays: Vec<_> =
+            (0..files.len()).filter_map(|at| Some((at, check(files, at)?))).collect();
+        strays.iter().for_each(|&(at, number)| files[at].disbelieve(number));
+        files.sort_by_key(|file| file.start);
+        !strays.is_empty()
     }
 
     /// One for each source in the configuration that is none of the inputs.

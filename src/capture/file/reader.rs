@@ -7,7 +7,7 @@ use super::content::Content;
 use super::doubts::Doubt;
 use super::error::Cause;
 use super::packets::Packets;
-use super::scan::{Discard, Item, Scan, Stop};
+use super::scan::{Discard, Item, Scan, Stamp, Stop};
 use super::timeline::Timeline;
 use crate::capture::sources::Sources;
 use crate::capture::{Origin, Sink};
@@ -39,6 +39,8 @@ pub(super) struct Reader {
     pub origin: Origin,
     /// The first `MAX_SECTIONS` of those that have been reached.
     pub sections: Vec<SectionStart>,
+    /// The numbers of first or last frames whose timestamps are known to be wrong.
+    pub strays: Vec<u64>,
     sources: Sources,
     packets: Packets,
     timeline: Timeline,
@@ -54,6 +56,7 @@ impl Reader {
             content,
             origin: Origin::default(),
             sections: Vec::new(),
+            strays: Vec::new(),
             sources,
             packets: Packets::default(),
             timeline: Timeline::default(),
@@ -151,8 +154,11 @@ impl Reader {
         let window = &mut self.content.window;
         let (bytes, mut rest) = (window.bytes(), window.bytes());
         match self.packets.next(&mut rest) {
-            Ok(Item::Packet(packet)) => {
+            Ok(Item::Packet(mut packet)) => {
                 self.origin.number += 1;
+                if self.strays.contains(&self.origin.number) {
+                    packet.stamp = packet.stamp.time().map_or(Stamp::None, Stamp::Stray);
+                }
                 self.timeline.push(&packet, self.origin.number);
             }
             Ok(Item::Interface { link, name }) => {

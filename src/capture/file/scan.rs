@@ -50,6 +50,8 @@ pub(super) enum Stamp {
     At(Timestamp),
     /// Its fraction is a second or more, and this is a guess.
     Impossible(Timestamp),
+    /// Another file has shown it to be wrong.
+    Stray(Timestamp),
     None,
 }
 
@@ -57,7 +59,7 @@ impl Stamp {
     pub fn time(self) -> Option<Timestamp> {
         match self {
             Self::At(time) | Self::Impossible(time) => Some(time),
-            Self::None => None,
+            Self::Stray(_) | Self::None => None,
         }
     }
 }

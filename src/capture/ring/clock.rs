@@ -3,7 +3,8 @@
 //! A live frame cannot wait for the next to show that its timestamp is wrong. The capture's own
 //! clock is the witness instead: a hardware timestamp should keep its distance from that.
 
-use crate::capture::hardware::{EARLIEST_SET_CLOCK, Stamper, Unstamped};
+use crate::capture::hardware::{EARLIEST_SET_CLOCK, Stamper};
+use crate::capture::outline::Unstamped;
 use crate::capture::sources::ClockSettings;
 use crate::capture::{LinkType, Sink};
 use crate::model::{ClockOffset, Quality, Timestamp};

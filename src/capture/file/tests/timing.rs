@@ -3,7 +3,7 @@
 use super::pcapng::LITTLE;
 use super::*;
 use crate::capture::hardware::tests::{order, stamped};
-use crate::capture::testing::ethernet;
+use crate::capture::testing::{ethernet, over_ipv4, tcp};
 use crate::model::Quality::*;
 use crate::model::{ClockOffset, Source, Timestamps};
 
@@ -97,6 +97,26 @@ fn a_real_jump_is_told_from_a_stray() {
         assert_gives(&piped(&pcap_at(seconds)), expected, strays);
         assert_gives(&piped(&pcapng_at(seconds)), expected, strays);
     }
+}
+
+#[test]
+fn where_rotated_files_meet_each_shows_a_stray_at_the_edge_of_the_other() {
+    let file = |port, seconds: &[i64]| {
+        let frame = over_ipv4(6, &tcp(40_000, port, b"an order"));
+        pcap(&seconds.iter().map(|&seconds| (at(seconds), &frame)).collect::<Vec<_>>())
+    };
+    for wrong in [120, 3600, DAY] {
+        let read = read_with(&[], &[&file(9000, &[1, 2, 3]), &file(9000, &[4 - wrong, 5, 6])]);
+        assert_gives(&read, &[1, 2, 3, 5, 5, 6], &[(StrayTimestamps, 1)]);
+        let read = read_with(&[], &[&file(9000, &[1, 2, 3 + wrong]), &file(9000, &[4, 5, 6])]);
+        assert_gives(&read, &[1, 2, 2, 4, 5, 6], &[(StrayTimestamps, 1)]);
+    }
+    // Another conversation is no witness, and neither is a file that runs beside this one.
+    let read =
+        read_with(&[], &[&file(9001, &[1, 2]), &file(9000, &[-3600, 3, 3600]), &file(9001, &[4])]);
+    assert_gives(&read, &[-3600, 1, 2, 3, 4, 3600], &[]);
+    let read = read_with(&[], &[&file(9000, &[1, 2, 9]), &file(9000, &[-3600, 3, 3600])]);
+    assert_gives(&read, &[-3600, 1, 2, 3, 9, 3600], &[]);
 }
 
 #[test]

@@ -3,7 +3,9 @@ mod network;
 use std::net::{SocketAddr, UdpSocket};
 
 use super::*;
+use crate::capture::hardware::tests::{order, stamped};
 use crate::capture::testing::{Collected, SERVER, ethernet, ipv4, ipv6, over_ipv4, tcp, udp, vlan};
+use crate::model::{ClockOffset, Source, Timestamps};
 use crate::model::{Feed, FeedProtocol, Port, PortProtocol, Quality, Repricing, Timestamp};
 use network::{Cable, ip, isolate};
 
@@ -147,6 +149,26 @@ fn every_frame_is_delivered_or_counted_as_dropped() {
     }
     assert_eq!(seen.bytes(), (0..3).flat_map(|_| 0..64).map(numbered).collect::<Vec<_>>());
     assert_eq!(seen.count(Quality::KernelDrops), 3 * 36);
+}
+
+#[test]
+#[ignore = "needs root and iproute2"]
+fn trailers_and_offsets_decide_the_order_of_interfaces() {
+    isolate();
+    let cables = ["tap0", "tap1"].map(Cable::to);
+    let sources = vec![
+        Source { timestamps: Some(Timestamps::Metamako), ..Source::named("tap*") },
+        Source { clock_offset: Some(ClockOffset(-100)), ..Source::named("tap1") },
+    ];
+    let config = Config { sources, ..Config::default() };
+    let interfaces = open(&["tap0", "tap1"], &config, SMALL).unwrap();
+    let start = Timestamp::now().0;
+    let long = over_ipv4(17, &udp(2000, &[1; 9000]));
+    for (cable, nanos, frame) in [(0, 2, order()), (0, 4, long), (1, 101, order())] {
+        cables[cable].send(&stamped(Timestamps::Metamako, start + nanos, &frame));
+    }
+    let seen = finish(interfaces);
+    assert_eq!((seen.times(), seen.oddities), ([1, 2, 4].map(|n| start + n).into(), vec![]));
 }
 
 #[test]
