@@ -170,13 +170,13 @@ fn a_terminal_shows_progress_which_stays_out_of_the_result() {
 #[test]
 fn a_member_gets_the_notes_that_bear_on_it_and_a_typo_gets_a_suggestion() {
     let day = Folder::day("--orders 2000 --accident tcp-hole,feed-gap");
-    let all = day.json("replay --format json --ledger fees.db capture.pcap");
+    let all = day.json("replay --ledger fees.db capture.pcap");
     let notes = |statement: &Value| {
         Vec::from_iter(items(&statement["notes"]).iter().map(|it| string(it).to_owned()))
     };
     let members = Vec::from_iter(items(&all["statements"]).iter().map(|it| string(&it["mpid"])));
     for member in &members {
-        let own = notes(&day.json(&format!("fee --ledger fees.db --format json --mpid {member}")));
+        let own = notes(&day.json(&format!("fee --ledger fees.db --mpid {member}")));
         let bears = |note: &&String| !note.contains("(orders of") || note.contains(member);
         assert_eq!(own.len(), notes(&all).iter().filter(bears).count(), "{own:#?}");
         assert!(own.iter().any(|note| note.contains("lost messages")), "{own:#?}");
@@ -185,7 +185,8 @@ fn a_member_gets_the_notes_that_bear_on_it_and_a_typo_gets_a_suggestion() {
     }
     assert!(notes(&all).iter().any(|note| note.contains("(orders of")), "{all}");
 
-    let typo = format!("{}9", &members[0][..3]);
+    let member = members.iter().find(|member| !member.starts_with('(')).unwrap();
+    let typo = format!("{}9", &member[..3]);
     for command in [
         "replay capture.pcap",
         "explain capture.pcap",
@@ -194,7 +195,7 @@ fn a_member_gets_the_notes_that_bear_on_it_and_a_typo_gets_a_suggestion() {
     ] {
         let (_, errors) = day.exits(0, &format!("{command} --mpid {typo}"));
         assert!(
-            says(&errors, &format!("{typo} has no orders; did you mean {}?", members[0])),
+            says(&errors, &format!("{typo} has no orders; did you mean {member}?")),
             "{errors}"
         );
     }
