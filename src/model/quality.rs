@@ -71,6 +71,7 @@ qualities! {
     UnknownMessages = "unknown_messages", false, "messages of a type that the tap does not know";
     UnknownCodes = "unknown_codes", false, "orders and fills with a code that the tap does not know";
     MalformedMessages = "malformed_messages", true, "messages of a known type that could not be decoded";
+    InvalidRequests = "invalid_requests", false, "messages from a member that could not be decoded, which the exchange should reject";
     RepeatedMessages = "repeated_messages", false, "order entry messages that were resent, replayed or mirrored, and counted once";
     UnverifiableReplays = "unverifiable_replays", true, "replayed orders left out because they are too old to check for repeats";
     DropCopyReports = "drop_copy_reports", false, "reports on drop-copy sessions, which are not counted";

@@ -123,6 +123,7 @@ impl Pipeline {
     pub fn prepare(&mut self) {
         crate::table::avoid_pauses();
         self.stages.is_prepared = true;
+        self.stages.connections.hurry();
         while !self.stages.engine.prepare() {}
     }
 

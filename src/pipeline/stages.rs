@@ -257,7 +257,7 @@ impl Stages {
     }
 
     pub fn end_day(&mut self, next: Day) {
-        self.connections.release_places(&mut self.out);
+        self.connections.end_day(&mut self.out);
         self.apply();
         self.clocks.end_day(&mut self.feeds, &mut self.out);
         self.engine.end_day(next, &mut self.out.oddities);

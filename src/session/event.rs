@@ -256,7 +256,6 @@ pub(crate) enum News {
     /// Bytes from the exchange are missing.
     Loss,
     /// Bytes from the client are missing, or none of them are captured.
-    #[allow(dead_code)]
     InboundLoss,
     /// The exchange's stream began earlier than it seemed, and its reports will come again.
     Restart,

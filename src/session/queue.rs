@@ -46,6 +46,11 @@ impl Queue {
         self.waiting.len() + self.tail.len() + self.held.len() > MAX_WAITING
     }
 
+    /// Whether those that can do without their places should give them up, before all have to.
+    pub(super) fn is_half_full(&self) -> bool {
+        self.waiting.len() + self.tail.len() + self.held.len() > MAX_WAITING / 2
+    }
+
     pub fn is_held(&self) -> bool {
         !self.held.is_empty()
     }

@@ -67,6 +67,7 @@ tags! {
     96 RAW_DATA "raw_data",
     97 POSS_RESEND "poss_resend",
     98 ENCRYPT_METHOD "encrypt_method",
+    100 EX_DESTINATION "ex_destination",
     108 HEART_BT_INT "heart_bt_int",
     109 CLIENT_ID "client_id",
     110 MIN_QTY "min_qty",

@@ -2,7 +2,7 @@
 //!
 //! Every byte is delivered once and in order, without a copy when it arrives in order. Bytes that
 //! were never captured are reported at their exact size. Where segments overlap, the bytes that
-//! are delivered first stand.
+//! were captured first stand.
 
 #[cfg(test)]
 mod tests;
@@ -28,18 +28,19 @@ const MAX_OPENING: usize = 8 << 10;
 /// A segment further ahead or behind than this belongs to another connection on the same ports.
 const WINDOW: Range<i64> = -(64 << 20)..1 << 30;
 
-/// Given-up holes that are remembered in case their bytes turn up.
-const MAX_GIVEN_UP: usize = 16;
+/// How far ahead a segment with no bytes of its own is believed, where nothing else bears it out.
+/// A reset or a FIN that is further from the next byte is a stray, which the receiver ignores too.
+const NEAR: i64 = 256 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Chunk<'a> {
     Bytes(&'a [u8]),
     /// So many bytes are missing here.
     Lost(u64),
-    /// So many bytes that were reported lost came after all, too late to be delivered.
-    Late(u64),
     /// So many bytes were seen before.
     Repeated(u64),
+    /// So many of the repeated bytes differ from the copies that wait behind a hole.
+    Conflicting(u64),
     /// A segment came early and waits. It ends so many bytes past what has been delivered.
     Early(u64),
     /// The stream began earlier than it seemed. All of it is delivered again.
@@ -52,11 +53,19 @@ struct Held {
     missing: u32,
 }
 
+impl Held {
+    fn weight(&self) -> usize {
+        self.bytes.len().max(SEGMENT_WEIGHT)
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Stream {
     started: bool,
     /// The sequence number of the first byte, where the handshake was seen.
     first: Option<u32>,
+    /// Where the stream started, as `next` counts.
+    start: u64,
     /// The next byte to deliver. Its low 32 bits are the sequence number, and it never wraps.
     next: u64,
     /// The end of what is known to have been sent.
@@ -65,15 +74,19 @@ pub(crate) struct Stream {
     acknowledged: u64,
     /// The peer's acknowledgements have been seen to fit this stream.
     peer_fits: bool,
-    /// The peer's first and latest acknowledgement, until the stream starts.
-    unheard: Option<(u32, u32)>,
+    /// The peer's first and latest acknowledgement, until one fits.
+    untested: Option<(u32, u32)>,
+    /// The sequence number of the first empty segment, until the stream starts.
+    announced: Option<u32>,
+    /// The bytes that only a reset says were sent.
+    reset: Option<Range<u64>>,
     /// Where the FIN is, which takes a sequence number but is no byte.
     end: Option<u64>,
+    /// No two of them overlap.
     held: BTreeMap<u64, Held>,
     held_weight: usize,
     /// The hole that was last seen waiting, and since when.
     waiting: Option<(u64, Timestamp)>,
-    given_up: Vec<Range<u64>>,
     /// All that was delivered, while there was no handshake and it is little.
     opening: Option<Vec<u8>>,
 }
@@ -127,6 +140,46 @@ impl Stream {
     fn start(&mut self, seq: u32) {
         self.started = true;
         self.next = 1 << 32 | u64::from(seq);
+        self.start = self.next;
+    }
+
+    /// Starts a stream that has no handshake, and may yet prove to have begun earlier.
+    fn join(&mut self, seq: u32) {
+        self.start(seq);
+        self.opening = Some(Vec::new());
+    }
+
+    /// Starts the stream at an empty segment, if `seq` shows that bytes have been sent since.
+    fn join_if_sent(&mut self, seq: u32) {
+        // A keep-alive probe is numbered one too low, and a FIN takes one number.
+        let shows_bytes = |&first: &u32| (2..NEAR).contains(&seq.wrapping_sub(first).into());
+        if let Some(first) = self.announced.filter(shows_bytes).filter(|_| !self.started) {
+            self.join(first);
+        }
+    }
+
+    /// Whether a reset or a FIN at `seq` can be this stream's own.
+    pub fn can_end_at(&self, seq: u32) -> bool {
+        let sent = self.sent.saturating_sub(self.next) as i64;
+        !self.started || (-NEAR..sent + NEAR).contains(&self.distance(seq))
+    }
+
+    /// Notes a reset at `seq`. What it shows is believed only by `finish`, in case more follows.
+    pub fn reset(&mut self, seq: u32) {
+        self.join_if_sent(seq);
+        // One byte more may be a FIN that was not captured.
+        if self.started && self.distance(seq) > 1 {
+            self.reset = Some(self.next.max(self.sent)..self.position(seq));
+        }
+    }
+
+    /// Notes that nothing more will come. The bytes that a last reset showed become a hole.
+    pub fn finish(&mut self) {
+        if let Some(reset) =
+            self.reset.take().filter(|reset| reset.start == self.next.max(self.sent))
+        {
+            self.reach(reset.end);
+        }
     }
 
     /// Notes a SYN whose first byte will be `first`.
@@ -180,47 +233,58 @@ impl Stream {
 
     #[inline(never)]
     fn take_untested_ack(&mut self, ack: u32) -> bool {
-        if !self.started {
-            self.acknowledge(ack);
-        }
-        self.peer_fits |= self.started && ack == self.next as u32;
+        self.acknowledge(ack);
         self.distance(ack) <= 0 || !self.peer_fits
     }
 
-    /// Notes the peer's acknowledgement, which can show bytes that the tap never saw.
-    #[inline]
-    pub fn acknowledge(&mut self, ack: u32) {
-        // A stream can have a hole before its first acknowledgement.
-        self.peer_fits |= self.has_hole() && self.position(ack) == self.sent;
-        match self.distance(ack) {
-            0 => self.peer_fits = self.started,
-            // Zero is what a packet generator leaves in the field.
-            ahead @ 1.. if self.peer_fits && ack != 0 && ahead < MAX_HELD as i64 => {
-                self.acknowledged = self.acknowledged.max(self.position(ack));
-                // One byte more may be a FIN that was not captured.
-                if ahead > 1 {
-                    self.reach(self.acknowledged);
-                }
-            }
-            _ if !self.started => self.unheard.get_or_insert((ack, ack)).1 = ack,
-            _ => {}
+    /// Packet generators leave the field unset, so acknowledgements are believed only once one has
+    /// named a byte of this stream.
+    fn test_ack(&mut self, ack: u32) {
+        let (first, previous) = self.untested.unwrap_or((ack, ack));
+        self.untested = Some((first, ack));
+        if self.announced == Some(previous) {
+            self.join_if_sent(ack);
         }
+        let fits = |ack| (self.start..=self.sent.max(self.next)).contains(&self.position(ack));
+        self.peer_fits = self.started && (fits(ack) || fits(previous));
+    }
+
+    /// Notes the peer's acknowledgement, which can show bytes that the tap never saw.
+    pub fn acknowledge(&mut self, ack: u32) {
+        if !self.peer_fits {
+            self.test_ack(ack);
+        }
+        // Zero is what a packet generator leaves in the field.
+        let ahead = self.distance(ack);
+        if self.peer_fits && ack != 0 && (1..MAX_HELD as i64).contains(&ahead) {
+            self.acknowledged = self.acknowledged.max(self.position(ack));
+            // One byte more may be a FIN that was not captured.
+            if ahead > 1 {
+                self.reach(self.acknowledged);
+            }
+        }
+    }
+
+    /// How many bytes the peer has acknowledged that have yet to be delivered.
+    pub fn overdue(&self) -> u64 {
+        self.acknowledged.min(self.sent).saturating_sub(self.next)
+    }
+
+    /// Before the stream starts: how many bytes from `seq` on the peer's first packet acknowledged.
+    pub fn acknowledged_from(&self, seq: u32) -> u64 {
+        let ahead = self.untested.map_or(0, |(first, _)| first.wrapping_sub(seq).into());
+        if ahead < NEAR { ahead as u64 } else { 0 }
     }
 
     /// Whether `peer` has acknowledged a SYN or bytes of this stream, none of which was captured.
     pub fn is_unheard(&self, peer: &Self) -> bool {
         let shows =
             |(first, latest): (u32, u32)| peer.first.is_some() || latest.wrapping_sub(first) > 1;
-        !self.started && self.unheard.is_some_and(shows)
+        !self.started && self.untested.is_some_and(shows)
     }
 
     fn reach(&mut self, position: u64) {
         self.sent = self.sent.max(position.min(self.end.unwrap_or(u64::MAX)));
-    }
-
-    /// Whether the receiver has read bytes that wait here behind a hole.
-    pub fn is_overtaken(&self) -> bool {
-        self.held.first_key_value().is_some_and(|(&at, _)| self.acknowledged > at)
     }
 
     /// Takes any segment. `missing` bytes after `bytes` were cut off by the snap length.
@@ -232,24 +296,28 @@ impl Stream {
         deliver: &mut impl FnMut(Chunk<'_>),
     ) {
         let len = bytes.len() as u64 + u64::from(missing);
+        self.join_if_sent(seq);
         if len == 0 {
+            self.announced.get_or_insert(seq);
             if self.started && (2..MAX_HELD as i64).contains(&self.distance(seq)) {
                 self.reach(self.position(seq));
             }
             return;
         }
         if !self.started {
-            self.start(seq);
-            self.opening = Some(Vec::new());
+            self.join(seq);
         }
         let at = self.position(seq);
         self.restart_from(at, deliver);
         self.sent = self.sent.max(at + len);
-        if at > self.next {
-            return self.hold(at, bytes, missing, deliver);
+        if at <= self.next && self.held.is_empty() {
+            return self.accept(at, bytes, missing, deliver);
         }
-        self.accept(at, bytes, missing, deliver);
+        self.hold(at, bytes, missing, deliver);
         self.deliver_held(deliver);
+        while self.held_weight > MAX_HELD {
+            self.give_up(deliver);
+        }
     }
 
     fn restart_from(&mut self, at: u64, deliver: &mut impl FnMut(Chunk<'_>)) {
@@ -259,56 +327,59 @@ impl Stream {
             let bytes = std::mem::take(opening);
             self.held_weight += bytes.len().max(SEGMENT_WEIGHT);
             self.held.insert(start, Held { bytes, missing: 0 });
-            self.next = at;
+            (self.start, self.next) = (at, at);
             deliver(Chunk::Restart);
         }
     }
 
+    /// Keeps the parts of a segment that are not held already, and compares the others.
     fn hold(&mut self, at: u64, bytes: &[u8], missing: u32, deliver: &mut impl FnMut(Chunk<'_>)) {
-        match self.held.get(&at).map(|held| held.bytes.len()) {
-            Some(len) if len >= bytes.len() => return deliver(Chunk::Repeated(bytes.len() as u64)),
-            Some(len) => {
-                self.held_weight -= len.max(SEGMENT_WEIGHT);
-                deliver(Chunk::Repeated(len as u64));
+        let end = at + bytes.len() as u64;
+        let part =
+            |range: Range<u64>| &bytes[(range.start - at) as usize..(range.end - at) as usize];
+        let first = self.held.range(..=at).next_back().map_or(at, |(&first, _)| first);
+        let (mut new, mut done, mut repeated, mut conflicting) = (Vec::new(), at, 0, 0);
+        for (&start, held) in self.held.range(first..end) {
+            let both = start.max(at)..end.min(start + held.bytes.len() as u64);
+            if !both.is_empty() {
+                let copies =
+                    held.bytes[(both.start - start) as usize..].iter().zip(part(both.clone()));
+                conflicting += copies.filter(|(first, second)| first != second).count() as u64;
+                repeated += both.end - both.start;
+                new.extend((done < both.start).then_some((done..both.start, 0)));
+                done = both.end;
             }
-            None => deliver(Chunk::Early(at - self.next + bytes.len() as u64 + u64::from(missing))),
         }
-        self.held_weight += bytes.len().max(SEGMENT_WEIGHT);
-        self.held.insert(at, Held { bytes: bytes.to_vec(), missing });
-        while self.held_weight > MAX_HELD {
-            self.give_up(deliver);
+        if done < end || (missing > 0 && !self.held.contains_key(&end)) {
+            new.push((done..end, missing));
+        }
+        if repeated > 0 {
+            deliver(Chunk::Repeated(repeated));
+        }
+        if conflicting > 0 {
+            deliver(Chunk::Conflicting(conflicting));
+        }
+        if at > self.next && !new.is_empty() {
+            deliver(Chunk::Early(end + u64::from(missing) - self.next));
+        }
+        for (range, missing) in new {
+            let held = Held { bytes: part(range.clone()).to_vec(), missing };
+            self.held_weight += held.weight();
+            self.held_weight -= self.held.insert(range.start, held).map_or(0, |cut| cut.weight());
         }
     }
 
     /// Delivers what is new in a segment that starts at or before the next byte.
     fn accept(&mut self, at: u64, bytes: &[u8], missing: u32, deliver: &mut impl FnMut(Chunk<'_>)) {
         let (old, new) = bytes.split_at(bytes.len().min((self.next - at) as usize));
-        let late = self.recover(at..at + old.len() as u64);
-        if late > 0 {
-            deliver(Chunk::Late(late));
-        }
-        if old.len() as u64 > late {
-            deliver(Chunk::Repeated(old.len() as u64 - late));
+        if !old.is_empty() {
+            deliver(Chunk::Repeated(old.len() as u64));
         }
         if !new.is_empty() {
             self.advance(new);
             deliver(Chunk::Bytes(new));
         }
         self.skip_to(at + bytes.len() as u64 + u64::from(missing), deliver);
-    }
-
-    /// Takes `range` out of the given-up holes. Returns how much of it was in them.
-    fn recover(&mut self, range: Range<u64>) -> u64 {
-        let overlaps = |hole: &Range<u64>| hole.start.max(range.start) < hole.end.min(range.end);
-        let mut found = 0;
-        while let Some(at) = self.given_up.iter().position(overlaps) {
-            let hole = self.given_up.remove(at);
-            found += hole.end.min(range.end) - hole.start.max(range.start);
-            let rest = [hole.start..range.start, range.end..hole.end];
-            let room = MAX_GIVEN_UP - self.given_up.len();
-            self.given_up.extend(rest.into_iter().filter(|part| !part.is_empty()).take(room));
-        }
-        found
     }
 
     fn skip_to(&mut self, position: u64, deliver: &mut impl FnMut(Chunk<'_>)) {
@@ -322,7 +393,7 @@ impl Stream {
     fn deliver_held(&mut self, deliver: &mut impl FnMut(Chunk<'_>)) {
         while let Some(entry) = self.held.first_entry().filter(|entry| *entry.key() <= self.next) {
             let (at, held) = entry.remove_entry();
-            self.held_weight -= held.bytes.len().max(SEGMENT_WEIGHT);
+            self.held_weight -= held.weight();
             self.accept(at, &held.bytes, held.missing, deliver);
         }
     }
@@ -334,14 +405,12 @@ impl Stream {
         self.deliver_held(deliver);
     }
 
-    /// Gives up the first hole before its time. Should its bytes still come, they are `Late`.
-    pub fn give_up_early(&mut self, deliver: &mut impl FnMut(Chunk<'_>)) {
-        if let Some((&resume, _)) = self.held.first_key_value() {
-            if self.given_up.len() == MAX_GIVEN_UP {
-                self.given_up.remove(0);
-            }
-            self.given_up.push(self.next..resume);
-            self.give_up(deliver);
+    /// Delivers the next `len` bytes now, declaring lost those that have not come.
+    pub fn give_up_next(&mut self, len: u64, deliver: &mut impl FnMut(Chunk<'_>)) {
+        let end = self.sent.min(self.next + len);
+        while self.next < end {
+            self.skip_to(self.held.first_key_value().map_or(end, |(&at, _)| at.min(end)), deliver);
+            self.deliver_held(deliver);
         }
     }
 

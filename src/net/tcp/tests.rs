@@ -11,7 +11,7 @@ struct Rig {
     /// `None` for each byte reported lost.
     bytes: Vec<Option<u8>>,
     repeated: u64,
-    late: u64,
+    conflicting: u64,
 }
 
 impl Rig {
@@ -25,7 +25,7 @@ impl Rig {
         let deliver = &mut |chunk: Chunk<'_>| match chunk {
             Chunk::Bytes(bytes) => self.bytes.extend(bytes.iter().copied().map(Some)),
             Chunk::Lost(count) => self.bytes.extend((0..count).map(|_| None)),
-            Chunk::Late(count) => self.late += count,
+            Chunk::Conflicting(count) => self.conflicting += count,
             Chunk::Repeated(count) => self.repeated += count,
             Chunk::Early(_) => {}
             Chunk::Restart => self.bytes.clear(),
@@ -47,6 +47,7 @@ impl Rig {
     }
 
     fn flush(&mut self) {
+        self.stream.finish();
         while self.stream.has_hole() {
             self.with(|stream, deliver| stream.give_up(deliver));
         }
@@ -131,7 +132,7 @@ fn a_hole_waits_less_once_it_is_acknowledged() {
         rig.stream.acknowledge(10);
         rig.segment(12, b"cd");
         rig.stream.acknowledge(if acknowledged { 14 } else { 10 });
-        assert_eq!(rig.stream.is_overtaken(), acknowledged);
+        assert_eq!(rig.stream.overdue(), if acknowledged { 4 } else { 0 });
         rig.wait(millis);
         assert_eq!(rig.text(), text);
     }
@@ -142,6 +143,7 @@ fn only_believable_acknowledgements_show_a_loss() {
     for (first, acks, text) in [
         (10, &[12, 15][..], "ab___"),
         (10, &[12, 13], "ab"),                    // a FIN that was not captured
+        (10, &[11, 15], "ab___"),                 // always behind until then
         (10, &[15], "ab"),                        // never seen to fit
         (10, &[12, 1 << 30], "ab"),               // too far
         (u32::MAX - 5, &[u32::MAX - 3, 0], "ab"), // left unset
@@ -202,13 +204,46 @@ fn a_single_byte_from_before_the_first_segment_is_kept() {
 }
 
 #[test]
-fn bytes_given_up_early_are_late_once() {
-    let mut rig = Rig::opened(0);
-    rig.segment(4, b"ef");
-    rig.with(|stream, deliver| stream.give_up_early(deliver));
-    rig.segment(1, b"bc");
-    rig.segment(0, b"abcde");
-    assert_eq!((rig.text().as_str(), rig.late, rig.repeated), ("____ef", 4, 3));
+fn of_two_copies_behind_a_hole_the_first_stands() {
+    for (seq, second, text, conflicting) in [
+        (4, "ef", "____ef", 0),
+        (4, "EF", "____ef", 2),
+        (4, "eFgh", "____efgh", 1),
+        (2, "cdE", "__cdef", 1),
+        (5, "Fg", "____efg", 1),
+        (0, "abcdEFg", "abcdefg", 2),
+    ] {
+        let mut rig = Rig::opened(0);
+        rig.segment(4, b"ef");
+        rig.segment(seq, second.as_bytes());
+        rig.flush();
+        assert_eq!((rig.text().as_str(), rig.conflicting), (text, conflicting));
+    }
+}
+
+#[test]
+fn a_reset_shows_lost_bytes_unless_the_stream_goes_on() {
+    for (reset, then, text) in [(2, "", "ab"), (3, "", "ab"), (5, "", "ab___"), (5, "c", "abc")] {
+        let mut rig = Rig::opened(0);
+        rig.segment(0, b"ab");
+        rig.stream.reset(reset);
+        rig.segment(2, then.as_bytes());
+        rig.flush();
+        assert_eq!(rig.text(), text);
+    }
+}
+
+#[test]
+fn an_empty_segment_shows_where_a_joined_stream_stood() {
+    for (seq, bytes, text) in
+        [(10, "ab", "ab"), (11, "ab", "ab"), (13, "de", "___de"), (13, "", "___")]
+    {
+        let mut rig = Rig::default();
+        rig.segment(10, b"");
+        rig.segment(seq, bytes.as_bytes());
+        rig.flush();
+        assert_eq!(rig.text(), text);
+    }
 }
 
 #[test]

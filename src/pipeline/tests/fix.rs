@@ -3,6 +3,7 @@
 use super::messages::{fix, mold, qbbo};
 use super::wire::*;
 use crate::model::{Config, PortProtocol, Venue};
+use crate::net::packet::TcpHeader;
 
 /// A buy at 9.90, which is in tier 2.
 const ORDER: &str = "55=ZVZZT 54=1 38=100 40=2 44=9.90 109=ABCD";
@@ -59,7 +60,11 @@ fn what_follows_an_accepted_order() {
         ("D 11=B ORDER 40=P 44=0 18=R 211=-0.02; 8 11=B 37=2 150=0", "tier2 tier1"),
         ("D 11=B ORDER 109=TOOLONG; 8 11=B 37=2 150=0", "tier2 (unknown):tier2 unknown_codes"),
         ("8 11=A 150=?; ZZ; <ZZ", "tier2 unknown_codes unknown_messages*2"),
-        ("D 11=B ORDER 44=cheap; 8 150=4", "tier2 malformed_messages*2"),
+        ("D 11=B ORDER 44=cheap; 8 150=4", "tier2 invalid_requests malformed_messages"),
+        ("D 11=B ORDER 55=US0378331005; 8 11=B 150=8 55=US0378331005", "tier2 invalid_requests"),
+        ("D 11=B ORDER 38=-1; 8 11=B 150=A 151=-1; 8 11=B 150=8 151=-1", "tier2 invalid_requests"),
+        ("D ORDER; 8 150=8; D 11=B ORDER 54=X; <3; <j", "tier2 invalid_requests*2"),
+        ("G 11=B 41=A ORDER 44=cheap; 9 11=B 41=A", "tier2 invalid_requests"),
         ("<A 34=5", "tier2 session_messages_lost*2"),
         ("<A 34=5; <4 34=3 36=5 123=Y", "tier2"),
     ] {
@@ -151,7 +156,10 @@ fn the_comp_id_names_the_venue_unless_the_configuration_does() {
     for (exchange, counts) in [("NQBX", "bx:tier2"), ("NQTX", "bx:tier2"), ("NQPX", "psx:tier2")] {
         let wire = session(exchange, script);
         wire.gives(counts);
-        wire.gives_with(&Config { venue: Some(Venue::Nasdaq), ..Config::default() }, "tier2");
+        wire.gives_with(
+            &Config { venue: Some(Venue::Nasdaq), ..Config::default() },
+            "tier2 venues_in_doubt",
+        );
     }
 }
 
@@ -162,7 +170,8 @@ fn another_exchanges_session_counts_only_if_it_is_listed() {
     wire.gives_with(&with_port(PortProtocol::Fix, 15_000), "tier2");
     let lite = "D 11=A ORDER 9140=Y; 8 11=A 37=1 150=0 9883=2";
     session("LITE", lite).gives("tier2 ours2_theirs2");
-    session("NSDQ", lite).gives("foreign_sessions");
+    session("NSDQ", lite).gives("unread_order_entry");
+    session("BRKR", &lite.replace("9140=Y", "9140=Y 100=XNAS")).gives("foreign_sessions");
 }
 
 #[test]
@@ -253,4 +262,112 @@ fn a_reduction_after_a_lost_report_is_no_second_order() {
 let unanswered = if expected.contains("doubt") { "unanswered_orders" } else { "" };
         wire.gives(&format!("{expected} {unanswered} tcp_segments_reordered tcp_bytes_lost*{lost}"));
     }
+}
+
+/// An order that does not show its session to be FIX Lite, a new bid, and one that does.
+const PLAIN: &str = "D 11=A ORDER; 8 11=A 37=1 150=0 ORDER; 8 11=A 37=1 150=1 17=1 32=10";
+const TELLING: &str = "quote 990; D 11=B ORDER 9140=Y; 8 11=B 37=2 150=0 ORDER";
+
+#[test]
+fn orders_from_before_a_session_is_recognised_meet_the_prices_of_their_moment() {
+    for (minutes, port, expected) in [
+        (0, None, "tier2 executed tier0"),
+        (50, None, "tier2 executed tier0"),
+        (0, Some(15_000), "tier2 executed tier0"), // another connection shows it
+        (0, Some(15_001), "tier0 foreign_sessions"),
+        (70, None, "tier0 unread_order_entry"),
+        (70, Some(15_000), "tier0 unread_order_entry foreign_sessions"),
+    ] {
+        let mut wire = Wire::quoted();
+        let mut link = wire.connect(15_000);
+        talk(&mut wire, &mut link, "LITE", &format!("A 34=1; <A 34=1; {PLAIN}"));
+        wire.wait(minutes * 60_000);
+        let link = &mut port.map_or(link, |port| wire.connect(port));
+        talk(&mut wire, link, "LITE", TELLING);
+        wire.gives(expected);
+    }
+}
+
+#[test]
+fn an_answer_ahead_of_the_order_that_shows_the_session_changes_nothing() {
+    let mut wire = session("LITE", "D 11=A ORDER 9140=N; 8 11=A 37=1 150=0 ORDER");
+    let last = wire.frames.len() - 1;
+    wire.frames.swap(last - 1, last);
+    wire.gives("not_displayed");
+}
+
+#[test]
+fn a_clients_port_is_never_taken_for_the_exchanges() {
+    let routed = [(IN, "D 49=INET 56=ARCA 11=A 9140=Y"), (OUT, "8 49=ARCA 56=INET 11=A 150=0")];
+    let pushed = [(IN, "8 49=INET 56=FIRM 11=A 150=0"), (OUT, "0 49=FIRM 56=INET")];
+    let ours = [(IN, "D 49=FIRM 56=INET 11=A"), (OUT, "8 49=INET 56=FIRM 11=A 150=0")];
+    for (script, opens, client_port, ports) in [
+        (routed, true, 40_000, 0),
+        (routed, false, 1_025, 0),
+        (pushed, true, 40_000, 0),
+        (ours, true, 1_025, 1),
+        (ours, false, 1_025, 1),
+    ] {
+        let mut wire = Wire::quoted();
+        let link = &mut wire.join(15_000);
+        link.ends[IN].set_port(client_port);
+        if opens {
+            wire.tcp(link, IN, TcpHeader::SYN, &[]);
+            wire.tcp(link, OUT, TcpHeader::SYN | TcpHeader::ACK, &[]);
+        }
+        for (from, message) in script {
+            let names: Vec<_> = message.split(' ').skip(1).take(2).collect();
+            let kind = if opens { "A" } else { "0" };
+            wire.send(link, from, &fix(&format!("{kind} {}", names.join(" "))));
+        }
+        for (from, message) in script {
+            wire.send(link, from, &fix(&format!("{message} {ORDER}")));
+        }
+        let tally = wire.tally(&Config::default());
+        let found: Vec<_> = tally.coverage.ports.iter().map(|&(_, port)| port).collect();
+        assert_eq!(found, vec![exchange(15_000).into(); ports], "{script:?}");
+        wire.gives(if ports == 1 { "tier2" } else { "foreign_sessions" });
+    }
+}
+
+#[test]
+fn a_message_inside_a_data_field_is_never_one_wherever_the_capture_begins() {
+    let report = |id: &str| format!("8 49=INET 56=FIRM 11={id} 150=0 {ORDER}");
+    for (open, close) in [("<R>", "</R>"), ("", "")] {
+        let inner = [open.as_bytes(), &fix(&report("INNER")), close.as_bytes()].concat();
+        let mut outer = Vec::new();
+        ordertap_protocols::fix::encode("FIX.4.2", "0", &mut outer, |body| {
+            body.text(212, inner.len().to_string());
+            body.text(213, &inner);
+        });
+        let inner_end = outer.len() - 8 - close.len();
+        let inner_start = inner_end - fix(&report("INNER")).len();
+        for (start, cut) in
+            (0..=inner_start).flat_map(|start| [(start, inner_end), (start, inner_end + 1)])
+        {
+            // A segment that is exactly the inner message cannot be told from a real one in time.
+            let is_hopeless = (start, cut) == (inner_start, inner_end);
+            let mut wire = Wire::quoted();
+            let link = &mut wire.join(15_000);
+            wire.send(link, OUT, &outer[start..cut]);
+            wire.send(link, OUT, &outer[cut..]);
+            talk(&mut wire, link, "INET", "D 11=A ORDER; 8 11=A 37=1 150=0");
+            if is_hopeless {
+                wire.notes(&Config::default(), "are not fix");
+            } else {
+                let skipped = if start == 0 { 0 } else { outer.len() - start };
+                wire.gives(&format!("tier2 bytes_skipped_at_start*{skipped}"));
+            }
+        }
+    }
+}
+
+#[test]
+fn a_comp_id_calls_the_default_venue_of_other_ports_into_doubt() {
+    let mut wire = session("NQBX", "D 11=A ORDER; 8 11=A 37=1 150=0");
+    let link = &mut wire.log_in(15_001, "USER", 1);
+    wire.buy(link, 1, 990);
+    wire.gives("bx:tier2 tier2 venues_in_doubt");
+    wire.notes(&Config::default(), "192.0.2.10:15001 is billed to nasdaq by default");
+    wire.gives_with(&Config { fallback_venue: Venue::Bx, ..Config::default() }, "bx:tier2*2");
 }

@@ -2,6 +2,7 @@
 
 use super::messages::*;
 use super::wire::*;
+use crate::model::{Config, PortProtocol};
 use crate::net::packet::TcpHeader;
 
 /// A fill, then a repricing to 9.90 under a bid of 10.00, and then a bid of 9.90 and one more order.
@@ -59,7 +60,7 @@ fn a_hole_before_the_first_acknowledgement_does_not_hold_up_later_orders() {
     wire.send(link, IN, &enter(1, "ZVZZT", 990));
     link.seq[IN] += 51;
     (3..=5).for_each(|id| drop(wire.buy(link, id, 990)));
-    wire.gives("tier2*3 unanswered_orders tcp_bytes_lost*51 tcp_segments_reordered");
+    wire.gives("tier2*3 unanswered_orders tcp_bytes_lost*51 tcp_segments_reordered*3");
 }
 
 #[test]
@@ -86,4 +87,84 @@ fn late_copies_from_a_connection_do_not_harm_the_next_on_its_ports() {
     wire.frames.extend(copies);
     wire.buy(second, 2, 990);
     wire.gives("tier2*2");
+}
+
+#[test]
+fn an_answer_captured_ahead_of_its_order_changes_nothing() {
+    for (logs_in, listed) in [(true, true), (true, false), (false, true), (false, false)] {
+        let mut wire = Wire::quoted();
+        let link = &mut if logs_in { wire.log_in(15_000, "USER", 1) } else { wire.join(15_000) };
+        for id in 1..=3 {
+            // Only the inbound order shows that it was repriced on entry.
+            wire.send(link, IN, &enter(id, "ZVZZT", 995));
+            wire.send(link, OUT, &accepted(id, "ZVZZT", 990, wire.stamp()));
+            let last = wire.frames.len() - 1;
+            wire.frames.swap(last - 1, last);
+        }
+        let config =
+            if listed { with_port(PortProtocol::Ouch42, 15_000) } else { Config::default() };
+        wire.gives_with(&config, "tier2*3 repriced*3");
+    }
+}
+
+#[test]
+fn answers_may_overtake_orders_that_are_out_of_turn_themselves() {
+    let mut wire = Wire::quoted();
+    let link = &mut wire.log_in(15_000, "USER", 1);
+    let first = wire.frames.len();
+    (1..=3).for_each(|id| drop(wire.buy(link, id, 990)));
+    let late = wire.frames.remove(first);
+    wire.frames.push(late);
+    wire.gives("tier2*3 tcp_segments_reordered*2");
+}
+
+#[test]
+fn a_last_segment_is_missed_if_anything_shows_it() {
+    let (ack, fin, rst) = (TcpHeader::ACK, TcpHeader::FIN, TcpHeader::RST);
+    for (from, flags) in [(IN, ack), (OUT, ack), (OUT, fin | ack), (OUT, rst), (IN, rst | ack)] {
+        let mut wire = Wire::quoted();
+        let link = &mut wire.log_in(15_000, "USER", 1);
+        wire.buy(link, 1, 990);
+        link.seq[OUT] += 43;
+        wire.tcp(link, from, flags, &[]);
+        wire.gives("tier2 tcp_bytes_lost*43");
+    }
+}
+
+#[test]
+fn a_reset_that_the_connection_outlives_hides_no_loss_and_makes_none() {
+    for (flags, ahead) in [
+        (TcpHeader::RST, 0),
+        (TcpHeader::RST, 5_000),
+        (TcpHeader::RST, 100_000_000),
+        (TcpHeader::FIN, 100_000_000),
+    ] {
+        for (lost, loss) in [(0, ""), (43, "tcp_bytes_lost*43 tcp_segments_reordered")] {
+            let mut wire = Wire::quoted();
+            let link = &mut wire.log_in(15_000, "USER", 1);
+            wire.buy(link, 1, 990);
+            wire.tcp(&mut Link { seq: link.seq.map(|seq| seq + ahead), ..*link }, OUT, flags, &[]);
+            wire.wait(5_000);
+            link.seq[OUT] += lost;
+            wire.buy(link, 2, 990);
+            wire.gives(&format!("tier2*2 {loss}"));
+        }
+    }
+}
+
+#[test]
+fn of_two_copies_that_differ_the_first_counts() {
+    let mut wire = Wire::quoted();
+    let link = &mut wire.log_in(15_000, "USER", 1);
+    wire.buy(link, 1, 990);
+    let (mut late, fill) = (*link, executed(1, b'A', wire.stamp()));
+    link.seq[OUT] += 3;
+    wire.send(&mut { *link }, OUT, &fill);
+    wire.send(
+        link,
+        OUT,
+        &fill.iter().map(|&byte| if byte == b'A' { b'R' } else { byte }).collect::<Vec<_>>(),
+    );
+    wire.send(&mut late, OUT, &soup(b'H', |_| {}));
+    wire.gives("tier2 executed tcp_segments_reordered tcp_bytes_repeated*43 tcp_bytes_conflicting");
 }

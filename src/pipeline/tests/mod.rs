@@ -10,6 +10,7 @@ mod frames;
 mod holes;
 mod lines;
 mod messages;
+mod ports;
 mod silence;
 mod soup;
 mod wire;

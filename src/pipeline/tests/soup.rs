@@ -48,7 +48,7 @@ fn the_wrong_protocol_in_the_configuration_is_named() {
         wire.notes(&config, &format!("192.0.2.10:15000 is set to {protocol}, but speaks ouch-4.2"));
     }
     let config = with_port(PortProtocol::Fix, 15_000);
-    wire.gives_with(&config, "bytes_undecodable*202");
+    wire.gives_with(&config, "bytes_undecodable*202 unread_order_entry");
     wire.notes(&config, "are not fix");
 }
 
@@ -117,7 +117,7 @@ fn a_message_that_cannot_be_decoded_is_a_loss() {
     wire.send(link, IN, &sideless);
     wire.send(link, OUT, &soup(b'S', |out| out.extend(b"A too short")));
     wire.buy(link, 2, 990);
-    wire.gives_with(&listed(), "tier2 malformed_messages*2");
+    wire.gives_with(&listed(), "tier2 invalid_requests malformed_messages");
 }
 
 #[test]
@@ -156,8 +156,8 @@ fn a_hole_is_reported_at_its_size_and_its_order_stands_in() {
     wire.send(link, IN, &order[35..]);
     wire.send(link, OUT, &accepted(2, "ZVZZT", 990, wire.stamp()));
     wire.buy(link, 3, 990);
-    let loss = "tcp_bytes_lost*25 bytes_skipped_after_loss*26 tcp_segments_reordered";
-    wire.gives(&format!("tier2*3 orders_without_entry {loss}"));
+    let loss = "tcp_bytes_lost*25 bytes_skipped_after_loss*26 tcp_segments_reordered*2";
+    wire.gives(&format!("tier2*3 uncertain2 orders_without_entry entries_lost {loss}"));
 }
 
 #[test]
@@ -230,7 +230,11 @@ fn messages_that_a_login_skips_are_lost_unless_a_replay_brings_them() {
     wire.send(link, IN, &enter(2, "ZVZZT", 980));
     let missed = accepted(2, "ZVZZT", 980, wire.stamp());
     let link = &mut wire.log_in(15_000, "user", 3);
+    let skipped_at = wire.frames.last().unwrap().time;
     let third = wire.buy(link, 3, 990);
+    wire.wait(5_000);
+    wire.log_in(15_000, "USER", 4);
+    wire.notes(&Config::default(), &format!("at {skipped_at} skipped 1 "));
     wire.gives("tier2*2 unanswered_orders session_messages_lost");
     let link = &mut wire.log_in(15_000, "USER", 1);
     wire.send(link, OUT, &[first, missed, third].concat());
@@ -287,7 +291,7 @@ fn tokens_may_hold_any_bytes() {
     }
     wire.gives_with(&listed(), "tier2*112");
     // Such messages cannot identify a port, but neither are they passed over in silence.
-    wire.gives("foreign_sessions");
+    wire.gives("unread_order_entry");
     wire.buy(link, 200, 990);
     wire.gives("tier2 malformed_messages*112");
 }

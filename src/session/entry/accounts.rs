@@ -6,7 +6,9 @@ use std::time::Duration;
 use foldhash::HashMap;
 
 use super::ids::Ids;
-use super::numbers::Numbers;
+use super::numbers::{Lost, Numbers};
+use super::ports::Ports;
+use super::probation;
 use crate::model::{Config, Mpid, Port, PortProtocol, Quality, Repricing, Timestamp, Venue};
 use crate::net::packet::Endpoint;
 use crate::session::event::{AccountId, Arrival, Event, Hearing, News, Predecessors};
@@ -30,7 +32,7 @@ pub(crate) struct Account {
     pub(super) login: Timestamp,
     pub(super) last_message: Timestamp,
     pub(super) hearing: Hearing,
-    /// The capture has its FIX session's first message.
+    /// The capture has its session's first message.
     pub(super) heard_from_start: bool,
     pub(super) numbers: Numbers,
     /// The exchange's latest stamp.
@@ -69,9 +71,9 @@ impl Account {
         self.report_lost(lost, out);
     }
 
-    fn report_lost(&self, lost: u64, out: &mut Output) {
-        if lost > 0 {
-            let (address, login) = (self.address, self.login);
+    fn report_lost(&self, lost: Vec<Lost>, out: &mut Output) {
+        let address = self.address;
+        for Lost { login, count: lost } in lost {
             let note = format_args!(
                 "a login to {address} at {login} skipped {lost} messages that were never captured"
             );
@@ -134,11 +136,11 @@ pub(super) struct Accounts {
     pub ids: Ids,
     /// Connections that are bound to an account.
     pub open_connections: usize,
-    ports: HashMap<Endpoint, Port>,
-    detected: HashMap<Endpoint, PortProtocol>,
-    counts_unlisted: bool,
-    venue: Option<Venue>,
-    fallback_venue: Venue,
+    pub ports: Ports,
+    /// How long other events wait for a FIX session to show that it is Nasdaq's.
+    pub longest_probation: Duration,
+    /// The bytes of the messages that are kept meanwhile.
+    pub probation_bytes: usize,
     by_identity: HashMap<(Endpoint, Identity), Vec<AccountId>>,
     by_address: HashMap<Endpoint, Vec<(Identity, AccountId)>>,
     by_name: HashMap<Box<[u8]>, Vec<AccountId>>,
@@ -150,46 +152,13 @@ impl Accounts {
             list: Vec::new(),
             ids: Ids::default(),
             open_connections: 0,
-            ports: config
-                .order_entry
-                .iter()
-                .map(|port| (port.address.into(), port.clone()))
-                .collect(),
-            detected: HashMap::default(),
-            counts_unlisted: config.count_unlisted || config.order_entry.is_empty(),
-            venue: config.venue,
-            fallback_venue: config.fallback_venue,
+            ports: Ports::new(config),
+            longest_probation: probation::LONGEST,
+            probation_bytes: 0,
             by_identity: HashMap::default(),
             by_address: HashMap::default(),
             by_name: HashMap::default(),
         }
-    }
-
-    pub fn counts_unlisted(&self) -> bool {
-        self.counts_unlisted
-    }
-
-    pub fn protocol_at(&self, address: Endpoint) -> Option<PortProtocol> {
-        self.ports.get(&address).map(|port| port.protocol)
-    }
-
-    /// What an earlier connection to that address turned out to speak.
-    pub fn detected_at(&self, address: Endpoint) -> Option<PortProtocol> {
-        self.detected.get(&address).copied()
-    }
-
-    /// Notes detected order entry. Returns whether it counts.
-    pub fn admit(&mut self, address: Endpoint, protocol: PortProtocol) -> bool {
-        if self.counts_unlisted && self.detected.len() < MAX_ACCOUNTS {
-            self.detected.insert(address, protocol);
-        }
-        self.counts_unlisted
-    }
-
-    /// `on_wire` is the venue that a FIX CompID names.
-    pub fn venue_at(&self, address: Endpoint, on_wire: Option<Venue>) -> Venue {
-        let port = self.ports.get(&address).and_then(|port| port.venue);
-        port.or(self.venue).or(on_wire).unwrap_or(self.fallback_venue)
     }
 
     /// Finds or makes the account of a connection. `None` at the limit.
@@ -202,7 +171,8 @@ impl Accounts {
         out: &mut Output,
     ) -> Option<AccountId> {
         let identity = login.name.clone().map_or(Identity::Unnamed(client.ip()), Identity::Named);
-        let venue = self.venue_at(server, on_wire);
+        let venue = self.ports.venue_at(server, on_wire);
+        self.ports.check_venue(server, on_wire, out);
         let known = self.by_identity.get(&(server, identity.clone())).and_then(|ids| {
             // Two unnamed connections at once are two members, or at least must not share numbers.
             let fits = |account: &Account| {
@@ -229,9 +199,10 @@ impl Accounts {
                 out.push(Event::Account(id, News::Loss));
             }
         }
+        account.heard_from_start |= login.number == Some(1);
         out.oddities.leans_on_the_past |= login.time.is_none() || login.number > Some(1);
         match login.number {
-            Some(number) => account.numbers.resume_at(number),
+            Some(number) => account.numbers.resume_at(number, account.login),
             None => account.numbers.blind = true,
         }
         Some(id)
@@ -253,7 +224,7 @@ impl Accounts {
             );
             return None;
         }
-        let (id, port) = (AccountId(self.list.len() as u16), self.ports.get(&server));
+        let (id, port) = (AccountId(self.list.len() as u16), self.ports.listed(server));
         self.list.push(Account::new(server.into(), (protocol, venue), port, out.now));
         self.by_identity.entry((server, identity.clone())).or_default().push(id);
         self.by_address.entry(server).or_default().push((identity.clone(), id));

@@ -1,5 +1,6 @@
 //! One TCP connection: its two streams, and which packets are its own.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use super::accounts::Accounts;
@@ -9,6 +10,7 @@ use crate::model::{Quality, Timestamp};
 use crate::net::packet::{Packet, TcpHeader};
 use crate::net::tcp::{Chunk, Stream};
 use crate::session::Output;
+use crate::session::event::{Event, Timed};
 
 /// TCP does not retransmit after this long, so old numbers then mean a new connection.
 pub(super) const LONGEST_RETRANSMISSION: Duration = Duration::from_secs(120);
@@ -23,19 +25,40 @@ const ECHO_REACH: u32 = 1 << 20;
 /// their receiver has acknowledged.
 const LONGEST_WAIT: Duration = Duration::from_millis(2100);
 
+/// How long they wait for inbound bytes that the exchange has acknowledged.
+const LONGEST_OVERTAKING: Duration = Duration::from_secs(1);
+
+/// How long one end may go uncaptured while the other acknowledges its bytes.
+const LONGEST_ONE_WAY: Duration = Duration::from_secs(2);
+
+/// The length of a place for a stream that has not started.
+const ANY_LENGTH: u64 = u32::MAX as u64;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    Open,
+    /// This end sent a reset. The other may ignore it, and then the connection goes on.
+    Reset(usize),
+    Finished,
+}
+
 pub(super) struct Connection {
     /// By sender, as in `Dialogue::ends`.
     pub streams: [Stream; 2],
     pub dialogue: Dialogue,
-    pub last_packet: Timestamp,
-    pub closed: bool,
+    /// The latest packet from each end, or before there is one the connection's first.
+    pub last_from: [Timestamp; 2],
+    /// The latest stretch in which each end was not captured, though its bytes were acknowledged.
+    missed: [Range<Timestamp>; 2],
+    phase: Phase,
     /// It is in `Connections::waiting`.
     pub waiting: bool,
-    /// It is open and has no hole.
+    /// It is open, it is known, and nothing waits for it.
     pub steady: bool,
     /// The connection before it on the same ports.
     pub echo: Option<Echo>,
-    places: Places,
+    /// By sender.
+    places: [Places; 2],
 }
 
 /// Where a connection ended, for telling late copies of its packets from those of the next.
@@ -51,19 +74,35 @@ impl Connection {
         Self {
             streams: Default::default(),
             dialogue,
-            last_packet: now,
-            closed: false,
+            last_from: [now; 2],
+            missed: [now..now, now..now],
+            phase: Phase::Open,
             waiting: false,
             steady: false,
             echo: None,
-            places: Places::default(),
+            places: Default::default(),
         }
+    }
+
+    pub fn last_packet(&self) -> Timestamp {
+        self.last_from[0].max(self.last_from[1])
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.phase != Phase::Open
+    }
+
+    /// Whether one end is not being captured, although the other goes on acknowledging its bytes.
+    pub fn is_one_way(&self) -> bool {
+        self.missed.iter().zip(self.last_from).any(|(missed, last)| {
+            missed.start > last && missed.end.since(missed.start) > LONGEST_ONE_WAY
+        })
     }
 
     /// What it leaves to the connection that `from` is opening in its place.
     pub fn leaves(&self, from: usize) -> Echo {
         let ends = [from, 1 - from].map(|from| self.streams[from].next_seq());
-        Echo { ends, until: self.last_packet.plus(LONGEST_ECHO) }
+        Echo { ends, until: self.last_packet().plus(LONGEST_ECHO) }
     }
 
     /// Whether a packet is a late copy from the connection before.
@@ -78,19 +117,21 @@ impl Connection {
 
     /// Whether a packet belongs to a new connection on the same ports.
     pub fn is_superseded(&self, from: usize, tcp: TcpHeader, len: usize, now: Timestamp) -> bool {
-        let (stream, idle) = (&self.streams[from], now.since(self.last_packet));
+        let (stream, idle) = (&self.streams[from], now.since(self.last_packet()));
         if tcp.syn() {
             let first = tcp.seq.wrapping_add(1);
             // A SYN that is captured just after its own data starts nothing.
             let same = stream
                 .first()
                 .map_or((-8192..=0).contains(&stream.distance(first)), |own| own == first);
-            let used = stream.distance(first) != 0 && (self.closed || idle > LONGEST_ECHO);
+            let used = stream.distance(first) != 0 && (self.is_closed() || idle > LONGEST_ECHO);
             return stream.is_started() && (!same || used);
         }
-        let stale = if self.closed { LONGEST_ECHO } else { LONGEST_RETRANSMISSION };
+        let stale = if self.is_closed() { LONGEST_ECHO } else { LONGEST_RETRANSMISSION };
         let distance = stream.distance(tcp.seq);
-        let unexpected = distance < -1 || (self.closed && distance > 0);
+        let is_over =
+            self.phase == Phase::Finished || (self.is_closed() && !stream.can_end_at(tcp.seq));
+        let unexpected = distance < -1 || (is_over && distance > 0);
         len > 0 && stream.is_started() && (!stream.admits(tcp.seq) || (unexpected && idle > stale))
     }
 
@@ -98,8 +139,30 @@ impl Connection {
         self.streams.iter().map(Stream::held_bytes).sum()
     }
 
-    pub fn has_hole(&self) -> bool {
+    fn has_hole(&self) -> bool {
         !self.dialogue.is_ignored() && self.streams.iter().any(Stream::has_hole)
+    }
+
+    /// Whether it has a hole, or holds a place in the queue.
+    pub fn is_waiting(&self) -> bool {
+        self.has_hole()
+            || self.dialogue.is_on_probation()
+            || self.places.iter().any(|it| !it.is_empty())
+    }
+
+    /// Lets go of what is no longer needed, after any work on the connection.
+    pub fn tidy(&mut self, out: &mut Output) {
+        let is_ignored = self.dialogue.is_ignored();
+        for (stream, places) in self.streams.iter_mut().zip(&mut self.places) {
+            if is_ignored {
+                stream.discard_held();
+            }
+            if is_ignored || (stream.is_started() && !stream.has_hole()) {
+                places.release_while(|_| true, out);
+            }
+        }
+        let is_known = is_ignored || (self.dialogue.is_known() && self.dialogue.seen == [true; 2]);
+        self.steady = is_known && !self.is_closed() && !self.is_waiting();
     }
 
     /// Gives up every hole, inbound first so that orders come before their answers.
@@ -112,18 +175,54 @@ impl Connection {
         }
     }
 
-    /// Gives up the holes, and the places in the queue, that have waited too long.
-    pub fn expire(&mut self, now: Timestamp, accounts: &mut Accounts, out: &mut Output) {
-        for from in 0..2 {
-            self.reassemble(from, accounts, out, |stream, deliver| stream.expire(now, deliver));
-        }
-        // The clock may have been set back.
-        self.places.release_while(|time| now.since(time).max(time.since(now)) > LONGEST_WAIT, out);
+    /// Accounts for all that the connection leaves behind.
+    pub fn finish(&mut self, accounts: &mut Accounts, out: &mut Output) {
+        self.streams.iter_mut().for_each(Stream::finish);
+        self.flush(accounts, out);
+        self.release_places(accounts, out);
+        let [first, second] = &self.streams;
+        let unheard = first.is_unheard(second) || second.is_unheard(first);
+        self.dialogue.finish(unheard, accounts, out);
     }
 
-    /// Lets other events go on without the reports that wait behind a hole.
-    pub fn release_places(&mut self, out: &mut Output) {
-        self.places.release_while(|_| true, out);
+    /// Gives up the holes, and the places in the queue, that have waited too long.
+    pub fn expire(&mut self, now: Timestamp, accounts: &mut Accounts, out: &mut Output) {
+        // The clock may have been set back.
+        let age = |time: Timestamp| now.since(time).max(time.since(now));
+        self.give_up_orders(|time| age(time) > LONGEST_OVERTAKING, accounts, out);
+        for from in 0..2 {
+            self.reassemble(from, accounts, out, |stream, deliver| stream.expire(now, deliver));
+            self.places[from].release_while(|time| age(time) > LONGEST_WAIT, out);
+        }
+        let limit = accounts.longest_probation;
+        let is_crowded = out.queue.is_half_full();
+        self.dialogue.review_probation(|time| is_crowded || age(time) > limit, accounts, out);
+    }
+
+    /// Lets other events go on without those that this connection keeps places for.
+    pub fn release_places(&mut self, accounts: &mut Accounts, out: &mut Output) {
+        self.dialogue.review_probation(|_| true, accounts, out);
+        self.give_up_orders(|_| true, accounts, out);
+        self.places.iter_mut().for_each(|places| places.release_while(|_| true, out));
+    }
+
+    /// Declares lost the inbound bytes whose places are over. An order is of no use after its answer.
+    fn give_up_orders(
+        &mut self,
+        is_over: impl Fn(Timestamp) -> bool,
+        accounts: &mut Accounts,
+        out: &mut Output,
+    ) {
+        let Some(client) = self.dialogue.client() else { return };
+        while let Some(len) = self.places[client].awaited(&is_over) {
+            if self.streams[client].has_hole() {
+                self.reassemble(client, accounts, out, |stream, deliver| {
+                    stream.give_up_next(len, deliver)
+                });
+            } else {
+                self.places[client].release_first(out);
+            }
+        }
     }
 
     pub fn segment(
@@ -133,31 +232,56 @@ impl Connection {
         accounts: &mut Accounts,
         out: &mut Output,
     ) {
-        let (len, now) = (packet.payload.len() + packet.missing as usize, out.now);
-        self.last_packet = now;
-        self.closed |= tcp.rst() || tcp.fin();
-        self.dialogue.seen[from] = true;
-        if tcp.rst() || self.dialogue.is_ignored() {
+        let (len, now, peer) = (packet.payload.len() + packet.missing as usize, out.now, 1 - from);
+        let seq = tcp.seq.wrapping_add(tcp.syn().into());
+        let ends = tcp.rst() || tcp.fin();
+        if ends
+            && (tcp.rst() || len == 0)
+            && !self.dialogue.is_ignored()
+            && !self.streams[from].can_end_at(seq)
+        {
             return;
         }
-        if tcp.syn() && !self.streams[from].is_started() {
-            self.streams[from].open(tcp.seq.wrapping_add(1));
-            self.dialogue.opened(from);
+        self.phase = match self.phase {
+            _ if tcp.fin() => Phase::Finished,
+            Phase::Open if tcp.rst() => Phase::Reset(from),
+            Phase::Reset(by)
+                if by == from && !ends && len > 0 && self.streams[from].distance(seq) >= 0 =>
+            {
+                Phase::Open
+            }
+            phase => phase,
+        };
+        self.last_from[from] = now;
+        self.dialogue.seen[from] = true;
+        if self.dialogue.is_ignored() {
+            return;
         }
-        let peer = 1 - from;
         if tcp.ack() {
-            self.streams[peer].acknowledge(tcp.ack);
+            self.acknowledge(peer, tcp.ack, out);
         }
-        // The exchange is answering orders that wait behind a hole, which cannot wait longer.
-        while len > 0 && self.dialogue.client() == Some(peer) && self.streams[peer].is_overtaken() {
-            self.reassemble(peer, accounts, out, |stream, deliver| stream.give_up_early(deliver));
+        if tcp.rst() {
+            return self.streams[from].reset(seq);
+        }
+        let is_first = !self.streams[from].is_started();
+        if tcp.syn() && is_first {
+            self.streams[from].open(seq);
+            self.dialogue.opened(from);
+            self.dialogue.initiator = Some(if tcp.ack() { peer } else { from });
+        }
+        if is_first && !self.places[from].is_empty() {
+            let ahead = if len > 0 { self.streams[from].acknowledged_from(seq) } else { 0 };
+            self.places[from].narrow(ahead, out);
         }
         if packet.missing > 0 {
             // A short snap length can leave no FIX message whole.
             self.dialogue.framed |= packet.payload.starts_with(b"8=FIX");
             self.dialogue.count(Quality::TruncatedFrames, 1, out);
         }
-        let seq = tcp.seq.wrapping_add(tcp.syn().into());
+        let (was_counted, queued) = (self.dialogue.is_counted(), out.queue.len());
+        if len > 0 && was_counted {
+            self.await_orders(from, is_first, out);
+        }
         self.reassemble(from, accounts, out, |stream, deliver| {
             stream.segment(seq, packet.payload, packet.missing, deliver);
             if tcp.fin() {
@@ -165,6 +289,46 @@ impl Connection {
             }
             stream.time_holes(now);
         });
+        // This segment has shown what the connection is. Its reports go behind their orders too.
+        if !was_counted && self.dialogue.is_counted() {
+            let is_report = |timed: &Timed| matches!(timed.event, Event::Report(..));
+            let tail = &mut out.queue.tail;
+            let first = (queued..tail.len()).find(|&at| is_report(&tail[at]));
+            let reports = tail.split_off(first.unwrap_or(tail.len()));
+            self.await_orders(from, is_first, out);
+            out.queue.tail.extend(reports);
+        }
+    }
+
+    /// Takes an acknowledgement of the bytes that `of` has sent.
+    fn acknowledge(&mut self, of: usize, ack: u32, out: &mut Output) {
+        self.streams[of].acknowledge(ack);
+        let (stream, peer) = (&self.streams[of], &self.streams[1 - of]);
+        let is_unheard = stream.is_unheard(peer);
+        if is_unheard || stream.overdue() > 0 {
+            let start = Some(self.missed[of].start).filter(|&start| start > self.last_from[of]);
+            self.missed[of] = start.unwrap_or(out.now)..out.now;
+        }
+        // Without a handshake, the first bytes that are acknowledged may be from before the capture.
+        if is_unheard && (peer.first().is_some() || self.is_one_way()) {
+            self.dialogue.miss(of, out);
+        }
+    }
+
+    /// Keeps a place for the inbound bytes that a segment from the exchange has overtaken.
+    /// `is_first` says that it is the first from that end.
+    fn await_orders(&mut self, from: usize, is_first: bool, out: &mut Output) {
+        let client = 1 - from;
+        if self.dialogue.client() != Some(client) {
+            return;
+        }
+        match self.streams[client].overdue() {
+            0 if is_first && !self.dialogue.seen[client] => {
+                self.places[client].keep(ANY_LENGTH, out)
+            }
+            0 => {}
+            len => self.places[client].keep(len, out),
+        }
     }
 
     /// Works on one stream, and reads what that delivers.
@@ -177,11 +341,12 @@ impl Connection {
     ) {
         let Self { streams, dialogue, places, .. } = self;
         let deliver = &mut |chunk: Chunk<'_>| {
-            let is_outbound = dialogue.client() == Some(1 - from);
+            // The exchange cannot read an order behind a hole, unless it has what the tap lacks.
+            let keeps_places = dialogue.client() == Some(1 - from) || !places[from].is_empty();
             let mut read = |chunk: Chunk<'_>, out: &mut Output| {
                 dialogue.chunk(from, chunk, accounts, out);
             };
-            if is_outbound { places.read(chunk, out, read) } else { read(chunk, out) }
+            if keeps_places { places[from].read(chunk, out, read) } else { read(chunk, out) }
         };
         work(&mut streams[from], &mut (deliver as &mut dyn FnMut(Chunk<'_>)));
     }

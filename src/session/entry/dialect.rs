@@ -2,12 +2,9 @@
 
 use ordertap_protocols::DecodeError;
 
-use crate::model::PortProtocol;
 use crate::session::event::{AccountId, Entry, OrderId, Outcome};
 
 pub(super) trait Dialect {
-    const PROTOCOL: PortProtocol;
-
     /// The step of the exchange's clock, in nanoseconds.
     const RESOLUTION: u64;
 

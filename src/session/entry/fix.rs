@@ -6,8 +6,9 @@ use ordertap_protocols::fix::{self, Message};
 use super::accounts::{Account, Accounts};
 use super::dialogue::{Dialogue, Role, Unframed};
 use super::fix_fields::{Field, Fields};
+use super::lane::invalid_request;
 use crate::model::{PortProtocol, Quality, Timestamp, Venue};
-use crate::session::event::{AccountId, Arrival, Event, Hearing, News, OrderKey, Report};
+use crate::session::event::{AccountId, Arrival, Event, OrderKey, Report};
 use crate::session::{Carrier, Output, Sight, note};
 
 const FIX: PortProtocol = PortProtocol::Fix;
@@ -22,6 +23,12 @@ fn venue_of(comp_id: &[u8]) -> Option<Venue> {
         b"NQPX" => Some(Venue::Psx),
         _ => None,
     }
+}
+
+/// The exchange's CompID and the member's.
+fn comp_ids<'a>(fields: &Fields<'a>, outbound: bool) -> (&'a [u8], &'a [u8]) {
+    let (sender, target) = (fields.get(Field::Sender), fields.get(Field::Target));
+    if outbound { (sender, target) } else { (target, sender) }
 }
 
 impl Dialogue {
@@ -39,41 +46,134 @@ impl Dialogue {
         };
         let mut fields = Fields::default();
         fields.read(message);
-        if self.account.is_none() {
-            self.introduce(from, &fields, accounts, out);
+        let is_kept = self.role == Role::Unknown
+            && self.recognise(from, &fields, &bytes[..len], accounts, out);
+        if !is_kept {
+            self.read_fix(from, &fields, accounts, out);
         }
         if out.watcher.is_some() {
             self.show_fix(from, (message, &fields), accounts, out);
         }
-        if let (Role::Counted { server, .. }, Some(id)) = (self.role, self.account) {
-            accounts.list[id.index()].last_message = out.now;
-            let read = if from == server {
-                self.fix_outbound((id, server), &fields, accounts, out)
-            } else {
-                fields.entry(id, &mut accounts.ids, out).map(|entry| {
-                    self.login.has_orders |= entry.is_some();
-                    if let Some(entry) = entry {
-                        out.push(Event::Entry(entry));
-                    }
-                })
-            };
-            if let Err(error) = read {
-                note!(out, Quality::MalformedMessages, 1, "fix at {}: {error}", self.ends[server]);
-            }
-        }
         Ok(Some(len))
     }
 
-    /// The exchange's index in `ends`, if this message shows it.
+    /// Reads a message that waited for its session to be recognised.
+    pub fn read_kept(
+        &mut self,
+        from: usize,
+        bytes: &[u8],
+        accounts: &mut Accounts,
+        out: &mut Output,
+    ) {
+        let (message, _) = fix::split(bytes).ok().flatten().expect("only whole messages are kept");
+        let mut fields = Fields::default();
+        fields.read(message);
+        self.read_fix(from, &fields, accounts, out);
+    }
+
+    #[inline]
+    fn read_fix(
+        &mut self,
+        from: usize,
+        fields: &Fields<'_>,
+        accounts: &mut Accounts,
+        out: &mut Output,
+    ) {
+        if self.account.is_none() {
+            self.introduce(from, fields, accounts, out);
+        }
+        let (Role::Counted { server, .. }, Some(id)) = (self.role, self.account) else { return };
+        accounts.list[id.index()].last_message = out.now;
+        if from == server {
+            if let Err(error) = self.fix_outbound(id, fields, accounts, out) {
+                note!(out, Quality::MalformedMessages, 1, "fix at {}: {error}", self.ends[server]);
+            }
+            return;
+        }
+        match fields.entry(id, &mut accounts.ids, out) {
+            Ok(Some(entry)) => {
+                self.login.has_orders = true;
+                out.push(Event::Entry(entry));
+            }
+            Ok(None) => {}
+            Err(_) => invalid_request(id, out),
+        }
+    }
+
+    /// The index in `ends` of the end that takes orders, if this message shows it. A CompID does not:
+    /// Nasdaq is itself a client of other markets, and may call a member to send it drop copies.
     fn fix_server(&self, from: usize, fields: &Fields<'_>) -> Option<usize> {
+        let called = self.initiator.map(|initiator| 1 - initiator);
         match (self.role, fields.get(Field::MsgType)) {
             (Role::Counted { server, .. }, _) => Some(server),
-            _ if venue_of(fields.get(Field::Sender)).is_some() => Some(from),
-            _ if venue_of(fields.get(Field::Target)).is_some() => Some(1 - from),
             (_, b"8" | b"9") => Some(from),
             (_, b"D" | b"F" | b"G") => Some(1 - from),
-            _ => None,
+            _ => self.presumed_server().or(called),
         }
+    }
+
+    /// Finds out whether a session is Nasdaq order entry. Returns whether the message was kept for
+    /// when that is known.
+    #[cold]
+    fn recognise(
+        &mut self,
+        from: usize,
+        fields: &Fields<'_>,
+        bytes: &[u8],
+        accounts: &mut Accounts,
+        out: &mut Output,
+    ) -> bool {
+        let kind = fields.get(Field::MsgType);
+        if kind == b"A" {
+            self.initiator.get_or_insert(from);
+        }
+        let Some(server) = self.fix_server(from, fields) else {
+            self.foreign = [Field::Sender, Field::Target]
+                .iter()
+                .all(|&end| venue_of(fields.get(end)).is_none());
+            return false;
+        };
+        let (address, (exchange, member)) = (self.ends[server], comp_ids(fields, from == server));
+        let (is_order, is_report) = (matches!(kind, b"D" | b"G"), matches!(kind, b"8" | b"9"));
+        if exchange == SUMO && is_report {
+            self.lookalike =
+                Some((server, "it speaks Nasdaq's SUMO dialect of FIX, which the tap cannot read"));
+        }
+        // FIX Lite's CompID is not published, but it has tags of its own. A broker may take those
+        // too, and is then told where to send the order.
+        let could_be_lite = exchange != SUMO
+            && venue_of(member).is_none()
+            && fields.get(Field::ExDestination).is_empty();
+        self.probation.is_ruled_out |= is_order && !could_be_lite;
+        let could_be_lite = could_be_lite && !self.probation.is_ruled_out;
+        let has_own_tag =
+            [Field::Display, Field::Indicator].iter().any(|&tag| !fields.get(tag).is_empty());
+        let is_nasdaqs = venue_of(exchange).is_some()
+            || (could_be_lite && has_own_tag)
+            || accounts.ports.detected_at(address) == Some(FIX);
+        // Reports from the end that called are a drop copy, unless the other sends orders.
+        let is_pushed = self.initiator == Some(server) && !is_order && self.has_handshake();
+        self.foreign = true;
+        if is_nasdaqs && !is_pushed {
+            if self.presumed_server() == Some(server) {
+                self.keep(from, server, bytes, accounts, out);
+                self.pass_probation(accounts, out);
+                return true;
+            }
+            self.review_probation(|_| true, accounts, out);
+            self.identify((FIX, server), accounts, out);
+            return false;
+        }
+        let is_candidate = could_be_lite && !is_pushed && (is_order || is_report);
+        if self.is_on_probation() || (is_candidate && accounts.ports.is_worth_waiting_for(address))
+        {
+            self.keep(from, server, bytes, accounts, out);
+            return true;
+        }
+        if is_candidate && is_report {
+            accounts.ports.pass_over(address, 1);
+        }
+        false
     }
 
     /// Learns what it can from a message on a connection that has no account yet.
@@ -90,25 +190,14 @@ impl Dialogue {
             self.login.time.get_or_insert(out.now);
             self.login.catching_up = true;
         }
-        let Some(server) = self.fix_server(from, fields) else { return };
-        let (sender, target) = (fields.get(Field::Sender), fields.get(Field::Target));
-        let (exchange, member) = if from == server { (sender, target) } else { (target, sender) };
-        let venue = venue_of(exchange);
-        if self.role == Role::Unknown {
-            // FIX Lite's CompID is not published, but only Nasdaq has this tag.
-            let nasdaqs = venue.is_some()
-                || (exchange != SUMO && !fields.get(Field::Display).is_empty())
-                || accounts.detected_at(self.ends[server]) == Some(FIX);
-            self.foreign = !nasdaqs;
-            if nasdaqs {
-                self.identify((FIX, server), accounts, out);
-            }
-        }
         // The exchange's own Logon has the number that the account resumes at.
-        if self.is_counted() && (from == server || !is_logon) {
+        if let Role::Counted { server, .. } = self.role
+            && (from == server || !is_logon)
+        {
+            let (exchange, member) = comp_ids(fields, from == server);
             self.login.name = Some(member[..member.len().min(64)].into());
             self.login.number = Some(0).filter(|_| is_logon);
-            self.bind((FIX, venue), server, accounts, out);
+            self.bind((FIX, venue_of(exchange)), server, accounts, out);
         }
     }
 
@@ -120,8 +209,7 @@ impl Dialogue {
         accounts: &Accounts,
         out: &mut Output,
     ) {
-        // A client speaks first.
-        let server = self.fix_server(from, fields).unwrap_or(1);
+        let server = self.fix_server(from, fields).unwrap_or_else(|| self.likely_server());
         let carrier = if self.is_counted() { Carrier::Port(FIX) } else { Carrier::OtherFix };
         let version = ["FIX.4.0", "FIX.4.1", "FIX.4.2", "FIX.4.3", "FIX.4.4", "FIXT.1.1"]
             .into_iter()
@@ -134,7 +222,7 @@ impl Dialogue {
     #[inline]
     fn fix_outbound(
         &mut self,
-        (id, server): (AccountId, usize),
+        id: AccountId,
         fields: &Fields<'_>,
         accounts: &mut Accounts,
         out: &mut Output,
@@ -142,14 +230,8 @@ impl Dialogue {
         let account = &mut accounts.list[id.index()];
         let resent = fields.get(Field::PossDup) == b"Y" || fields.get(Field::PossResend) == b"Y";
         follow_numbers(account, fields, out);
-        let hearing = match self.intact && self.has_heard(1 - server) {
-            false => Hearing::Partial,
-            true if account.heard_from_start => Hearing::FromStart,
-            true => Hearing::Whole,
-        };
-        if std::mem::replace(&mut account.hearing, hearing) != hearing {
-            out.push(Event::Account(id, News::Hearing(hearing)));
-        }
+        let login = account.login;
+        self.tell_hearing(accounts, out);
         let Some((order, outcome)) = fields.report(&mut accounts.ids, out)? else { return Ok(()) };
         let (mut stamp, mut arrival) =
             (out.now, if resent { Arrival::Doubtful } else { Arrival::Fresh });
@@ -159,7 +241,7 @@ impl Dialogue {
         {
             stamp = Timestamp(written.unix_nanos);
             let latest = stamp.0.saturating_add(written.resolution_nanos.into());
-            if latest <= account.login.0 {
+            if latest <= login.0 {
                 arrival = Arrival::Replay;
             } else if !resent {
                 self.login.catching_up = false;
@@ -183,7 +265,7 @@ fn follow_numbers(account: &mut Account, fields: &Fields<'_>, out: &mut Output) 
             if !account.numbers.is_ahead(number) || account.latest.day() != out.now.day() {
                 account.restart_numbers(out);
             }
-            account.numbers.resume_at(number);
+            account.numbers.resume_at(number, account.login);
             account.heard_from_start |= number == 1;
         }
         b"4" => {

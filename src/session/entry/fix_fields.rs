@@ -59,6 +59,7 @@ fields! {
     DisplayPrice = DISPLAY_PRICE,
     DisplayExecInst = DISPLAY_EXEC_INST,
     DisplayPegDifference = DISPLAY_PEG_DIFFERENCE,
+    ExDestination = EX_DESTINATION,
     ExecId = EXEC_ID,
     ExecRefId = EXEC_REF_ID,
     ExecTransType = EXEC_TRANS_TYPE,
@@ -261,7 +262,7 @@ impl<'a> Fields<'a> {
 
     /// Steps over a message that says nothing about an order.
     fn pass_over<T>(&self, out: &mut Output) -> Option<T> {
-        let known = [b"0", b"1", b"2", b"3", b"4", b"5", b"A", b"h"].map(|code| &code[..]);
+        let known = [b"0", b"1", b"2", b"3", b"4", b"5", b"A", b"h", b"j"].map(|code| &code[..]);
         if !known.iter().chain(&[&b"PQ"[..], b"PR"]).any(|&code| code == self.get(Field::MsgType)) {
             out.oddities.count(Quality::UnknownMessages);
         }
@@ -286,7 +287,12 @@ impl<'a> Fields<'a> {
             }
             _ => return Ok(self.pass_over(out)),
         }
-        let (status, leaves) = (self.code(Field::OrdStatus), self.shares(Field::Leaves)?);
+        let status = self.code(Field::OrdStatus);
+        // A rejection repeats whatever was wrong with the order, which may be its id.
+        if self.code(Field::ExecType).or(status) == Some(b'8') {
+            return Ok(self.id(Field::ClOrdId, ids, out).ok().map(|id| (id, Outcome::Rejected)));
+        }
+        let leaves = self.shares(Field::Leaves);
         let execution = |id| Execution {
             order: numbered(self.get(Field::OrderId)),
             id: numbered(self.get(id)),
@@ -309,18 +315,18 @@ impl<'a> Fields<'a> {
             (None, _) if !self.get(Field::ExecRefId).is_empty() => {
                 Outcome::Broken { trade: ids.original(execution(Field::ExecRefId)) }
             }
-            (_, Some(b'0')) => self.accepted(None, leaves, out)?,
+            (_, Some(b'0')) => self.accepted(None, leaves?, out)?,
             (_, Some(b'5')) => {
-                self.accepted(Some(self.id(Field::OrigClOrdId, ids, out)?), leaves, out)?
+                self.accepted(Some(self.id(Field::OrigClOrdId, ids, out)?), leaves?, out)?
             }
             (_, Some(b'1' | b'2' | b'F')) => match self.shares(Field::LastShares)? {
-                None | Some(0) if status == Some(b'0') => self.accepted(None, leaves, out)?,
+                None | Some(0) if status == Some(b'0') => self.accepted(None, leaves?, out)?,
                 Some(0) => return Ok(None),
                 shares => Outcome::Filled(Fill {
                     trade: numbered(self.get(Field::ExecId)),
                     shares: shares.unwrap_or(0),
                     price: fix::parse_price(self.get(Field::LastPrice)).unwrap_or_default(),
-                    open: leaves.or((status == Some(b'2')).then_some(0)),
+                    open: leaves?.or((status == Some(b'2')).then_some(0)),
                     liquidity: match self.code(Field::Liquidity) {
                         Some(code) => codes::liquidity(code),
                         None if self.get(Field::ContraBroker).is_empty() => Liquidity::Provided,
@@ -337,12 +343,11 @@ impl<'a> Fields<'a> {
                     _ => Outcome::Resized(Size::Open(0)),
                 }
             }
-            (_, Some(b'8')) => Outcome::Rejected,
             (_, Some(b'D')) if self.get(Field::RestatementReason) == b"3" => {
                 let price = self.parsed((Field::Price, "price"), fix::parse_price)?;
                 Outcome::Repriced { price: price.unwrap_or_default(), signal: Signal::Restated }
             }
-            (_, Some(b'D')) => match leaves {
+            (_, Some(b'D')) => match leaves? {
                 Some(leaves) => Outcome::Resized(Size::Open(leaves)),
                 None => return Ok(None),
             },

@@ -2,8 +2,6 @@
 //!
 //! Each protocol and direction gets a copy of this path to itself, with nothing left to decide.
 
-use std::net::SocketAddr;
-
 use ordertap_protocols::DecodeError;
 use ordertap_protocols::soup::Framing;
 
@@ -14,7 +12,7 @@ use super::ouch50::Ouch50;
 use super::rash::Rash;
 use super::seek;
 use crate::model::{PortProtocol, Quality};
-use crate::session::event::{AccountId, Arrival, Event, OrderKey, Report};
+use crate::session::event::{AccountId, Arrival, Event, News, OrderKey, Report};
 use crate::session::{Output, note};
 
 /// One connection's side of its account.
@@ -87,7 +85,7 @@ impl Session<'_> {
             },
         );
         if let Err(error) = read {
-            undecoded(error, (D::PROTOCOL, false), data, self.account.address, out);
+            self.undecoded(error, false, data, out);
         }
     }
 
@@ -124,7 +122,7 @@ impl Session<'_> {
             },
         );
         if let Err(error) = read {
-            undecoded(error, (D::PROTOCOL, true), data, self.account.address, out);
+            self.undecoded(error, true, data, out);
         }
     }
 
@@ -145,7 +143,7 @@ impl Session<'_> {
             // A copy cannot be newer than all that came before it, so this is a new session.
             Some((stamp, _)) if stamp > self.account.latest => {
                 self.account.restart_numbers(out);
-                self.account.numbers.resume_at(number);
+                self.account.numbers.resume_at(number, self.account.login);
                 self.account.numbers.see(number);
                 Some(Arrival::Fresh)
             }
@@ -157,29 +155,35 @@ impl Session<'_> {
             }
         }
     }
+
+    #[cold]
+    fn undecoded(&self, error: DecodeError, outbound: bool, data: &[u8], out: &mut Output) {
+        let Account { protocol, address, .. } = *self.account;
+        let other = seek::fitting(data, outbound).find(|&other| other != protocol);
+        match (error, other.filter(|_| data.len() >= seek::SHORTEST_EVIDENCE)) {
+            (_, Some(other)) => {
+                note!(
+                    out,
+                    Quality::MalformedMessages,
+                    1,
+                    "{address} is set to {protocol}, but speaks {other}"
+                );
+            }
+            (DecodeError::UnknownType(_) | DecodeError::Empty, _) => {
+                out.oddities.count(Quality::UnknownMessages);
+            }
+            _ if outbound => {
+                note!(out, Quality::MalformedMessages, 1, "{protocol} at {address}: {error}")
+            }
+            _ => invalid_request(self.id, out),
+        }
+    }
 }
 
+/// Notes a client's message that cannot be decoded. The exchange should reject it, and then nothing
+/// is lost. If it accepts an order that was not read, the news makes that a loss.
 #[cold]
-fn undecoded(
-    error: DecodeError,
-    (protocol, outbound): (PortProtocol, bool),
-    data: &[u8],
-    address: SocketAddr,
-    out: &mut Output,
-) {
-    let other = seek::fitting(data, outbound).find(|&other| other != protocol);
-    match (error, other.filter(|_| data.len() >= seek::SHORTEST_EVIDENCE)) {
-        (_, Some(other)) => {
-            note!(
-                out,
-                Quality::MalformedMessages,
-                1,
-                "{address} is set to {protocol}, but speaks {other}"
-            );
-        }
-        (DecodeError::UnknownType(_) | DecodeError::Empty, _) => {
-            out.oddities.count(Quality::UnknownMessages);
-        }
-        _ => note!(out, Quality::MalformedMessages, 1, "{protocol} at {address}: {error}"),
-    }
+pub(super) fn invalid_request(account: AccountId, out: &mut Output) {
+    out.oddities.count(Quality::InvalidRequests);
+    out.push(Event::Account(account, News::InboundLoss));
 }

@@ -13,6 +13,8 @@ mod numbers;
 mod ouch42;
 mod ouch50;
 mod places;
+mod ports;
+mod probation;
 mod rash;
 mod seek;
 mod soup;
@@ -28,12 +30,12 @@ use accounts::Accounts;
 use connection::{Connection, LONGEST_RETRANSMISSION};
 use dialogue::Dialogue;
 pub(crate) use ids::spelled_as;
+pub(crate) use ports::PortFaults;
 
 use super::event::OrderKey;
 use super::{Output, note};
 use crate::model::{Config, Day, Quality, Timestamp};
 use crate::net::packet::{Endpoint, Packet, TcpHeader};
-use crate::net::tcp::Stream;
 
 /// Connections followed at once. Past it, those not known to be order entry make room.
 const MAX_CONNECTIONS: usize = 1 << 16;
@@ -64,7 +66,7 @@ pub(crate) struct Connections {
     recent: Box<[(u16, u8); RECENT]>,
     slots: Vec<Option<Box<Connection>>>,
     free: Vec<u32>,
-    /// The connections that have a hole.
+    /// The connections that have a hole, or hold a place in the queue.
     waiting: Vec<u32>,
     held_bytes: usize,
     next_sweep: Timestamp,
@@ -113,7 +115,43 @@ impl Connections {
         self.accounts.ids.spell(self.accounts()[key.account().index()].protocol, key.id())
     }
 
-    /// The lower port of some of the connections that ended without being counted.
+    /// Puts latency first: other events wait only briefly for a FIX session to show whose it is.
+    pub fn hurry(&mut self) {
+        self.accounts.longest_probation = probation::LONGEST_LIVE;
+    }
+
+    /// What is wrong with the ports at `now`. It looks at each connection once.
+    #[cfg_attr(not(test), expect(dead_code, reason = "for the live health check"))]
+    pub fn faults(&mut self, now: Timestamp) -> PortFaults {
+        self.note_activity();
+        let is_live =
+            |open: &&Connection| !open.is_closed() && now.since(open.last_packet()) < SWEEP_EVERY;
+        let one_way = self
+            .slots
+            .iter()
+            .filter_map(Option::as_deref)
+            .filter(is_live)
+            .filter(|open| open.is_one_way());
+        let one_way =
+            one_way.filter_map(|open| Some(open.dialogue.ends[1 - open.dialogue.client()?].into()));
+        PortFaults { one_way: one_way.collect(), ..self.accounts.ports.faults() }
+    }
+
+    /// The fast path leaves the ports alone, so they learn of its packets here.
+    fn note_activity(&mut self) {
+        for open in self.slots.iter().flatten() {
+            self.accounts.ports.note_activity(open.dialogue.ends, open.last_packet());
+        }
+    }
+
+    /// Releases all places in the queue, and tells what was wrong with the day's ports.
+    pub fn end_day(&mut self, out: &mut Output) {
+        self.release_places(out);
+        self.note_activity();
+        self.accounts.ports.end_day(out);
+    }
+
+    /// The servers of some of the connections that ended without being counted.
     pub fn take_others(&mut self) -> BTreeSet<Endpoint> {
         std::mem::take(&mut self.others)
     }
@@ -144,7 +182,7 @@ impl Connections {
             }
             connection.dialogue.bytes(from, packet.payload, &mut self.accounts, out);
         }
-        connection.last_packet = out.now;
+        connection.last_from[from] = out.now;
         true
     }
 
@@ -193,14 +231,9 @@ impl Connections {
         let Some(connection) = &mut self.slots[slot as usize] else { return };
         self.held_bytes -= connection.held_bytes();
         work(connection, &mut self.accounts, out);
-        if connection.dialogue.is_ignored() {
-            connection.streams.iter_mut().for_each(Stream::discard_held);
-        }
+        connection.tidy(out);
         self.held_bytes += connection.held_bytes();
-        connection.steady = !connection.closed && !connection.has_hole();
-        if !connection.has_hole() {
-            connection.release_places(out);
-        } else if !std::mem::replace(&mut connection.waiting, true) {
+        if connection.is_waiting() && !std::mem::replace(&mut connection.waiting, true) {
             self.waiting.push(slot);
         }
     }
@@ -235,14 +268,13 @@ impl Connections {
     }
 
     fn retire(&mut self, slot: u32, out: &mut Output) {
-        self.with(slot, out, Connection::flush);
-        let Some(mut connection) = self.slots[slot as usize].take() else { return };
-        let [first, second] = &connection.streams;
-        let unheard = first.is_unheard(second) || second.is_unheard(first);
-        connection.dialogue.finish(unheard, &mut self.accounts, out);
-        let [one, other] = connection.dialogue.ends;
-        if !connection.dialogue.is_counted() && self.others.len() < MAX_OTHERS {
-            self.others.insert(if one.port() <= other.port() { one } else { other });
+        self.with(slot, out, Connection::finish);
+        let Some(connection) = self.slots[slot as usize].take() else { return };
+        let dialogue = &connection.dialogue;
+        let [one, other] = dialogue.ends;
+        self.accounts.ports.note_activity(dialogue.ends, connection.last_packet());
+        if !dialogue.is_counted() && self.others.len() < MAX_OTHERS {
+            self.others.insert(dialogue.ends[dialogue.likely_server()]);
         }
         self.by_ends.remove(&(one, other));
         self.by_ends.remove(&(other, one));
@@ -264,7 +296,7 @@ impl Connections {
         }
         self.waiting.retain(|&slot| {
             self.slots[slot as usize].as_mut().is_some_and(|connection| {
-                connection.waiting = connection.has_hole();
+                connection.waiting = connection.is_waiting();
                 connection.waiting
             })
         });
@@ -272,8 +304,8 @@ impl Connections {
         if now >= self.next_sweep || self.next_sweep.since(now) > 2 * SWEEP_EVERY {
             self.next_sweep = now.plus(SWEEP_EVERY);
             self.retire_where(out, |open| {
-                let patient = open.dialogue.is_understood() && !open.closed;
-                now.since(open.last_packet)
+                let patient = open.dialogue.is_understood() && !open.is_closed();
+                now.since(open.last_packet())
                     > if patient { LONGEST_SILENCE } else { LONGEST_RETRANSMISSION }
             });
             self.accounts.settle(out, false);
@@ -284,7 +316,7 @@ impl Connections {
     #[cold]
     pub fn release_places(&mut self, out: &mut Output) {
         for at in 0..self.waiting.len() {
-            self.with(self.waiting[at], out, |open, _, out| open.release_places(out));
+            self.with(self.waiting[at], out, Connection::release_places);
         }
     }
 

@@ -2,18 +2,28 @@
 
 use std::ops::Range;
 
+use crate::model::Timestamp;
+
 /// Separate stretches that may be missing. Past it, the oldest counts as seen.
 const MAX_HOLES: usize = 64;
 
+/// Messages that one login skipped, and that no replay brought.
+#[derive(Debug, PartialEq, Eq)]
+pub(super) struct Lost {
+    pub login: Timestamp,
+    pub count: u64,
+}
+
 struct Hole {
     numbers: Range<u64>,
-    /// The tap was watching when these were skipped, so they are lost unless a replay brings them.
-    is_loss: bool,
+    /// The login that skipped them, if the tap was watching. They are then lost unless a replay
+    /// brings them.
+    skipped_by: Option<Timestamp>,
 }
 
 impl Hole {
-    fn take_lost(&mut self) -> u64 {
-        u64::from(std::mem::take(&mut self.is_loss)) * (self.numbers.end - self.numbers.start)
+    fn take_lost(&mut self) -> Option<Lost> {
+        Some(Lost { login: self.skipped_by.take()?, count: self.numbers.end - self.numbers.start })
     }
 }
 
@@ -24,23 +34,29 @@ pub(super) struct Numbers {
     /// Messages have gone by whose numbers are not known.
     pub blind: bool,
     holes: Vec<Hole>,
-    /// Lost messages whose holes there was no room for.
-    forgotten: u64,
+    /// Lost messages whose holes there was no room for, all under the first such login.
+    forgotten: Option<Lost>,
 }
 
 impl Numbers {
-    /// Notes that the next message will be `number`.
-    pub fn resume_at(&mut self, number: u64) {
+    /// Notes that the next message after the login at that time will be `number`.
+    pub fn resume_at(&mut self, number: u64, login: Timestamp) {
         if number > self.next {
-            self.keep(Hole { numbers: self.next..number, is_loss: self.next > 0 && !self.blind });
+            self.keep(Hole {
+                numbers: self.next..number,
+                skipped_by: (self.next > 0 && !self.blind).then_some(login),
+            });
             self.next = number;
         }
         self.blind &= number < self.next;
     }
 
     fn keep(&mut self, hole: Hole) {
-        if self.holes.len() == MAX_HOLES {
-            self.forgotten = self.forgotten.saturating_add(self.holes.remove(0).take_lost());
+        if self.holes.len() == MAX_HOLES
+            && let Some(lost) = self.holes.remove(0).take_lost()
+        {
+            let forgotten = self.forgotten.get_or_insert(Lost { count: 0, ..lost });
+            forgotten.count = forgotten.count.saturating_add(lost.count);
         }
         self.holes.push(hole);
     }
@@ -67,24 +83,30 @@ impl Numbers {
             |hole: &Hole| hole.numbers.start.max(filled.start) < hole.numbers.end.min(filled.end);
         let mut found = false;
         while let Some(at) = self.holes.iter().position(overlaps) {
-            let Hole { numbers, is_loss } = self.holes.remove(at);
+            let Hole { numbers, skipped_by } = self.holes.remove(at);
             let rest = [filled.end..numbers.end, numbers.start..filled.start];
             for numbers in rest.into_iter().filter(|part| !part.is_empty()) {
-                self.keep(Hole { numbers, is_loss });
+                self.keep(Hole { numbers, skipped_by });
             }
             found = true;
         }
         found
     }
 
-    /// How many messages are lost. Each is told once.
-    pub fn take_lost(&mut self) -> u64 {
-        let lost = self.holes.iter_mut().map(Hole::take_lost);
-        lost.fold(std::mem::take(&mut self.forgotten), u64::saturating_add)
+    /// The messages that are lost, by login. Each is told once.
+    pub fn take_lost(&mut self) -> Vec<Lost> {
+        let mut all: Vec<Lost> = self.forgotten.take().into_iter().collect();
+        for lost in self.holes.iter_mut().filter_map(Hole::take_lost) {
+            match all.iter_mut().find(|earlier| earlier.login == lost.login) {
+                Some(earlier) => earlier.count = earlier.count.saturating_add(lost.count),
+                None => all.push(lost),
+            }
+        }
+        all
     }
 
     /// Starts a new session's numbering. Returns what the old one lost.
-    pub fn restart(&mut self) -> u64 {
+    pub fn restart(&mut self) -> Vec<Lost> {
         std::mem::take(self).take_lost()
     }
 }
@@ -94,7 +116,7 @@ mod tests {
     use super::*;
 
     fn see_all(numbers: &mut Numbers, range: Range<u64>) -> Vec<u64> {
-        numbers.resume_at(range.start);
+        numbers.resume_at(range.start, Timestamp(range.start));
         range.filter(|&number| numbers.see(number)).collect()
     }
 
@@ -105,7 +127,7 @@ mod tests {
         assert_eq!(see_all(&mut numbers, 7..9), [7, 8]);
         assert_eq!(see_all(&mut numbers, 1..10), [1, 2, 5, 6, 9]);
         assert_eq!(see_all(&mut numbers, 1..10), [0; 0]);
-        assert_eq!(numbers.take_lost(), 0);
+        assert_eq!(numbers.take_lost(), []);
     }
 
     #[test]
@@ -115,7 +137,7 @@ mod tests {
             see_all(&mut numbers, first..first + 1);
         }
         assert_eq!(see_all(&mut numbers, 399..400), [399]);
-        assert_eq!(numbers.take_lost(), 3 * 100 - 1);
+        assert_eq!(numbers.take_lost().iter().map(|lost| lost.count).sum::<u64>(), 3 * 100 - 1);
     }
 
     #[test]
@@ -125,6 +147,7 @@ mod tests {
         see_all(&mut numbers, 15..16);
         numbers.blind = true;
         see_all(&mut numbers, 40..41);
-        assert_eq!((numbers.take_lost(), numbers.take_lost()), (3, 0));
+        assert_eq!(numbers.take_lost(), [Lost { login: Timestamp(15), count: 3 }]);
+        assert_eq!(numbers.take_lost(), []);
     }
 }

@@ -5,7 +5,7 @@ use ordertap_protocols::ouch42::{Inbound, MAX_PRICE, Order, Outbound};
 
 use super::codes::{self, auction, display, life, priced, side};
 use super::dialect::Dialect;
-use crate::model::{PortProtocol, Symbol};
+use crate::model::Symbol;
 use crate::session::event::{
     Acceptance, AccountId, Entry, Fill, OrderId, OrderKey, Outcome, Signal, Size, Terms,
 };
@@ -39,7 +39,6 @@ fn accepted(
 }
 
 impl Dialect for Ouch42 {
-    const PROTOCOL: PortProtocol = PortProtocol::Ouch42;
     const RESOLUTION: u64 = 1;
 
     #[inline(always)]

@@ -6,7 +6,7 @@ use ordertap_protocols::ouch50::{Appendage, Inbound, MAX_PRICE, Order, Outbound,
 use super::codes::{self, auction, display, life, priced, side};
 use super::dialect::Dialect;
 use super::ids::user_ref;
-use crate::model::{PortProtocol, Price, Symbol, Tier};
+use crate::model::{Price, Symbol, Tier};
 use crate::session::event::{
     Acceptance, AccountId, Entry, Fill, Handling, OrderId, OrderKey, Outcome, Signal, Size, Terms,
 };
@@ -80,7 +80,6 @@ fn accepted(
 }
 
 impl Dialect for Ouch50 {
-    const PROTOCOL: PortProtocol = PortProtocol::Ouch50;
     const RESOLUTION: u64 = 1;
 
     #[inline(always)]

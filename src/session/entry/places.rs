@@ -3,6 +3,8 @@
 //! Whether the hole is filled or given up, they then meet the prices of their own moment, and an
 //! order is modelled from its acknowledgement on. Without this, one lost packet would change the
 //! count of all that followed it for as long as the hole stood.
+//!
+//! An order whose answer is captured ahead of it has a place kept too, just before that answer.
 
 use std::collections::VecDeque;
 
@@ -31,7 +33,7 @@ pub(super) struct Places {
 }
 
 impl Places {
-    /// Passes the exchange's stream on to `read`, and puts the events that it makes in their places.
+    /// Passes a stream on to `read`, and puts the events that it makes in their places.
     pub fn read(
         &mut self,
         mut chunk: Chunk<'_>,
@@ -39,7 +41,7 @@ impl Places {
         mut read: impl FnMut(Chunk<'_>, &mut Output),
     ) {
         match chunk {
-            Chunk::Early(ahead) => self.keep(self.next + ahead, out),
+            Chunk::Early(ahead) => self.keep(ahead, out),
             Chunk::Restart => self.release_while(|_| true, out),
             _ => {}
         }
@@ -70,7 +72,26 @@ impl Places {
         read(chunk, out);
     }
 
-    fn keep(&mut self, end: u64, out: &mut Output) {
+    pub fn is_empty(&self) -> bool {
+        self.kept.is_empty()
+    }
+
+    /// If the oldest place `is_over`, how many bytes it still waits for.
+    pub fn awaited(&self, is_over: impl Fn(Timestamp) -> bool) -> Option<u64> {
+        self.kept.front().filter(|first| is_over(first.time)).map(|first| first.end - self.next)
+    }
+
+    /// Says how many bytes the only place is for, where that was not known when it was kept.
+    pub fn narrow(&mut self, len: u64, out: &mut Output) {
+        match self.kept.front_mut() {
+            Some(only) if len > 0 => only.end = self.next + len,
+            _ => self.release_first(out),
+        }
+    }
+
+    /// Keeps a place for those of the next `len` bytes that have none.
+    pub fn keep(&mut self, len: u64, out: &mut Output) {
+        let end = self.next + len;
         if self.kept.back().is_none_or(|last| last.end < end) {
             let (place, time, origin) = (out.queue.hold(), out.now, out.origin);
             self.kept.push_back(Kept { end, place, time, origin, events: Vec::new() });
@@ -85,7 +106,7 @@ impl Places {
         }
     }
 
-    fn release_first(&mut self, out: &mut Output) {
+    pub fn release_first(&mut self, out: &mut Output) {
         if let Some(Kept { place, events, .. }) = self.kept.pop_front() {
             out.queue.release(place, events);
         }

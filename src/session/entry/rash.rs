@@ -5,7 +5,7 @@ use ordertap_protocols::rash::{Inbound, Order, Outbound, Version};
 
 use super::codes;
 use super::dialect::Dialect;
-use crate::model::{PortProtocol, Price};
+use crate::model::Price;
 use crate::session::event::{
     Acceptance, AccountId, Entry, Fill, Life, OrderId, OrderKey, Outcome, Peg, Size, Terms,
 };
@@ -41,7 +41,6 @@ fn terms(order: Order<'_>) -> Result<Terms, DecodeError> {
 pub(super) struct Rash;
 
 impl Dialect for Rash {
-    const PROTOCOL: PortProtocol = PortProtocol::Rash;
     const RESOLUTION: u64 = 1_000_000;
 
     #[inline(always)]

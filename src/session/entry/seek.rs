@@ -13,6 +13,9 @@ pub(super) const LONGEST_PACKET: usize = 512;
 /// A shorter message can be the same in another exchange's dialect, so it identifies nothing.
 pub(super) const SHORTEST_EVIDENCE: usize = 32;
 
+/// That of OUCH 4.0 has 63 bytes, and no ITCH message has as many as this.
+const SHORTEST_ACCEPTANCE: usize = 60;
+
 pub(super) const SOUP_PROTOCOLS: [PortProtocol; 3] =
     [PortProtocol::Ouch42, PortProtocol::Ouch50, PortProtocol::Rash];
 
@@ -111,6 +114,58 @@ fn is_all_packets(wire: Wire, mut bytes: &[u8], protocol: Option<PortProtocol>) 
     }
 }
 
+/// Whether `bytes` open as a TLS record does: a content type from 20 to 23, and version 3.x.
+pub(super) fn is_tls(bytes: &[u8]) -> bool {
+    matches!(bytes, [20..=23, 3, 0..=4, _, _, ..])
+}
+
+/// Whether a Soup payload that no protocol fits still opens as one of Nasdaq's acknowledgements,
+/// with a side and a US symbol where they belong. Other exchanges number their instruments.
+pub(super) fn resembles_acceptance(bytes: &[u8]) -> bool {
+    // The offsets of the type, the side and the symbol: OUCH 4.x, OUCH 5.0, and the text protocols.
+    [(0, 23, 28), (0, 13, 18), (8, 23, 30)].into_iter().any(|(kind, side, symbol)| {
+        bytes.get(symbol..symbol + 6).is_some_and(|symbol| {
+            let is_text = |byte: &u8| byte.is_ascii_graphic() || *byte == b' ';
+            bytes.len() >= SHORTEST_ACCEPTANCE
+                && bytes[kind] == b'A'
+                && bytes[..kind].iter().all(u8::is_ascii_digit)
+                && b"BSTE".contains(&bytes[side])
+                && symbol[0].is_ascii_uppercase()
+                && symbol.iter().all(is_text)
+        })
+    })
+}
+
+/// Whether `bytes` end as a FIX message does, as far back as they go.
+pub(super) fn ends_fix_message(bytes: &[u8]) -> bool {
+    let fits =
+        |(byte, wanted): (&u8, &u8)| byte == wanted || (*wanted == b'#' && byte.is_ascii_digit());
+    bytes.iter().rev().zip(b"\x0110=###\x01".iter().rev()).all(fits)
+}
+
+/// Where a FIX message that a search has found lies. A data field can hold whole messages.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Nesting {
+    Outer,
+    Inner,
+    /// The next bytes will tell.
+    Unknown,
+}
+
+/// Judges the message at the front of `bytes` by what follows it: only another can follow a real
+/// one. `adrift` says that the bytes before it were not the end of a message.
+pub(super) fn nesting(mut bytes: &[u8], adrift: bool) -> Nesting {
+    let mut whole = 0;
+    while let Ok(Some((_, len))) = fix::split(bytes) {
+        (bytes, whole) = (&bytes[len..], whole + 1);
+    }
+    match bytes.trim_ascii_start() {
+        [] | [b'8'] if adrift && whole == 1 => Nesting::Unknown,
+        [] | [b'8'] | [b'8', b'=', ..] => Nesting::Outer,
+        _ => Nesting::Inner,
+    }
+}
+
 #[derive(Debug, PartialEq, Eq)]
 pub(super) struct Found {
     /// No message starts before this.
@@ -150,8 +205,7 @@ pub(super) fn seek(bytes: &[u8], expected: Option<(PortProtocol, bool)>) -> Foun
         for offset in memmem::find_iter(bytes, b"8=FIX") {
             match judge(Wire::Fix, &bytes[offset..], protocol) {
                 Belief::Wrong => {}
-                Belief::Open if offset >= keep => {}
-                // A long message is waited for, so that no byte of it is searched again and again.
+                // One that is not whole yet is waited for, since it may have another inside it.
                 _ => {
                     end = offset;
                     break;

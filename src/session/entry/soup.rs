@@ -12,6 +12,8 @@ use crate::session::{Carrier, Output, Sight};
 /// A packet of unknown type is stepped over up to this length. A longer one could hide orders.
 const LONGEST_UNKNOWN: usize = 128;
 
+const NEARLY_OURS: &str = "its acknowledgements resemble Nasdaq's, but fit no version that the tap knows; if it is OUCH 4.2, OUCH 5.0 or RASH, list it in the configuration";
+
 type Step = Result<Option<usize>, Unframed>;
 
 impl Dialogue {
@@ -109,7 +111,7 @@ impl Dialogue {
         if self.role == Role::Unknown {
             let mut fitting = seek::fitting(data, outbound);
             let (first, second) = (fitting.next(), fitting.next());
-            let earlier = accounts.detected_at(self.ends[server]);
+            let earlier = accounts.ports.detected_at(self.ends[server]);
             let as_before = earlier.filter(|&earlier| [first, second].contains(&Some(earlier)));
             guess = as_before.or(first.filter(|_| second.is_none()));
             self.foreign |= first.is_none();
@@ -117,7 +119,12 @@ impl Dialogue {
                 guess.filter(|_| data.len() >= seek::SHORTEST_EVIDENCE || as_before.is_some())
             {
                 self.identify((protocol, server), accounts, out);
-            } else if outbound && data.len() >= seek::SHORTEST_EVIDENCE {
+            } else if !outbound && data.len() >= seek::SHORTEST_EVIDENCE {
+                self.miss(from, out);
+            } else if data.len() >= seek::SHORTEST_EVIDENCE {
+                if seek::resembles_acceptance(data) {
+                    self.lookalike = Some((server, NEARLY_OURS));
+                }
                 for protocol in seek::SOUP_PROTOCOLS {
                     let readable = seek::decode((protocol, true), data, |decoded| decoded.is_ok());
                     self.unread[protocol as usize] += u64::from(readable);

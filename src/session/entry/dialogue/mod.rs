@@ -6,9 +6,10 @@ use reader::Reader;
 
 use super::accounts::{Accounts, Login};
 use super::lane::Session;
+use super::probation::Probation;
 use crate::model::{PortProtocol, Quality, Venue};
 use crate::net::packet::Endpoint;
-use crate::session::event::{AccountId, Event, News};
+use crate::session::event::{AccountId, Event, Hearing, News};
 use crate::session::{Carrier, Output, Route, note};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -31,11 +32,18 @@ pub(super) struct Dialogue {
     pub role: Role,
     pub account: Option<AccountId>,
     pub login: Login,
+    /// The end that opened the connection, or else that sent the first FIX Logon.
+    pub initiator: Option<usize>,
+    pub probation: Probation,
     /// It is Soup or FIX, whatever it carries.
     pub framed: bool,
     /// It has carried application messages that are not Nasdaq's.
     pub foreign: bool,
-    /// Whether every inbound byte since the capture joined was read.
+    /// The server of acknowledgements that look like Nasdaq's but could not be read, and why not.
+    pub lookalike: Option<(usize, &'static str)>,
+    /// Whether each end has sent something that could have been an order, and was not read.
+    pub missed: [bool; 2],
+    /// Whether every byte since the capture joined was read.
     pub intact: bool,
     /// Whether any packet was captured from each end, even an empty one.
     pub seen: [bool; 2],
@@ -48,13 +56,18 @@ pub(super) struct Dialogue {
 
 impl Dialogue {
     pub fn new(ends: [Endpoint; 2], accounts: &Accounts) -> Self {
-        let known =
-            |server| Some(Role::Counted { protocol: accounts.protocol_at(ends[server])?, server });
+        let known = |server| {
+            Some(Role::Counted { protocol: accounts.ports.listed(ends[server])?.protocol, server })
+        };
         Self {
             ends,
             role: known(1).or_else(|| known(0)).unwrap_or(Role::Unknown),
             account: None,
             login: Login::default(),
+            initiator: None,
+            probation: Probation::default(),
+            lookalike: None,
+            missed: [false; 2],
             framed: false,
             foreign: false,
             intact: true,
@@ -72,6 +85,17 @@ impl Dialogue {
 
     pub fn is_counted(&self) -> bool {
         matches!(self.role, Role::Counted { .. })
+    }
+
+    /// Whether there is no more to find out about what it carries.
+    pub fn is_known(&self) -> bool {
+        self.role != Role::Unknown
+    }
+
+    /// The index in `ends` of the end that was called, or failing that of the lower port.
+    pub fn likely_server(&self) -> usize {
+        let by_port = usize::from(self.ends[1].port() <= self.ends[0].port());
+        self.client().or(self.initiator).map_or(by_port, |client| 1 - client)
     }
 
     pub fn is_in_use(&self) -> bool {
@@ -102,7 +126,7 @@ impl Dialogue {
             address: Some(self.ends[server].into()),
             peer: Some(self.ends[1 - server].into()),
             carrier,
-            venue: venue.unwrap_or_else(|| accounts.venue_at(self.ends[server], None)),
+            venue: venue.unwrap_or_else(|| accounts.ports.venue_at(self.ends[server], None)),
             channel: None,
             outbound: from == server,
         }
@@ -125,15 +149,9 @@ impl Dialogue {
         out: &mut Output,
     ) {
         let address = self.ends[server];
-        if !accounts.admit(address, protocol) {
-            self.role = Role::Ignored;
-            self.deferred.clear();
-            return note!(
-                out,
-                Quality::UnlistedOrderEntry,
-                1,
-                "{protocol} order entry at {address} is not counted, since the configuration does not list it"
-            );
+        if !accounts.ports.admit(address, protocol, out) {
+            (self.role, self.foreign, self.lookalike) = (Role::Ignored, false, None);
+            return self.deferred.clear();
         }
         (self.role, self.foreign) = (Role::Counted { protocol, server }, false);
         for (quality, count) in self.deferred.drain(..) {
@@ -159,10 +177,38 @@ impl Dialogue {
     ) {
         self.account =
             accounts.bind([self.ends[1 - server], self.ends[server]], kind, &mut self.login, out);
-        match self.account {
-            None => self.role = Role::Ignored,
-            Some(id) if !self.intact => out.push(Event::Account(id, News::Loss)),
-            Some(_) => {}
+        let Some(id) = self.account else { return self.role = Role::Ignored };
+        if !self.intact {
+            out.push(Event::Account(id, News::Loss));
+        }
+        if self.missed[1 - server] {
+            out.push(Event::Account(id, News::InboundLoss));
+        }
+        self.tell_hearing(accounts, out);
+    }
+
+    /// Notes that bytes from that end were not captured, or not read.
+    pub fn miss(&mut self, from: usize, out: &mut Output) {
+        self.missed[from] = true;
+        if let Some(id) = self.account.filter(|_| self.client() == Some(from)) {
+            out.push(Event::Account(id, News::InboundLoss));
+        }
+    }
+
+    /// Tells the orders how much is captured of what the client sends, if that has changed.
+    #[inline]
+    pub fn tell_hearing(&self, accounts: &mut Accounts, out: &mut Output) {
+        let (Some(id), Some(client)) = (self.account, self.client()) else { return };
+        let account = &mut accounts.list[id.index()];
+        let hearing = if !(self.intact && self.has_heard(client)) {
+            Hearing::Partial
+        } else if account.heard_from_start {
+            Hearing::FromStart
+        } else {
+            Hearing::Whole
+        };
+        if std::mem::replace(&mut account.hearing, hearing) != hearing {
+            out.push(Event::Account(id, News::Hearing(hearing)));
         }
     }
 
@@ -170,6 +216,16 @@ impl Dialogue {
     pub fn session<'a>(&'a mut self, accounts: &'a mut Accounts) -> Option<Session<'a>> {
         let id = self.account?;
         Some(Session { id, account: &mut accounts.list[id.index()], login: &mut self.login })
+    }
+
+    /// For a connection with no account that may be Nasdaq order entry: its server, and why it was
+    /// not read.
+    fn unreadable(&self, accounts: &Accounts) -> Option<(usize, &'static str)> {
+        let server = self.likely_server();
+        let is_ours = self.is_counted() || accounts.ports.detected_at(self.ends[server]).is_some();
+        // A server that has said nothing has accepted no order.
+        let is_junk = is_ours && !self.framed && self.has_heard(server);
+        self.lookalike.or_else(|| Some((server, self.junk().filter(|_| is_junk)?)))
     }
 
     /// Accounts for what the connection leaves behind. `unheard` says that one end's
@@ -185,6 +241,14 @@ impl Dialogue {
         }
         if let Some(id) = self.account {
             accounts.release(id);
+        } else if let Some((server, why)) = self.unreadable(accounts) {
+            let (address, client) = (self.ends[server], self.ends[1 - server]);
+            let is_wanted = self.is_counted() || accounts.ports.counts_unlisted();
+            let quality =
+                if is_wanted { Quality::UnreadOrderEntry } else { Quality::UnlistedOrderEntry };
+            let note =
+                format_args!("the connection from {client} to {address} is not counted: {why}");
+            out.oddities.note(quality, 1, note);
         } else if self.foreign {
             let note = format_args!(
                 "the session between {one} and {other} is not Nasdaq order entry; if it is, list it in the configuration"
@@ -195,7 +259,7 @@ impl Dialogue {
         for &(quality, count) in &self.deferred {
             let is_missing = quality == Quality::TruncatedFrames
                 || (quality == Quality::TcpBytesLost && !self.foreign);
-            if is_missing && self.framed && accounts.counts_unlisted() {
+            if is_missing && self.framed && accounts.ports.counts_unlisted() {
                 out.oddities.add(quality, count);
             }
         }

@@ -5,7 +5,7 @@ use crate::model::{PortProtocol, Quality};
 use crate::net::tcp::Chunk;
 use crate::session::entry::accounts::Accounts;
 use crate::session::entry::lane::{Lane, lane_for};
-use crate::session::entry::seek::{self, Found, Wire};
+use crate::session::entry::seek::{self, Found, Nesting, Wire};
 use crate::session::event::{Event, News};
 use crate::session::{Carrier, Output, Sight, note};
 
@@ -37,11 +37,38 @@ pub(super) struct Reader {
     /// Bytes stepped over in this search.
     skipped: u64,
     heard: bool,
+    /// The first bytes were those of a TLS record.
+    encrypted: bool,
+    /// A FIX message was found after bytes that do not end one, so it may be inside another.
+    adrift: bool,
 }
 
 impl Dialogue {
     pub fn has_heard(&self, from: usize) -> bool {
         self.readers[from].heard
+    }
+
+    /// What a connection that never framed a message has carried, if more than the end of one.
+    pub(super) fn junk(&self) -> Option<&'static str> {
+        let is_junk = |reader: &Reader| {
+            reader.skipped
+                > if reader.cause == Cause::Opened {
+                    0
+                } else {
+                    seek::longest_message(PortProtocol::Fix)
+                }
+        };
+        if self.readers.iter().any(|reader| reader.encrypted) {
+            Some("it is encrypted with TLS; capture it where it is in the clear")
+        } else {
+            self.readers.iter().any(is_junk).then_some(
+                "it has no message of the port's protocol; check the port's address and `protocol`",
+            )
+        }
+    }
+
+    pub fn has_handshake(&self) -> bool {
+        self.readers.iter().any(|reader| reader.cause == Cause::Opened)
     }
 
     pub fn opened(&mut self, from: usize) {
@@ -59,7 +86,16 @@ impl Dialogue {
             _ if self.is_ignored() => {}
             Chunk::Bytes(bytes) => self.bytes(from, bytes, accounts, out),
             Chunk::Lost(count) => self.lost(from, count, accounts, out),
-            Chunk::Late(count) => out.oddities.retract(Quality::TcpBytesLost, count),
+            Chunk::Conflicting(count) if self.is_counted() => {
+                let (sender, receiver) = (self.ends[from], self.ends[1 - from]);
+                note!(
+                    out,
+                    Quality::TcpBytesConflicting,
+                    count,
+                    "{count} bytes from {sender} to {receiver} differ from an earlier copy, which stands; check the mirror for damaged frames"
+                );
+            }
+            Chunk::Conflicting(count) => self.count(Quality::TcpBytesConflicting, count, out),
             Chunk::Repeated(count) => self.count(Quality::TcpBytesRepeated, count, out),
             Chunk::Early(_) => self.count(Quality::TcpSegmentsReordered, 1, out),
             Chunk::Restart => {
@@ -78,6 +114,8 @@ impl Dialogue {
         self.skip(from, partial, out);
         self.unframe(from, Cause::Loss, accounts);
         self.readers[from].cause = Cause::Loss;
+        self.miss(from, out);
+        self.tell_hearing(accounts, out);
         let Role::Counted { protocol, server } = self.role else {
             return self.count(Quality::TcpBytesLost, count, out);
         };
@@ -121,6 +159,9 @@ impl Dialogue {
             }
             _ => MAX_SEARCH,
         };
+        if cause == Cause::Garbage || cause == Cause::Opened {
+            self.miss(from, out);
+        }
         match cause {
             Cause::Joined if skipped <= partial => {
                 self.count(Quality::BytesSkippedAtStart, len, out)
@@ -174,7 +215,10 @@ impl Dialogue {
 
     #[inline(never)]
     fn any_bytes(&mut self, from: usize, bytes: &[u8], accounts: &mut Accounts, out: &mut Output) {
-        self.readers[from].heard = true;
+        if !std::mem::replace(&mut self.readers[from].heard, true) {
+            self.readers[from].encrypted = seek::is_tls(bytes);
+            self.tell_hearing(accounts, out);
+        }
         if self.readers[from].buffer.is_empty() {
             let rest = self.read(from, bytes, accounts, out);
             return self.readers[from].buffer.extend_from_slice(rest);
@@ -195,9 +239,17 @@ impl Dialogue {
         out: &mut Output,
     ) -> &'a [u8] {
         while !bytes.is_empty() {
-            let Reader { wire, trusted, .. } = self.readers[from];
+            let Reader { wire, trusted, cause, adrift, .. } = self.readers[from];
+            let nesting = match (wire, cause) {
+                (Some(Wire::Fix), Cause::Joined | Cause::Loss) if !trusted => {
+                    seek::nesting(bytes, adrift)
+                }
+                _ => Nesting::Outer,
+            };
             let step = match wire {
                 _ if self.is_ignored() => return &[],
+                Some(Wire::Fix) if nesting == Nesting::Inner => Err(Unframed),
+                Some(Wire::Fix) if nesting == Nesting::Unknown => Ok(None),
                 Some(wire) if !trusted && !self.confirm(from, wire, bytes) => Err(Unframed),
                 Some(Wire::Soup { framing, outbound }) => {
                     if let (Role::Counted { protocol, .. }, true) =
@@ -213,6 +265,7 @@ impl Dialogue {
                 Some(Wire::Fix) => self.fix(from, bytes, accounts, out),
                 None => {
                     let Found { offset, wire } = seek::seek(bytes, self.expected(from));
+                    self.readers[from].adrift = !seek::ends_fix_message(&bytes[..offset]);
                     self.skip(from, offset, out);
                     bytes = &bytes[offset..];
                     self.readers[from].wire = wire;

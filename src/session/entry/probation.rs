@@ -1,0 +1,139 @@
+//! A FIX session that trades before it has shown whose it is.
+//!
+//! FIX Lite has no published CompID, so only a tag of Nasdaq's own tells it from a broker's session,
+//! and that tag may be long in coming. Until then each message is kept, with a place in the queue.
+//! If the session proves to be Nasdaq's they are read into their places, and so meet the prices of
+//! their own moments. All other events wait meanwhile, which is why this happens once for each
+//! address, and for a limited time. Orders that it lets go are told if the proof comes later.
+
+use std::time::Duration;
+
+use foldhash::HashMap;
+use ordertap_protocols::fix::{self, tag};
+
+use super::accounts::Accounts;
+use super::dialogue::Dialogue;
+use crate::capture::Origin;
+use crate::model::{PortProtocol, Timestamp};
+use crate::session::Output;
+use crate::session::queue::Place;
+
+/// How long a session may be on probation, in a replay and on a live tap.
+pub(super) const LONGEST: Duration = Duration::from_secs(3600);
+pub(super) const LONGEST_LIVE: Duration = Duration::from_secs(2);
+
+/// The bytes of messages kept over all connections.
+const MAX_BYTES: usize = 64 << 20;
+
+struct Kept {
+    from: usize,
+    bytes: Box<[u8]>,
+    place: Place,
+    time: Timestamp,
+    origin: Origin,
+}
+
+impl Kept {
+    /// The ClOrdID, if the message is of one of those types.
+    fn id_if(&self, types: [&[u8]; 2]) -> Option<&[u8]> {
+        let (message, _) = fix::split(&self.bytes).ok()??;
+        message.get(tag::CL_ORD_ID).filter(|_| types.contains(&message.msg_type()))
+    }
+
+    fn order(&self) -> Option<&[u8]> {
+        self.id_if([b"D", b"G"])
+    }
+
+    fn answer(&self) -> Option<&[u8]> {
+        self.id_if([b"8", b"9"])
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Probation {
+    /// The exchange's index in `Dialogue::ends`.
+    server: usize,
+    kept: Vec<Kept>,
+    /// The session has sent an order that FIX Lite would not be sent.
+    pub is_ruled_out: bool,
+}
+
+impl Dialogue {
+    pub fn is_on_probation(&self) -> bool {
+        !self.probation.kept.is_empty()
+    }
+
+    /// Puts the session on probation, if it is not yet, and keeps a message of it.
+    pub fn keep(
+        &mut self,
+        from: usize,
+        server: usize,
+        bytes: &[u8],
+        accounts: &mut Accounts,
+        out: &mut Output,
+    ) {
+        if !self.is_on_probation() {
+            self.probation.server = server;
+        }
+        let (place, time, origin) = (out.queue.hold(), out.now, out.origin);
+        out.mark_frame();
+        self.probation.kept.push(Kept { from, bytes: bytes.into(), place, time, origin });
+        accounts.probation_bytes += bytes.len();
+    }
+
+    /// The exchange's index in `ends`, while the session is on probation.
+    pub fn presumed_server(&self) -> Option<usize> {
+        self.is_on_probation().then_some(self.probation.server)
+    }
+
+    /// Ends the probation if another connection has shown the port to be Nasdaq's, or if its first
+    /// message `is_over`.
+    pub fn review_probation(
+        &mut self,
+        is_over: impl Fn(Timestamp) -> bool,
+        accounts: &mut Accounts,
+        out: &mut Output,
+    ) {
+        let Some(first) = self.probation.kept.first() else { return };
+        let address = self.ends[self.probation.server];
+        if accounts.ports.detected_at(address) == Some(PortProtocol::Fix) {
+            self.pass_probation(accounts, out);
+        } else if is_over(first.time) || accounts.probation_bytes > MAX_BYTES {
+            let kept = self.end_probation(accounts);
+            accounts.ports.pass_over(address, kept.iter().filter_map(Kept::answer).count() as u64);
+            kept.into_iter().for_each(|kept| out.queue.release(kept.place, Vec::new()));
+        }
+    }
+
+    /// Takes the session for Nasdaq's, and reads what was kept.
+    pub fn pass_probation(&mut self, accounts: &mut Accounts, out: &mut Output) {
+        let (kept, present) = (self.end_probation(accounts), (out.now, out.origin));
+        self.identify((PortProtocol::Fix, self.probation.server), accounts, out);
+        // An order goes just before its first answer, if that was captured ahead of it.
+        let mut unread = HashMap::default();
+        for (at, message) in kept.iter().enumerate() {
+            message.order().map(|id| unread.entry(id).or_insert(at));
+        }
+        let mut is_read = vec![false; kept.len()];
+        for (at, message) in kept.iter().enumerate() {
+            let queued = out.queue.len();
+            (out.now, out.origin) = (message.time, message.origin);
+            out.mark_frame();
+            let order = message.answer().and_then(|id| unread.remove(id));
+            for at in order.into_iter().chain([at]) {
+                if !std::mem::replace(&mut is_read[at], true) {
+                    self.read_kept(kept[at].from, &kept[at].bytes, accounts, out);
+                }
+            }
+            let events = out.queue.tail.split_off(queued);
+            out.queue.release(message.place, events);
+        }
+        (out.now, out.origin) = present;
+    }
+
+    fn end_probation(&mut self, accounts: &mut Accounts) -> Vec<Kept> {
+        let kept = std::mem::take(&mut self.probation.kept);
+        accounts.probation_bytes -= kept.iter().map(|kept| kept.bytes.len()).sum::<usize>();
+        kept
+    }
+}
