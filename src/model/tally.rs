@@ -196,7 +196,7 @@ impl Span {
 pub(crate) struct Coverage {
     /// `None` when there were no packets, or the counters came from a file.
     pub span: Option<Span>,
-    /// For each day of capture, from the first traffic that changed a counter to the last.
+    /// For each day of capture, from the first order message or modelled repricing to the last.
     pub counted: BTreeMap<Day, Span>,
     /// The exchange's side of each counted connection, on each day that it had a login or a message.
     pub ports: BTreeSet<(Day, SocketAddr)>,

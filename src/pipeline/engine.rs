@@ -27,6 +27,9 @@ const CONTINUOUS: Duration = Duration::from_secs(600);
 /// New counts are reviewed in batches of this size, which stay in cache.
 const REVIEWED_AT_ONCE: usize = 1 << 10;
 
+/// Joined to any span, it gives that span.
+const NO_TIME: Span = Span { first: Timestamp::MAX, last: Timestamp(0) };
+
 /// Latency samples, for the front end to take.
 #[derive(Default)]
 pub(crate) struct Probes {
@@ -51,8 +54,8 @@ pub(super) struct Engine {
     pub last_traded: Option<Timestamp>,
     registered: HashSet<Registration>,
     new_registrations: Vec<Registration>,
-    /// The time of the events that gave the increments in hand.
-    counted: Option<Span>,
+    /// The time of the order messages and modelled repricings since the last batch.
+    counted: Span,
     /// How many symbols and sheets the collector has been told of.
     symbols_told: usize,
     sheets_told: usize,
@@ -71,7 +74,7 @@ impl Engine {
             last_traded: None,
             registered: HashSet::default(),
             new_registrations: Vec::new(),
-            counted: None,
+            counted: NO_TIME,
             symbols_told: 0,
             sheets_told: 0,
         }
@@ -154,15 +157,9 @@ impl Engine {
             } else {
                 self.lookahead.found[..WORTH_PREFETCHING].fill(Found::default());
             }
-            let increments = self.orders.counters.increments.len();
             match self.orders_from_feed {
                 true => self.apply_batch::<true>(events, accounts, feeds, oddities),
                 false => self.apply_batch::<false>(events, accounts, feeds, oddities),
-            }
-            if self.orders.counters.increments.len() > increments {
-                let (first, last) = (events[0].time, events[events.len() - 1].time);
-                let span = Span { first: first.min(last), last: first.max(last) };
-                self.counted = Some(self.counted.map_or(span, |earlier| earlier.join(span)));
             }
         }
     }
@@ -178,8 +175,11 @@ impl Engine {
         for (at, timed) in events.iter().enumerate() {
             let (time, market, orders) = (timed.time, &mut self.market, &mut self.orders);
             let found = &self.lookahead.found[at];
+            let mut count_time =
+                || self.counted = self.counted.join(Span { first: time, last: time });
             let moved = match timed.event {
                 Event::Book { feed, reference, ref change } if ORDERS_FROM_FEED => {
+                    count_time();
                     let watcher = &mut orders.watch_feed(feed, feeds, time);
                     market.book((feed, time), (reference, change, found.book), watcher, oddities)
                 }
@@ -198,6 +198,7 @@ impl Engine {
                     market.quote((feed, feeds[feed.index()].is_sip()), time, symbol, (bid, ask))
                 }
                 Event::Entry(ref entry) => {
+                    count_time();
                     let cx = &mut Context { time, accounts, market, oddities };
                     orders.entry(entry, found.symbol, cx);
                     if let Some(probes) = &mut self.probes {
@@ -207,6 +208,7 @@ impl Engine {
                     None
                 }
                 Event::Report(ref report, ref outcome) => {
+                    count_time();
                     let cx = &mut Context { time, accounts, market, oddities };
                     orders.report(report, outcome, cx);
                     if let Some(probes) = &mut self.probes
@@ -234,7 +236,11 @@ impl Engine {
                 }
             };
             if let Some(moved) = moved {
+                let increments = orders.counters.increments.len();
                 orders.moved(moved, &mut Context { time, accounts, market, oddities });
+                if orders.counters.increments.len() > increments {
+                    count_time();
+                }
             }
         }
     }
@@ -283,8 +289,8 @@ impl Engine {
         batch.sheets.append(&mut counters.new_sheets);
         batch.registrations.append(&mut self.new_registrations);
         batch.coverage.bases.extend(counters.new_bases.drain(..));
-        if let Some(span) = self.counted.take() {
-            batch.coverage.add_counted(self.day, span);
+        if self.counted != NO_TIME {
+            batch.coverage.add_counted(self.day, std::mem::replace(&mut self.counted, NO_TIME));
         }
         if batch.increments.is_empty() {
             std::mem::swap(&mut batch.increments, &mut counters.increments);

@@ -19,7 +19,7 @@ use super::daily;
 use super::error::{Fault, LedgerError};
 use super::location::Location;
 use super::record::{Period, Writer};
-use crate::model::{Day, Quality, Tally, Timestamp};
+use crate::model::{Day, Quality, Span, Tally, Timestamp};
 use batch::Batch;
 use link::Link;
 use spool::Spool;
@@ -34,6 +34,8 @@ pub(crate) struct Journal {
     writer: Writer,
     /// Every port with traffic so far, by day, since a tally names only the new ones.
     ports: BTreeMap<Day, BTreeSet<SocketAddr>>,
+    /// The time of the latest order message so far.
+    last_counted: Option<Timestamp>,
     batches: i64,
     end: Timestamp,
     link: Link,
@@ -89,6 +91,7 @@ impl Journal {
                 configured_ports: ports.into_iter().collect(),
             },
             ports: BTreeMap::new(),
+            last_counted: None,
             batches: 0,
             end: now,
             link: Link::new(location.clone(), token),
@@ -158,6 +161,15 @@ impl Journal {
         for note in self.unreadable.drain(..) {
             *tally.coverage.quality.entry((now.day(), Quality::LiveGaps)).or_default() += 1;
             tally.coverage.notes.push((now.day(), note));
+        }
+        // Counters that change with no order message, as when a feed turns out to have been
+        // silent, restate earlier orders.
+        match (tally.coverage.counted.values().next_back(), self.last_counted) {
+            (Some(counted), _) => self.last_counted = Some(counted.last),
+            (None, Some(last)) => {
+                tally.coverage.add_counted(last.day(), Span { first: last, last })
+            }
+            (None, None) => {}
         }
         let mut days = daily::split(&tally, period);
         for (day, daily) in &mut days {
