@@ -20,7 +20,8 @@ pub(super) struct Args {
     /// Also store the counters here: a SQLite file or a postgres:// URL
     #[arg(long)]
     ledger: Option<Location>,
-    /// Store them in place of any stored run that they overlap
+    /// Store them in place of any stored run that they overlap, unless that would lose orders that
+    /// a live tap counted
     #[arg(long, requires = "ledger")]
     replace: bool,
     /// Also give each port's time from order to acknowledgement

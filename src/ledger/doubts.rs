@@ -4,18 +4,13 @@
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
-use jiff::civil::{Time, time};
-
 use super::catalog::{self, Catalog, Range};
+use super::downtime::{Downtime, takes_orders};
 use super::error::Fault;
 use super::overlap::{Shared, same_traffic};
-use super::record::{Part, Period, Run, Summary};
+use super::record::{Part, Run, Summary};
 use super::sql::{Access, Sql, Transaction};
-use crate::model::{Day, Month, Quality, Timestamp, calendar};
-
-/// The widest hours in which these venues take orders.
-const FIRST_ORDER: Time = time(4, 0, 0, 0);
-const LAST_ORDER: Time = time(20, 0, 0, 0);
+use crate::model::{Day, Month, Quality};
 
 pub(super) struct Snapshot<'a> {
     pub tx: Transaction<'a>,
@@ -62,28 +57,32 @@ impl<'a> Snapshot<'a> {
         for (run, _) in self.catalog.on(day) {
             let end = run.period.span().last;
             let Some(live) = run.live().filter(|_| end.day() == day) else { continue };
-            let next = (self.catalog.on(day))
-                .filter(|(next, _)| next.tap == run.tap && next.period.first > run.period.first)
-                .min_by_key(|(next, _)| next.period.first)
-                .filter(|(next, _)| next.live().is_some())
-                .map(|(next, _)| next.period.span().first);
-            let (quality, note) = match (live.closed, next) {
-                (false, _) if self.is_alive(run) => {
+            let downtime = Downtime::after(run, &self.catalog);
+            let remedy = format!(
+                "Replay a capture that goes on through that time, with --replace; the tap's own \
+                 recording lacks it. If no orders were sent then, replay the recording and run \
+                 `ordertap runs --remove {} --day {day}`",
+                run.id
+            );
+            let (quality, note) = match downtime.until {
+                _ if self.is_alive(run) => {
                     (None, format!("{run} is still running, and is counted up to {end}"))
                 }
-                (false, _) => {
+                _ if downtime.is_replayed(run, &self.catalog) => continue,
+                next if !live.closed => {
                     let until = next.map(|next| format!(" until it started again at {next}"));
                     let until = until.unwrap_or_default();
                     let note =
                         format!("{run} was interrupted: nothing is stored from {end}{until}");
                     (Some(Quality::RunsInterrupted), note)
                 }
-                (true, Some(next)) if next > end => (
+                Some(next) if next > end => (
                     takes_orders(day, end, next).then_some(Quality::LiveGaps),
                     format!("{run} stopped at {end}, and the tap started again at {next}"),
                 ),
-                (true, _) => continue,
+                _ => continue,
             };
+            let note = if quality.is_some() { format!("{note}. {remedy}") } else { note };
             marks.push((run.id, quality, note));
         }
         for (run, quality, note) in marks {
@@ -134,13 +133,6 @@ pub(super) fn live_rivalry(a: (&Run, &Part), b: (&Run, &Part)) -> Option<Shared>
     let apart = a.0.live()?.writer.spool != b.0.live()?.writer.spool;
     let both_counted = a.1.summary.counted.and(b.1.summary.counted).is_some();
     same_traffic(&a.1.summary, &b.1.summary).filter(|_| apart && both_counted)
-}
-
-/// Whether the venues take orders at any time of `day` from `from` to `to`.
-pub(crate) fn takes_orders(day: Day, from: Timestamp, to: Timestamp) -> bool {
-    let hours = Period { first: day.at(FIRST_ORDER).0, last: day.at(LAST_ORDER).0 };
-    calendar::is_trading_day(day)
-        && hours.shared_with(Period { first: from.0, last: to.0 }).is_some()
 }
 
 /// A counter of a later release may mean loss, so it is taken to.

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use super::doubts::Snapshot;
 use super::error::Fault;
+use super::overlap::overlap;
 use super::read::coverage_of;
-use super::record::Kind;
+use super::record::{Kind, Part, Run};
 use super::sql::Sql;
 use crate::model::{Coverage, Day, Month, named_enum};
 
@@ -34,6 +35,20 @@ pub(crate) struct RunInfo {
     pub coverage: Coverage,
 }
 
+/// Whether a replay has taken the place of a day of an ended live run, and left nothing to tell.
+fn is_superseded(snapshot: &Snapshot, run: &Run, Part { day, summary, .. }: &Part) -> bool {
+    let replaces = |(other, theirs): (&Run, &Part)| {
+        other.live().is_none()
+            && theirs.summary.counted.is_some()
+            && overlap((&run.tap, summary), (&other.tap, &theirs.summary)).is_some()
+    };
+    run.live().is_some()
+        && !snapshot.is_alive(run)
+        && summary.counted.is_none()
+        && summary.quality.is_empty()
+        && snapshot.catalog.on(day.0).any(replaces)
+}
+
 pub(super) fn runs(
     sql: &mut (dyn Sql + 'static),
     month: Option<Month>,
@@ -42,6 +57,9 @@ pub(super) fn runs(
     let mut runs = BTreeMap::new();
     for part in snapshot.catalog.parts.values() {
         let run = &snapshot.catalog.runs[&part.run];
+        if is_superseded(&snapshot, run, part) {
+            continue;
+        }
         let info = runs.entry(run.id).or_insert_with(|| RunInfo {
             id: run.id,
             tap: run.tap.clone(),

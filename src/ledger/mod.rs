@@ -8,6 +8,7 @@ mod block;
 mod catalog;
 mod daily;
 mod doubts;
+mod downtime;
 mod error;
 mod listing;
 mod live;
@@ -16,6 +17,7 @@ mod overlap;
 mod postgres;
 mod read;
 mod record;
+mod replace;
 mod replay;
 mod schema;
 mod sql;
@@ -25,7 +27,7 @@ mod tests;
 
 use std::time::Duration;
 
-pub(crate) use doubts::takes_orders;
+pub(crate) use downtime::takes_orders;
 pub(crate) use error::LedgerError;
 pub(crate) use listing::RunInfo;
 pub(crate) use live::{Journal, Status};
@@ -65,7 +67,7 @@ impl Ledger {
     }
 
     /// Stores a replay, all or nothing. With `replace` it takes the place of the days of other runs
-    /// that it overlaps; without, such an overlap is an error.
+    /// that it overlaps, unless a live tap's orders would be lost; without, an overlap is an error.
     pub fn store(
         &mut self,
         run: &Replay,

@@ -8,6 +8,7 @@ use super::daily::{self, Days};
 use super::error::Fault;
 use super::overlap::{Shared, overlap};
 use super::record::{Kind, Named, Part, Period, Run, Seal, Summary};
+use super::replace::Replacement;
 use super::sql::{Access, Sql, Transaction};
 use crate::model::{Day, Tally};
 
@@ -94,14 +95,27 @@ pub(super) fn store(
         kind: Kind::Replay { sources, packets: replay.packets, digest: digest(&days) },
     };
     let mut catalog = Catalog::load(&mut *tx, daily::range(&days))?;
+    let mut clashes = clashes(&catalog, &run.tap, &days);
+    let replacement = |day| Replacement { tap: &run.tap, day, summary: &days[&Named(day)].summary };
+    if replace {
+        clashes.retain(|&Clash { run, day, .. }| {
+            !replacement(day).leaves_alone(&catalog.runs[&run], &catalog.parts[&(day, run)].summary)
+        });
+    }
     let twin = catalog.runs.values().find(|stored| is_twin(stored, &run, &days));
+    let live_has_more = |c: &Clash| {
+        catalog.runs[&c.run].live().is_some()
+            && days[&Named(c.day)].summary.counted.is_some()
+            && catalog.parts[&(c.day, c.run)].summary.counted.is_some()
+    };
     if let Some(twin) = twin
-        && (!replace || is_sound_copy(&mut *tx, &catalog, twin, &days)?)
+        && (!replace
+            || !clashes.iter().any(live_has_more)
+                && is_sound_copy(&mut *tx, &catalog, twin, &days)?)
     {
         return Ok(Stored::Unchanged(twin.id));
     }
 
-    let mut clashes = clashes(&catalog, &run.tap, &days);
     let has_counters = |day| days[&Named(day)].summary.counted.is_some();
     let has_orders = days.keys().any(|day| has_counters(day.0));
     // The feeds without their order entry, or the wrong configuration, must not wipe out a bill.
@@ -122,19 +136,22 @@ pub(super) fn store(
     if has_orders {
         clashes.retain(|c| has_counters(c.day) || Some(c.run) == twin.map(|twin| twin.id));
     }
-    let mut warnings = Vec::new();
-    for &Clash { run: id, day, .. } in &clashes {
-        let old = catalog.runs.get_mut(&id).expect("a clash is with a loaded run");
-        let summary = &catalog.parts[&(day, id)].summary;
-        warnings.extend(shortfalls(old, day, summary, &days[&Named(day)].summary));
-        catalog::remove_days(&mut *tx, old, Range::days(day, day))?;
-        catalog.parts.remove(&(day, id));
+    let mut lacks = Vec::new();
+    for &Clash { run, day, .. } in &clashes {
+        let warnings = replacement(day).check(&catalog, &catalog.runs[&run])?;
+        lacks.extend(warnings.into_iter().map(|warning| (day, warning)));
     }
-    warnings.extend(divided_days(&catalog, &days));
+    for &Clash { run, day, .. } in &clashes {
+        replacement(day).displace(&mut *tx, &mut catalog, run)?;
+    }
+    let warnings = lacks.iter().map(|(_, warning)| warning.clone());
+    let warnings = warnings.chain(divided_days(&catalog, &days)).collect();
 
     catalog::save_run(&mut *tx, &run)?;
     for (day, daily) in days {
         let mut part = Part { run: run.id, day, summary: daily.summary, seal: Seal::default() };
+        // Whoever reads the statement should know too.
+        lacks.iter().filter(|(on, _)| *on == day.0).for_each(|(_, lack)| part.summary.note(lack));
         catalog::insert_blocks(&mut *tx, &mut part, 0, &daily.blocks)?;
         catalog::save_part(&mut *tx, &part)?;
     }
@@ -244,27 +261,6 @@ fn refusal(catalog: &Catalog, new: &Run, mut clashes: Vec<Clash>) -> Fault {
     ))
 }
 
-/// What a day that is being removed has, and its replacement lacks.
-fn shortfalls(run: &Run, day: Day, old: &Summary, new: &Summary) -> Vec<String> {
-    let mut lacks = Vec::new();
-    let counted = old.counted.and_then(|counted| counted.shared_with(Period::of_day(day)));
-    if let Some(counted) = counted.filter(|counted| !new.period.contains(*counted)) {
-        lacks.push(format!(
-            "covers less time than {run} did on {day}: {} orders from {counted} gave way to {} \
-             from {}",
-            old.orders, new.orders, new.period
-        ));
-    }
-    if !old.ports.is_subset(&new.ports) {
-        let ports = some_of(old.ports.difference(&new.ports).map(ToString::to_string), ", ");
-        lacks.push(format!("has fewer ports than {run} had on {day}: it lacks {ports}"));
-    }
-    if old.has_registrations && !new.has_registrations {
-        lacks.push(format!("has no market-maker registrations, which {run} had on {day}"));
-    }
-    lacks.into_iter().map(|lack| format!("the replacement {lack}")).collect()
-}
-
 /// The days on which a stored run has orders from one of the new run's ports, at another time.
 fn divided_days(catalog: &Catalog, days: &Days) -> Option<String> {
     let counted = days.iter().filter(|(_, daily)| daily.summary.counted.is_some());
@@ -284,7 +280,7 @@ fn divided_days(catalog: &Catalog, days: &Days) -> Option<String> {
 }
 
 /// The first few items, and how many more there are.
-fn some_of(mut items: impl Iterator<Item = String>, separator: &str) -> String {
+pub(super) fn some_of(mut items: impl Iterator<Item = String>, separator: &str) -> String {
     let mut named: Vec<_> = items.by_ref().take(MAX_NAMED).collect();
     if let more @ 1.. = items.count() {
         named.push(format!("{more} more"));

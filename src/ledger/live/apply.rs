@@ -1,16 +1,20 @@
 //! Adding a live batch to the ledger exactly once, inside the caller's transaction.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+use std::time::Duration;
 
 use super::batch::Batch;
+use crate::ledger::block::Content;
 use crate::ledger::catalog::{self, Catalog, Range};
 use crate::ledger::daily;
 use crate::ledger::doubts::live_rivalry;
 use crate::ledger::error::Fault;
 use crate::ledger::overlap::{Shared, overlap};
 use crate::ledger::record::{Kind, Live, Part, Run, Seal, Summary};
+use crate::ledger::replace::has_orders_throughout;
 use crate::ledger::sql::Sql;
-use crate::model::Quality;
+use crate::model::{Day, Quality};
 
 pub(super) struct Applied {
     pub run: i64,
@@ -72,28 +76,26 @@ pub(super) fn apply(sql: &mut dyn Sql, batch: &Batch) -> Result<Applied, Fault> 
 
     let catalog = Catalog::load(sql, daily::range(&batch.days))?;
     for (&day, daily) in &batch.days {
-        let (mut summary, mut blocks) = (daily.summary.clone(), &daily.blocks);
-        let no_blocks = BTreeMap::new();
+        let (mut summary, mut blocks) = (daily.summary.clone(), Cow::Borrowed(&daily.blocks));
         // A replay can be stored over a run that is still being written, or still in its spool.
         // For the time that they share, the replay stands.
-        let replayed = catalog.on(day.0).find(|(other, theirs)| {
-            other.live().is_none()
-                && theirs.summary.counted.is_some()
-                && overlap((&run.tap, &summary), (&other.tap, &theirs.summary)).is_some()
-        });
-        if let Some((replay, theirs)) = replayed {
-            let covered = summary.counted.is_none_or(|counted| {
-                theirs.summary.period.contains(counted)
-                    && summary.ports.is_subset(&theirs.summary.ports)
+        if let Some((replay, theirs)) = replay_over(&catalog, day.0, &run.tap, &summary) {
+            blocks.to_mut().retain(|label, _| label.content == Content::Registrations);
+            let uncovered = summary.counted.filter(|&counted| {
+                !has_orders_throughout(theirs, day.0, counted, Duration::ZERO)
+                    || !summary.ports.is_subset(&theirs.ports)
             });
-            if covered && gap.is_none() {
-                continue;
-            }
-            (summary, blocks) = (Summary::empty(summary.period), &no_blocks);
-            if !covered {
+            // The time of what is left out stays, so that the next replay must cover it.
+            summary = Summary {
+                counted: uncovered,
+                has_registrations: summary.has_registrations,
+                ports: summary.ports,
+                ..Summary::empty(summary.period)
+            };
+            if uncovered.is_some() {
                 let note = format!(
                     "{run} had counters that {replay} covers only in part; they were left out, so \
-                     as not to bill twice"
+                     as not to bill twice. Replay the whole day with --replace"
                 );
                 summary.flag(Quality::LiveGaps, &note);
                 applied.conflict = Some(note);
@@ -110,7 +112,7 @@ pub(super) fn apply(sql: &mut dyn Sql, batch: &Batch) -> Result<Applied, Fault> 
             seal: Seal::default(),
         });
         part.summary.merge(&summary);
-        catalog::insert_blocks(sql, &mut part, batch.number, blocks)?;
+        catalog::insert_blocks(sql, &mut part, batch.number, &blocks)?;
         catalog::save_part(sql, &part)?;
         run.days.insert(day);
         applied.conflict = applied.conflict.or_else(|| conflict(&catalog, &run, &part));
@@ -121,6 +123,26 @@ pub(super) fn apply(sql: &mut dyn Sql, batch: &Batch) -> Result<Applied, Fault> 
     run.kind = Kind::Live(Live { writer, batches: batch.number, closed: batch.closes });
     catalog::save_run(sql, &run)?;
     Ok(applied)
+}
+
+/// The replay that stands for a batch's day: one that may hold any of its orders, or, if it has
+/// none, one that spans it. A loss outside the replay's time is thus kept.
+fn replay_over<'a>(
+    catalog: &'a Catalog,
+    day: Day,
+    tap: &str,
+    batch: &Summary,
+) -> Option<(&'a Run, &'a Summary)> {
+    catalog.on(day).map(|(run, part)| (run, &part.summary)).find(|(run, replay)| {
+        let shares_time = match batch.counted {
+            Some(counted) => replay.period.shared_with(counted).is_some(),
+            None => replay.period.contains(batch.period),
+        };
+        run.live().is_none()
+            && replay.counted.is_some()
+            && shares_time
+            && overlap((tap, batch), (&run.tap, replay)).is_some()
+    })
 }
 
 fn conflict(catalog: &Catalog, run: &Run, part: &Part) -> Option<String> {

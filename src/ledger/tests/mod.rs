@@ -26,6 +26,7 @@ mod fixtures;
 mod kills;
 mod live;
 mod outages;
+mod recovery;
 mod replays;
 mod server;
 mod speed;

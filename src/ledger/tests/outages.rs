@@ -14,7 +14,7 @@ on_both_stores!(
 );
 
 impl Store {
-    fn go_down(&self) {
+    pub(super) fn go_down(&self) {
         match &self.cluster {
             Some(cluster) => cluster.stop(),
             None => {
@@ -24,7 +24,7 @@ impl Store {
         }
     }
 
-    fn come_back(&self) {
+    pub(super) fn come_back(&self) {
         match &self.cluster {
             Some(cluster) => cluster.start(),
             None => fs::rename(self.dir.path().join("away"), self.file()).unwrap(),

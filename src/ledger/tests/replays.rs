@@ -174,6 +174,7 @@ fn a_replacement_says_what_it_lacks(store: &Store) {
     assert_says(time, &["less time", "100 orders", "16:00:00", "30 from", "12:00:00"]);
     assert_says(ports, &["fewer ports", "192.0.2.10:2"]);
     assert_says(registrations, &["no market-maker registrations"]);
+    assert_says(store.notes(), &["less time", "fewer ports"]);
 }
 
 fn a_replay_with_no_orders_displaces_none(store: &Store) {
