@@ -89,6 +89,8 @@ fn flags_that_would_be_ignored_are_refused() {
         ("--scenario day --scale 2", "only for month, example, load, itch"),
         ("--scenario load --venue bx,psx", "a second --venue is not for --scenario load"),
         ("--scenario day --accident rotated", "`rotated` makes several files"),
+        ("--scenario day --accident two-clocks", "`two-clocks` makes several files"),
+        ("--scenario day --accident no-end", "`no-end` is only for --scenario itch"),
         ("--scale 0", "above 0 and at most 10"),
         ("--date 1969-12-31", "from 2000 to 2099"),
     ] {

@@ -85,7 +85,8 @@ pub(super) struct Args {
     #[arg(long, help_heading = DAY, value_parser = value_parser!(u64).range(..=1_000_000))]
     orders: Option<u64>,
 
-    /// What befalls the traffic. The last five lose some of it
+    /// What befalls the traffic. Those from feed-gap on lose some of it; venue-name, no-end,
+    /// second-start and late-start are for `itch`
     #[arg(long, help_heading = DAY, value_delimiter = ',', value_parser = one_of(Accident::ALL, Accident::name))]
     accident: Vec<Accident>,
 
@@ -137,13 +138,13 @@ impl Args {
             ("--arbitrary-ids", self.arbitrary_ids, &[Load, Itch]),
             ("--feed", !self.feed.is_empty(), &[Day]),
             ("--orders", self.orders.is_some(), &[Day]),
-            ("--accident", !self.accident.is_empty(), &[Day]),
+            ("--accident", !self.accident.is_empty(), &[Day, Itch]),
             ("--default-firms", self.default_firms, &[Day]),
-            ("--random", self.random, &[Day]),
+            ("--random", self.random, &[Day, Itch]),
         ];
         let ignored =
             flags.iter().find(|(_, given, takers)| *given && !takers.contains(&self.scenario));
-        let Some((flag, _, takers)) = ignored else { return Ok(()) };
+        let Some((flag, _, takers)) = ignored else { return self.check_accidents() };
         let takers: Vec<_> = takers.iter().map(|scenario| scenario.name()).collect();
         Err(Usage(format!(
             "{flag} is not for --scenario {}, only for {}",
@@ -152,9 +153,22 @@ impl Args {
         )))
     }
 
+    fn check_accidents(&self) -> Result<(), Usage> {
+        match self.accident.iter().find(|accident| accident.scenario() != self.scenario) {
+            None => Ok(()),
+            Some(accident) => Err(Usage(format!(
+                "the accident `{accident}` is only for --scenario {}",
+                accident.scenario()
+            ))),
+        }
+    }
+
     fn options(&self) -> Options {
-        let base =
-            if self.random { Options::random(self.seed) } else { Options::new(self.scenario) };
+        let base = if self.random {
+            Options::random(self.scenario, self.seed)
+        } else {
+            Options::new(self.scenario)
+        };
         Options {
             scenario: self.scenario,
             seed: self.seed,
@@ -186,7 +200,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         given.clone().or(args.out.as_ref().map(|folder| folder.join(name)))
     };
     let config = place(&args.config, "tap.toml");
-    let expected = format!("{:#}\n", sim::expected_json(&outcome.intended));
+    let expected = format!("{:#}\n", sim::expected_json(&outcome.intended, options.accidents));
     for (path, text) in [
         (&config, write_config(&outcome.config)),
         (&place(&args.expected, "expected.json"), expected),
@@ -215,7 +229,9 @@ fn to_folder(options: &Options, folder: &Path) -> io::Result<Outcome> {
 }
 
 fn to_standard_output(options: &Options) -> anyhow::Result<Outcome> {
-    if let Some(accident) = options.accidents.iter().find(|accident| accident.needs_folder()) {
+    if let Some(accident) =
+        options.accidents.iter().filter(|accident| accident.needs_folder()).max()
+    {
         return Err(Usage(format!(
             "the accident `{accident}` makes several files; name a folder with --out"
         ))

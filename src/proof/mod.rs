@@ -1,3 +1,4 @@
 //! Tests that run the simulator and the whole tap in one process.
 
+mod promise;
 mod seeds;

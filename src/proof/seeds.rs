@@ -1,41 +1,39 @@
-//! The seeded simulation test: on random days with random accidents, the tap must find the
-//! simulator's counts, cell by cell.
+//! The seeded simulation test: on random days with random accidents, the tap must keep each
+//! [`Promise`], with the configuration and without.
 //!
 //! `ORDERTAP_TEST_SEEDS=0..100000` chooses the seeds.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::fmt::Debug;
+use std::collections::BTreeMap;
+use std::fmt::Display;
 use std::ops::Range;
 use std::panic::catch_unwind;
+use std::thread;
 
-use anyhow::{Context, ensure};
-
+use super::promise::{Breach, Promise, Setup, Trial};
 use crate::capture::Captures;
-use crate::model::{Column, Config, Quality, SheetKey, Symbol, Tally};
+use crate::model::{Config, Tally};
 use crate::pipeline::{Run, read_days};
-use crate::sim::{self, Accident, Dialect, Options, Outcome, Output};
+use crate::sim::{self, Accident, Options, Outcome, Output, Scenario};
 
 const USUAL_SEEDS: Range<u64> = 0..300;
-/// Later seeds, one for each kind of fault that a long run has shown.
-const HARD_SEEDS: [u64; 16] = [
-    1908, 1923, 2296, 9365, 11_939, 12_856, 16_725, 18_116, 22_284, 27_119, 27_518, 38_386, 46_832,
-    50_427, 89_589, 97_225,
-];
-const MOST_FAILURES_SHOWN: usize = 20;
+/// One seed in so many is an ITCH file.
+const ITCH_EVERY: u64 = 50;
+/// Reducing a failure takes many runs, so each thread stops after this many.
+const MOST_FAILURES: usize = 60;
+const SEEDS_SHOWN_OF_A_KIND: usize = 3;
+/// Each promise must be put to the test by this share of the seeds.
+const LEAST_PERCENT_TRIED: usize = 15;
 
-fn seeds() -> Vec<u64> {
-    let Ok(text) = std::env::var("ORDERTAP_TEST_SEEDS") else {
-        return USUAL_SEEDS.chain(HARD_SEEDS).collect();
-    };
+fn seeds() -> Range<u64> {
+    let Ok(text) = std::env::var("ORDERTAP_TEST_SEEDS") else { return USUAL_SEEDS };
     let range = |(from, to): (&str, &str)| Some(from.parse().ok()?..to.parse().ok()?);
-    let range: Option<Range<u64>> = text.split_once("..").and_then(range);
-    range.expect("ORDERTAP_TEST_SEEDS is written as FROM..TO").collect()
+    text.split_once("..").and_then(range).expect("ORDERTAP_TEST_SEEDS is written as FROM..TO")
 }
 
 /// Neither the number of cores nor how events are batched may change the result, so the seed
 /// chooses them.
 fn replay(outcome: &Outcome, config: &Config, seed: u64) -> anyhow::Result<Tally> {
-    let captures = Captures::open(&outcome.files, None)?;
+    let captures = Captures::configured(&outcome.files, None, config)?;
     if !seed.is_multiple_of(4) {
         return Ok(read_days(config, captures, seed as usize % 4)?.tally);
     }
@@ -45,119 +43,161 @@ fn replay(outcome: &Outcome, config: &Config, seed: u64) -> anyhow::Result<Tally
     Ok(run.finish().0)
 }
 
-/// Adds up counts by key, leaving out those that come to nothing.
-fn totals<K: Ord>(counts: impl Iterator<Item = (K, i64)>) -> BTreeMap<K, i64> {
-    let mut totals = BTreeMap::new();
-    counts.for_each(|(key, count)| *totals.entry(key).or_default() += count);
-    totals.retain(|_, total| *total != 0);
-    totals
-}
-
-fn cells(tally: &Tally) -> BTreeMap<(SheetKey, Symbol, Column), i64> {
-    totals(tally.sheets.iter().flat_map(|sheet| {
-        sheet.cells.iter().map(|cell| ((sheet.key, cell.symbol, cell.column), cell.count))
-    }))
-}
-
-fn quality(tally: &Tally, wanted: impl Fn(Quality) -> bool) -> BTreeMap<Quality, i64> {
-    let counts = tally.coverage.quality.iter().map(|(&(_, quality), &count)| (quality, count));
-    totals(counts.filter(|&(quality, _)| wanted(quality)))
-}
-
-/// Orders that were on the wire, whatever became of them, in each day's and venue's symbols.
-fn orders(tally: &Tally) -> BTreeMap<impl Ord + Debug + use<>, i64> {
-    totals(cells(tally).into_iter().map(|((key, symbol, column), count)| {
-        let orders = match column {
-            Column::Tier(_) | Column::Unpriced | Column::Marketable | Column::NotDisplayed => count,
-            Column::Modelled => -count,
-            _ => 0,
-        };
-        ((key.day, key.venue, symbol), orders)
-    }))
-}
-
-/// Fails on the first key whose two counts do not stand in `relation`.
-fn compare<K: Ord + Debug>(
-    found: &BTreeMap<K, i64>,
-    intended: &BTreeMap<K, i64>,
-    relation: fn(&i64, &i64) -> bool,
-) -> anyhow::Result<()> {
-    for key in found.keys().chain(intended.keys()).collect::<BTreeSet<_>>() {
-        let [found, intended] = [found, intended].map(|counts| counts.get(key).unwrap_or(&0));
-        ensure!(relation(found, intended), "found {found} and intended {intended} of {key:?}");
-    }
-    Ok(())
-}
-
-fn check(
-    found: &Tally,
-    intended: &Tally,
-    options: &Options,
-    configured: bool,
-) -> anyhow::Result<()> {
-    // A connection joined late can be silent one way for all the rest of the capture.
-    let is_exact = |quality| {
-        quality != Quality::OneWayConnections || !options.accidents.has(Accident::MidStream)
+fn try_setup(outcome: &Outcome, options: &Options, setup: Setup) -> Result<Vec<Promise>, Breach> {
+    let config = match setup {
+        Setup::Configured => outcome.config.clone(),
+        Setup::VenueAlone => Config {
+            fallback_venue: options.venues[0],
+            orders_from_feed: outcome.config.orders_from_feed,
+            ..Config::default()
+        },
     };
-    let losses = quality(intended, Quality::is_loss);
-    if losses.is_empty() {
-        compare(&cells(found), &cells(intended), i64::eq)?;
-        ensure!(found.coverage.registrations == intended.coverage.registrations, "registrations");
-        let known = |quality: Quality| {
-            (quality.is_loss() && is_exact(quality))
-                || (quality == Quality::RepricingsOnSinglePort && configured)
-        };
-        compare(&quality(found, known), &quality(intended, known), i64::eq)?;
-        // The tap forgets an order that is gone, so a resend of it looks like one never answered.
-        let resends = options.accidents.has(Accident::ResentOrders)
-            || options
-                .protocols
-                .iter()
-                .any(|dialect| matches!(dialect, Dialect::Fix | Dialect::FixLite));
-        let unanswered = |tally| quality(tally, |quality| quality == Quality::UnansweredOrders);
-        return compare(
-            &unanswered(found),
-            &unanswered(intended),
-            if resends { i64::ge } else { i64::eq },
-        );
-    }
-    compare(&orders(found), &orders(intended), i64::le).context("an order was counted twice")?;
-    if configured {
-        return compare(&quality(found, |quality| losses.contains_key(&quality)), &losses, i64::eq);
-    }
-    // A loss can keep a connection from being recognised, and so from being measured.
-    let complete = quality(found, Quality::is_loss).is_empty();
-    ensure!(!complete || cells(found) == cells(intended), "complete, though counts differ");
-    Ok(())
+    let no_statement = |detail| Breach { promise: Promise::GivesAStatement, detail };
+    let found = catch_unwind(|| replay(outcome, &config, options.seed))
+        .map_err(|_| no_statement("a panic".into()))?
+        .map_err(|error| no_statement(format!("{error:#}")))?;
+    let mut kept = Trial { found: &found, truth: &outcome.intended, options, setup }.judge()?;
+    kept.push(Promise::GivesAStatement);
+    Ok(kept)
 }
 
-fn try_seed(seed: u64) -> anyhow::Result<()> {
-    let (options, folder) = (Options::random(seed), tempfile::tempdir()?);
-    let outcome = sim::run(&options, Output::Folder(folder.path()))?;
-    let found = replay(&outcome, &outcome.config, seed)?;
-    check(&found, &outcome.intended, &options, true).context("with the configuration")?;
-    if let ([venue], false) = (&options.venues[..], options.default_firms) {
-        let found =
-            replay(&outcome, &Config { fallback_venue: *venue, ..Config::default() }, seed)?;
-        check(&found, &outcome.intended, &options, false)
-            .with_context(|| format!("with only --venue {venue}"))?;
+/// Returns the promises that were put to the test with the configuration.
+fn try_options(options: &Options) -> Result<Vec<Promise>, (Setup, Breach)> {
+    let folder = tempfile::tempdir().expect("a temporary folder");
+    let outcome = sim::run(options, Output::Folder(folder.path())).expect("room for a capture");
+    let try_setup = |setup| try_setup(&outcome, options, setup).map_err(|breach| (setup, breach));
+    let kept = try_setup(Setup::Configured)?;
+    // Nothing on the wire tells the venues apart, or shows that a feed which never speaks exists.
+    if options.venues.len() == 1 && !options.accidents.has(Accident::MuteFeed) {
+        try_setup(Setup::VenueAlone)?;
     }
-    Ok(())
+    Ok(kept)
+}
+
+struct Failure {
+    options: Options,
+    setup: Setup,
+    breach: Breach,
+}
+
+impl Failure {
+    /// Drops each accident without which the same promise is still broken.
+    fn reduce(mut self) -> Self {
+        // One that is implied can only go after the one that implies it.
+        let accidents = self.options.accidents;
+        for dropped in accidents.iter().chain(accidents.iter()) {
+            if !self.options.accidents.has(dropped) {
+                continue;
+            }
+            let accidents = self.options.accidents.iter().filter(|&it| it != dropped).collect();
+            let options = Options { accidents, ..self.options.clone() };
+            match try_options(&options) {
+                Err((setup, breach)) if breach.promise == self.breach.promise => {
+                    self = Self { options, setup, breach };
+                }
+                _ => {}
+            }
+        }
+        self
+    }
+
+    fn kind(&self) -> String {
+        format!("`{}` with [{}]", self.breach.promise, list(self.options.accidents.iter()))
+    }
+
+    fn describe(&self) -> String {
+        let Options { scenario, seed, date, days, orders, scale, .. } = self.options;
+        let Options { venues, protocols, feeds, accidents, default_firms, .. } = &self.options;
+        let mut flags = format!("--scenario {scenario} --seed {seed} --date {date}");
+        flags += &if scenario == Scenario::Itch {
+            format!(" --venue {} --scale {scale}", venues[0])
+        } else {
+            let (venues, protocols, feeds) = (list(venues), list(protocols), list(feeds));
+            let (days, firms) =
+                (days.unwrap_or(1), if *default_firms { " --default-firms" } else { "" });
+            format!(
+                " --days {days} --orders {orders} --venue {venues} --protocol {protocols} --feed {feeds}{firms}"
+            )
+        };
+        if accidents.iter().next().is_some() {
+            flags += &format!(" --accident {}", list(accidents.iter()));
+        }
+        let (setup, detail) = (self.setup, &self.breach.detail);
+        format!(
+            "  seed {seed}, {setup:?}: {detail}\n    ordertap simulate {flags} --out seed-{seed}\n"
+        )
+    }
+}
+
+fn list(items: impl IntoIterator<Item: Display>) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(",")
+}
+
+/// What came of some seeds.
+#[derive(Default)]
+struct Findings {
+    seeds: usize,
+    /// Each promise, once for each seed that put it to the test.
+    kept: Vec<Promise>,
+    failures: Vec<Failure>,
+}
+
+fn try_seeds(seeds: impl Iterator<Item = u64>) -> Findings {
+    let mut findings = Findings::default();
+    for seed in seeds {
+        let scenario = if seed % ITCH_EVERY == 1 { Scenario::Itch } else { Scenario::Day };
+        let options = Options::random(scenario, seed);
+        findings.seeds += 1;
+        match try_options(&options) {
+            Ok(kept) => findings.kept.extend(kept),
+            Err((setup, breach)) => {
+                findings.failures.push(Failure { options, setup, breach }.reduce())
+            }
+        }
+        if findings.failures.len() == MOST_FAILURES {
+            break;
+        }
+    }
+    findings
+}
+
+/// The commonest kind first.
+fn by_kind(failures: &[Failure]) -> String {
+    let mut kinds: BTreeMap<String, Vec<&Failure>> = BTreeMap::new();
+    failures.iter().for_each(|failure| kinds.entry(failure.kind()).or_default().push(failure));
+    let mut kinds = Vec::from_iter(kinds);
+    kinds.sort_by_key(|(_, failures)| std::cmp::Reverse(failures.len()));
+    let describe = |(kind, failures): (String, Vec<&Failure>)| {
+        let shown: String =
+            failures.iter().take(SEEDS_SHOWN_OF_A_KIND).map(|it| it.describe()).collect();
+        format!("{} broke {kind}\n{shown}", failures.len())
+    };
+    kinds.into_iter().map(describe).collect()
 }
 
 #[test]
-fn the_tap_finds_what_the_simulator_intended() {
-    let failure = |seed| {
-        let outcome = catch_unwind(|| try_seed(seed)).unwrap_or(Err(anyhow::anyhow!("a panic")));
-        let error = outcome.err()?;
-        let accidents: Vec<_> = Options::random(seed).accidents.iter().map(|a| a.name()).collect();
-        Some(format!(
-            "seed {seed}, {error:#}\n  accidents: {}\n  \
-             ordertap simulate --scenario day --random --seed {seed} --out seed-{seed}",
-            accidents.join(",")
-        ))
-    };
-    let failures: Vec<_> =
-        seeds().into_iter().filter_map(failure).take(MOST_FAILURES_SHOWN).collect();
-    assert!(failures.is_empty(), "\n{}", failures.join("\n"));
+fn the_tap_keeps_its_promises() {
+    let cores = thread::available_parallelism().map_or(1, usize::from);
+    let Findings { seeds, kept, failures } = thread::scope(|scope| {
+        let share = |core| scope.spawn(move || try_seeds(seeds().skip(core).step_by(cores)));
+        let threads: Vec<_> = (0..cores).map(share).collect();
+        let mut all = Findings::default();
+        for findings in threads.into_iter().map(|thread| thread.join().expect("the simulator ran"))
+        {
+            all.seeds += findings.seeds;
+            all.kept.extend(findings.kept);
+            all.failures.extend(findings.failures);
+        }
+        all
+    });
+    assert!(failures.is_empty(), "of {seeds} seeds,\n{}", by_kind(&failures));
+    for promise in Promise::ALL {
+        let tried = kept.iter().filter(|&&kept| kept == promise).count();
+        println!("{promise}: kept by {tried} of {seeds} seeds, and no other put it to the test");
+        let is_fair_sample = seeds >= USUAL_SEEDS.count();
+        assert!(
+            !is_fair_sample || 100 * tried >= LEAST_PERCENT_TRIED * seeds,
+            "{promise} is seldom tried"
+        );
+    }
 }

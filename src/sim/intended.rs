@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use foldhash::HashMap;
 use serde_json::{Value, json};
 
+use super::{Accident, Accidents, Harm};
 use crate::model::{
     Cell, Column, Coverage, Day, Firm, Month, Quality, Registration, Sheet, SheetKey, Symbol,
     Tally, Venue,
@@ -71,7 +72,7 @@ impl Statement {
 }
 
 /// The counts of `tally` under the keys of a JSON statement, as the built-in schedules take them.
-pub(crate) fn expected_json(tally: &Tally) -> Value {
+pub(crate) fn expected_json(tally: &Tally, accidents: Accidents) -> Value {
     let mut statements: BTreeMap<(Venue, Month, Firm), Statement> = BTreeMap::new();
     for Sheet { key: SheetKey { day, venue, firm, .. }, cells } in &tally.sheets {
         let statement = statements.entry((*venue, day.month(), *firm)).or_default();
@@ -107,5 +108,7 @@ pub(crate) fn expected_json(tally: &Tally) -> Value {
         *losses.entry(quality.name()).or_default() += count;
     }
     let statements: Vec<_> = statements.collect();
-    json!({ "statements": statements, "complete": losses.is_empty(), "quality": losses })
+    let hides = |accident: Accident| accident.harm() > Harm::Corrected && !accident.is_measurable();
+    let complete = losses.is_empty() && !accidents.iter().any(hides);
+    json!({ "statements": statements, "complete": complete, "quality": losses })
 }

@@ -13,8 +13,8 @@ use super::intended::Intended;
 use super::prices::View;
 use super::recorder::Files;
 use super::universe::{Universe, firm, scatter, take};
-use super::{Options, Outcome, Output};
-use crate::model::{Column, Config, Firm, Hours, Mpid, SheetKey, calendar};
+use super::{Accident, Options, Outcome, Output};
+use crate::model::{Column, Config, Firm, Hours, Mpid, SheetKey, Venue, calendar};
 
 const MESSAGES: u64 = 10_000_000;
 /// Past this, orders leave as fast as they come.
@@ -30,6 +30,8 @@ struct Resting {
     buys: bool,
     price: u64,
     mpid: Option<Mpid>,
+    /// Whether the message that added it is in the file.
+    is_recorded: bool,
 }
 
 /// How many orders rest at each price on one side of a book.
@@ -56,12 +58,24 @@ impl Levels {
 struct File<'a> {
     sink: io::BufWriter<Box<dyn Write + 'a>>,
     record: Vec<u8>,
+    sent: u64,
     records: u64,
+    /// Until it has, messages are sent and not recorded.
+    has_begun: bool,
 }
 
 impl File<'_> {
+    fn start(&mut self, universe: &Universe) -> io::Result<()> {
+        self.write(Stock::NONE, Itch::SystemEvent(b'O'))?;
+        universe.stocks.iter().try_for_each(|&stock| self.write(stock, Itch::Directory))
+    }
+
     fn write(&mut self, stock: Stock, message: Itch) -> io::Result<()> {
-        let timestamp = OPEN_NANOS + self.records * NANOS_PER_MESSAGE;
+        let timestamp = OPEN_NANOS + self.sent * NANOS_PER_MESSAGE;
+        self.sent += 1;
+        if !self.has_begun {
+            return Ok(());
+        }
         self.records += 1;
         self.record.clear();
         binary_file::encode(&mut self.record, |out| message.encode_5_0(stock, timestamp, out));
@@ -73,24 +87,42 @@ pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> 
     let (day, venue, mut rng) = (options.date, options.venues[0], Rng::with_seed(options.seed));
     let hours = if calendar::is_trading_day(day) { Hours::Regular } else { Hours::Extended };
     let mut files = Files::new(output);
-    let sink = files.create(&day.0.strftime("%m%d%Y.NASDAQ_ITCH50").to_string())?;
-    let mut file =
-        File { sink: io::BufWriter::with_capacity(1 << 16, sink), record: Vec::new(), records: 0 };
+    let has = |accident| options.accidents.has(accident);
+    let name = match venue {
+        Venue::Bx => "%Y%m%d.BX_ITCH_50",
+        Venue::Psx => "%Y%m%d.PSX_ITCH_50",
+        Venue::Nasdaq => "%m%d%Y.NASDAQ_ITCH50",
+    };
+    let sink = files.create(&day.0.strftime(name).to_string())?;
+    let mut file = File {
+        sink: io::BufWriter::with_capacity(1 << 16, sink),
+        record: Vec::new(),
+        sent: 0,
+        records: 0,
+        has_begun: !has(Accident::LateStart),
+    };
 
     let universe = Universe::new(&mut rng);
-    file.write(Stock::NONE, Itch::SystemEvent(b'O'))?;
-    universe.stocks.iter().try_for_each(|&stock| file.write(stock, Itch::Directory))?;
+    file.start(&universe)?;
 
     let mut intended = Intended::default();
     let mut count = |order: &Resting, column| {
         let key =
             SheetKey { day, venue, firm: order.mpid.map_or(Firm::Anonymous, Firm::Mpid), hours };
-        intended.add(key, universe.stocks[order.stock].symbol, column, 1);
+        intended.add(key, universe.stocks[order.stock].symbol, column, order.is_recorded.into());
     };
     let mut books = vec![[Levels::default(), Levels::default()]; universe.stocks.len()];
     let mut resting: Vec<Resting> = Vec::new();
     let mut orders = 0;
-    while file.records < options.scaled(MESSAGES) {
+    let messages = options.scaled(MESSAGES).saturating_sub(file.sent + 1);
+    for number in 0..messages {
+        file.has_begun |= number == messages / 3;
+        if number == messages / 2 && has(Accident::SecondStart) {
+            file.start(&universe)?;
+            books.fill(Default::default());
+            resting.clear();
+            orders = 0;
+        }
         let roll = rng.u32(..1000);
         let adds =
             resting.is_empty() || roll < if resting.len() < MOST_RESTING { 550 } else { 450 };
@@ -103,6 +135,7 @@ pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> 
                 buys: rng.bool(),
                 price: 0,
                 mpid,
+                is_recorded: false,
             }
         });
         let Resting { stock, buys, mpid, .. } = order;
@@ -111,7 +144,7 @@ pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> 
             orders += 1;
             let reference = if options.arbitrary_ids { scatter(orders, 63) } else { orders };
             let price = universe.some_price(stock, buys, &mut rng);
-            order = Resting { reference, price, ..order };
+            order = Resting { reference, price, is_recorded: file.has_begun, ..order };
             count(&order, levels.view(buys).fate(price));
             *levels.0.entry(price).or_default() += 1;
             resting.push(order);
@@ -124,7 +157,7 @@ pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> 
             Itch::Execute {
                 reference: order.reference,
                 shares: 100,
-                match_number: file.records,
+                match_number: file.sent,
                 price: None,
             }
         } else {
@@ -135,9 +168,13 @@ pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> 
         }
         file.write(universe.stocks[stock], message)?;
     }
+    if !has(Accident::NoEnd) {
+        file.write(Stock::NONE, Itch::SystemEvent(b'C'))?;
+    }
     file.sink.flush()?;
+    let venue = Some(venue).filter(|_| !has(Accident::VenueName));
     Ok(Outcome {
-        config: Config { venue: Some(venue), orders_from_feed: true, ..Config::default() },
+        config: Config { venue, orders_from_feed: true, ..Config::default() },
         intended: intended.into_tally(),
         frames: file.records,
         files: files.created,

@@ -24,7 +24,7 @@ mod universe;
 
 use std::io;
 
-pub(crate) use accident::{Accident, Accidents};
+pub(crate) use accident::{Accident, Accidents, Harm};
 pub(crate) use intended::expected_json;
 pub(crate) use options::{Dialect, FeedKind, Options, Scenario};
 pub(crate) use outcome::Outcome;

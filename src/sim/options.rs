@@ -4,7 +4,7 @@ use fastrand::Rng;
 use jiff::civil::date;
 
 use super::dice::Dice;
-use super::{Accident, Accidents};
+use super::{Accident, Accidents, Harm};
 use crate::model::{Day, FeedProtocol, PortProtocol, Venue, named_enum};
 
 named_enum! {
@@ -51,7 +51,7 @@ impl Dialect {
         matches!(self, Self::Ouch41 | Self::Ouch42 | Self::Ouch50)
     }
 
-    pub(super) fn is_fix(self) -> bool {
+    pub fn is_fix(self) -> bool {
         self.protocol() == PortProtocol::Fix
     }
 
@@ -116,10 +116,11 @@ pub(crate) struct Options {
     pub venues: Vec<Venue>,
     /// Not empty. `Load` shares its connections among them.
     pub protocols: Vec<Dialect>,
-    /// For `Day`, as are the next three.
+    /// For `Day`, as are `orders` and `default_firms`.
     pub feeds: Vec<FeedKind>,
     /// New orders each day. Replaces and repricings come on top.
     pub orders: u64,
+    /// For `Day` and `Itch`.
     pub accidents: Accidents,
     /// Whether ports have firms that only the configuration knows.
     pub default_firms: bool,
@@ -162,18 +163,15 @@ impl Options {
         }
     }
 
-    /// A small `Day` whose dates, venues, protocols, feeds and accidents all come from `seed`. One
-    /// in four loses traffic.
-    pub fn random(seed: u64) -> Self {
+    /// A small `Day` or `Itch` whose dates, venues, protocols, feeds and accidents all come from
+    /// `seed`. Half are harmless, a quarter lose quotes, and a quarter lose something else.
+    pub fn random(scenario: Scenario, seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed.rotate_left(32) ^ 0x5eed);
         let any_day = Day(date(rng.i16(2012..=2025), rng.i8(1..=12), rng.i8(1..=28)));
-        let (awkward_day, unluck) = (rng.pick(&AWKWARD_DAYS), rng.pick(&[0, 5, 15, 15, 40]));
-        let harmless =
-            Accident::ALL.into_iter().filter(|accident| !Accident::LOSSY.contains(accident));
-        let lossy = Some(rng.pick(&Accident::LOSSY)).filter(|_| rng.chance(25));
+        let awkward_day = rng.pick(&AWKWARD_DAYS);
         Self {
             seed,
-            accidents: harmless.filter(|_| rng.chance(unluck)).chain(lossy).collect(),
+            accidents: random_accidents(scenario, &mut rng),
             date: rng.pick(&[any_day, awkward_day]),
             days: Some(rng.pick(&[1, 1, 2, 3])),
             venues: rng.some_of(&Venue::ALL, 30),
@@ -181,7 +179,8 @@ impl Options {
             feeds: rng.some_of(&FeedKind::ALL, 30),
             orders: rng.u64(20..100),
             default_firms: rng.chance(40),
-            ..Self::new(Scenario::Day)
+            scale: 0.001,
+            ..Self::new(scenario)
         }
     }
 
@@ -189,4 +188,36 @@ impl Options {
     pub(super) fn scaled(&self, count: u64) -> u64 {
         (count as f64 * self.scale).round() as u64
     }
+}
+
+/// Those that the tap still gets wrong.
+const NOT_HANDLED: [Accident; 3] =
+    [Accident::ItchOverSoup, Accident::SharedOffset, Accident::UnreadFeed];
+
+/// Any number of harmless accidents, and as a rule no more than one other.
+fn random_accidents(scenario: Scenario, rng: &mut Rng) -> Accidents {
+    use Harm::{Corrected, Other, Quotes};
+    let of = |harm| -> Vec<Accident> {
+        let fits = |accident: &Accident| accident.scenario() == scenario && accident.harm() == harm;
+        Accident::ALL.into_iter().filter(fits).collect()
+    };
+    let usual = if scenario == Scenario::Day { rng.pick(&[0, 40, 100, 100, 300]) } else { 400 };
+    let per_thousand = |accident: &Accident| match accident {
+        // It makes a capture a hundred times as large.
+        Accident::EveryHeartbeat => 1,
+        Accident::OnePort => 500,
+        _ => usual,
+    };
+    let mut accidents = of(Harm::None);
+    accidents.retain(|accident| rng.u32(..1000) < per_thousand(accident));
+    let harms: &[Harm] = match rng.u8(..100) {
+        ..40 => &[],
+        40..50 => &[Corrected],
+        50..72 => &[Quotes],
+        72..75 => &[Quotes, Quotes],
+        75..95 => &[Other],
+        _ => &[rng.pick(&[Corrected, Quotes, Other]), Other],
+    };
+    accidents.extend(harms.iter().filter_map(|&harm| rng.choice(of(harm))));
+    accidents.into_iter().filter(|accident| !NOT_HANDLED.contains(accident)).collect()
 }

@@ -13,11 +13,11 @@ use crate::model::{Config, Tally};
 pub(crate) struct Outcome {
     pub config: Config,
     /// What a tap should count if nothing is lost, and under `quality` the exact size of each
-    /// loss. It has no span, ports, bases or notes.
+    /// loss that can be measured. It has no span, ports, bases or notes.
     pub intended: Tally,
     /// How many frames, or for `Itch` records, the capture has.
     pub frames: u64,
-    /// Empty when the output was a stream.
+    /// What to replay: the files, or their folder if it has others. Empty for a stream.
     pub files: Vec<PathBuf>,
 }
 
@@ -28,7 +28,7 @@ impl Outcome {
         feeds: &[Feed],
         mut intended: Intended,
     ) -> io::Result<Self> {
-        let Recording { frames, files, losses } = network.finish()?;
+        let Recording { frames, files, losses, sources } = network.finish()?;
         intended.quality.extend(losses);
         // The first port's venue is the file's, and only other venues are named again.
         let venue = ports.first().map(|port| port.venue);
@@ -36,6 +36,7 @@ impl Outcome {
             venue,
             order_entry: ports.iter().flat_map(Port::settings).collect(),
             market_data: feeds.iter().map(Feed::settings).collect(),
+            sources,
             ..Config::default()
         };
         let of_ports = config.order_entry.iter_mut().map(|port| &mut port.venue);

@@ -41,8 +41,7 @@ pub fn replay(folder: &Path, with_config: bool) -> Value {
     if with_config {
         command.arg("--config").arg(folder.join("tap.toml"));
     }
-    serde_json::from_slice(&command.args(captures(folder)).assert().success().get_output().stdout)
-        .unwrap()
+    serde_json::from_slice(&command.arg(folder).assert().success().get_output().stdout).unwrap()
 }
 
 /// `found` without the keys that `shape` lacks.

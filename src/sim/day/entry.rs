@@ -26,6 +26,9 @@ impl Trading<'_> {
     /// Sends `count` orders on one port, and then answers them.
     pub(super) fn enter(&mut self, count: u64) -> io::Result<()> {
         let port = self.rng.usize(..self.ports.len());
+        if self.network.happens(Accident::RejectedTypos, 15) {
+            self.mistype(port);
+        }
         let mut flights = Vec::new();
         for _ in 0..count {
             let (listing, mut order) = self.draft(port);
@@ -64,7 +67,11 @@ impl Trading<'_> {
 
     /// Sends a plain order and accepts it at once, so that the NBBO is the same at both moments.
     pub(super) fn enter_plain(&mut self, port: usize) {
-        let (listing, mut order) = self.draft(port);
+        let (listing, order) = self.draft(port);
+        self.enter_as_drafted(port, listing, order);
+    }
+
+    pub(super) fn enter_as_drafted(&mut self, port: usize, listing: usize, mut order: Order) {
         let plan = self.planner(port, listing, &order).resting(&mut order);
         self.ports[port].request(&mut self.network, &order, Request::Enter);
         let acknowledged_firm = order.firm;

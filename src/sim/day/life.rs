@@ -213,7 +213,9 @@ impl Trading<'_> {
 
     /// Publishes a few messages of one feed, and moves the orders that wait on RASH and FIX ports.
     pub(super) fn quote(&mut self, listing: usize) {
-        let Some(source) = self.market.some_source(listing, &mut self.rng) else { return };
+        let Some(source) = self.market.some_source(&self.network, &mut self.rng, listing) else {
+            return;
+        };
         for _ in 0..self.rng.u8(1..=4) {
             let before = self.market.nbbo(listing);
             self.market.change(&mut self.network, &mut self.rng, source, listing);

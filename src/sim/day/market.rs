@@ -1,5 +1,7 @@
 //! Which feeds quote which securities, and the NBBO that comes of them.
 
+use std::ops::Range;
+
 use fastrand::Rng;
 
 use super::listings::{LISTINGS, stock};
@@ -31,14 +33,25 @@ struct Security {
 pub(super) struct Market {
     pub feeds: Vec<Feed>,
     securities: Vec<Security>,
+    /// Whether the first listing is quoted on a feed that the tap knows nothing of, and on no other.
+    hides_first: bool,
 }
 
 impl Market {
-    pub fn new(feeds: Vec<Feed>) -> Self {
-        Self { feeds, securities: Vec::new() }
+    pub fn new(feeds: Vec<Feed>, hides_first: bool) -> Self {
+        Self { feeds, securities: Vec::new(), hides_first }
+    }
+
+    /// The listings that an ITCH feed may mention.
+    pub fn in_directory(&self) -> Range<usize> {
+        usize::from(self.hides_first)..LISTINGS.len()
     }
 
     pub fn nbbo(&self, listing: usize) -> Quote {
+        if !self.in_directory().contains(&listing) {
+            let usual = LISTINGS[listing].usual;
+            return Quote { bid: Some(usual), offer: Some(ticks_from(usual, 1)) };
+        }
         let Security { has_sip, sources, .. } = &self.securities[listing];
         let counted = if *has_sip { &sources[..1] } else { sources };
         counted.iter().map(|source| source.quote).fold(Quote::default(), Quote::best_with)
@@ -47,7 +60,9 @@ impl Market {
     /// Whether members trade it. They leave alone what no feed mentions.
     pub fn is_traded(&self, listing: usize) -> bool {
         let security = &self.securities[listing];
-        !security.sources.is_empty() || security.mentioned_by.is_some()
+        !security.sources.is_empty()
+            || security.mentioned_by.is_some()
+            || !self.in_directory().contains(&listing)
     }
 
     /// Shares the securities out among the feeds afresh. Nothing is quoted until `quote_all`.
@@ -59,6 +74,7 @@ impl Market {
         let exchanges = carrying(&[FeedProtocol::Qbbo, FeedProtocol::Itch50, FeedProtocol::Itch41]);
         let mentioned_by =
             rng.choice([carrying(&[FeedProtocol::Uqdf]), exchanges.clone()].concat());
+        let mentioned_by = mentioned_by.filter(|_| !self.hides_first);
         self.securities = vec![Security { mentioned_by, ..Security::default() }];
         for listing in &LISTINGS[1..] {
             let tape =
@@ -81,7 +97,8 @@ impl Market {
     /// Starts a session on every feed that has none, and quotes every security on it.
     pub fn quote_all(&mut self, network: &mut Network<'_>, rng: &mut Rng, day: Day) {
         for feed in 0..self.feeds.len() {
-            self.feeds[feed].open(network, day, (0..LISTINGS.len()).map(stock));
+            let directory = self.in_directory().map(stock);
+            self.feeds[feed].open(network, day, directory);
             for (listing, security) in self.securities.iter_mut().enumerate() {
                 if security.mentioned_by == Some(feed) {
                     self.feeds[feed].mention(network, stock(listing));
@@ -102,10 +119,17 @@ impl Market {
         }
     }
 
-    /// One of the sources of a security, most often the first.
-    pub fn some_source(&self, listing: usize, rng: &mut Rng) -> Option<usize> {
-        let source = rng.choice(0..self.securities[listing].sources.len())?;
-        Some(if rng.bool() { 0 } else { source })
+    /// One of the sources of a security, most often the first. `None` if its feed is quiet.
+    pub fn some_source(
+        &self,
+        network: &Network<'_>,
+        rng: &mut Rng,
+        listing: usize,
+    ) -> Option<usize> {
+        let sources = &self.securities[listing].sources;
+        let any = rng.choice(0..sources.len())?;
+        let source = if rng.bool() { 0 } else { any };
+        (!self.feeds[sources[source].feed].is_quiet(network)).then_some(source)
     }
 
     /// Publishes one message from that source.

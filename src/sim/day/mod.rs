@@ -3,6 +3,7 @@
 //! Each order's fate is chosen first, and its messages are then made to have it. Cases that the
 //! rules leave open are not made.
 
+mod accidents;
 mod entry;
 mod life;
 mod listings;
@@ -17,7 +18,7 @@ use std::{io, iter};
 use fastrand::Rng;
 use jiff::civil::time;
 use life::Breakable;
-use listings::{LISTINGS, stock};
+use listings::stock;
 use market::Market;
 use verdict::Verdict;
 
@@ -26,7 +27,7 @@ use super::feed::Feed;
 use super::intended::Intended;
 use super::network::Network;
 use super::port::{Order, Port, Report, Terms};
-use super::{Accident, Dialect, Options, Outcome, Output};
+use super::{Accident, Dialect, Harm, Options, Outcome, Output};
 use crate::model::{Day, Hours, Mpid, Repricing, Timestamp, Venue, calendar};
 
 const FIRMS: [Mpid; 4] = [
@@ -105,17 +106,14 @@ pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> 
             feeds.push(Feed::new(&mut network, feeds.len(), kind, venue));
         }
     }
-    if network.has(Accident::OneDirection) {
-        let port = network.rng().usize(..ports.len());
-        ports[port].hide_one_direction(network.rng());
-    }
+    let market = Market::new(feeds, network.has(Accident::UnquotedSymbol));
     let mut trading = Trading {
         rng,
         network,
         ports,
-        market: Market::new(feeds),
+        market,
         intended: Intended::default(),
-        keeps_ceiling: Accident::LOSSY.into_iter().any(|lossy| options.accidents.has(lossy)),
+        keeps_ceiling: options.accidents.harm() > Harm::None,
         day: options.date,
         hours: Hours::Extended,
         focus: 0,
@@ -126,6 +124,7 @@ pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> 
         last_reference: [0; 3],
         last_match: [0; 3],
     };
+    trading.miswire();
     let days = options.days.unwrap_or(1);
     let later = iter::successors(Some(options.date.next()), |day| Some(day.next()));
     let dates = iter::once(options.date).chain(later.filter(|&day| calendar::is_trading_day(day)));
@@ -163,14 +162,10 @@ impl Trading<'_> {
         }
 
         self.trade_until(regular.start..at(12), middle, midday)?;
-        if self.network.has(Accident::NewSession) {
-            // It is open whether a feed that starts again moves the orders that wait on it.
-            self.cancel_waiting();
-            self.market.feeds.iter_mut().for_each(|feed| feed.end_session(&mut self.network));
-            self.market.quote_all(&mut self.network, &mut self.rng, day);
-        }
+        self.maybe_restart_feeds()?;
         if is_first {
-            self.network.lose_traffic();
+            self.network.wait_until(at(12))?;
+            self.begin_afternoon()?;
         }
         self.trade_until(at(12)..close, middle, orders - morning - midday - evening)?;
         if is_last && self.network.has(Accident::CutFile) {
@@ -213,6 +208,9 @@ impl Trading<'_> {
             let (_, order) = self.draft(port);
             self.reject(port, &order, Report::Rejected);
             self.enter_plain(port);
+        }
+        if self.network.has(Accident::FixRecognisedLate) {
+            self.delay_recognition();
         }
         Ok(unseen)
     }
@@ -273,9 +271,7 @@ impl Trading<'_> {
         if self.network.happens(Accident::Heartbeats, 20) {
             self.market.feeds.iter().for_each(|feed| feed.heartbeat(&mut self.network));
         }
-        if self.network.happens(Accident::OtherTraffic, 15) {
-            self.network.other_traffic();
-        }
+        self.network.make_noise();
         Ok(())
     }
 
@@ -292,8 +288,9 @@ impl Trading<'_> {
     /// whole day whatever comes before or after.
     fn register(&mut self) {
         let (mpid, state) = (self.rng.pick(&FIRMS), self.rng.pick(b"AAEWS"));
-        let stock = stock(self.rng.usize(..LISTINGS.len()));
-        let Some(feed) = self.rng.choice(&mut self.market.feeds) else { return };
+        let stock = stock(self.rng.usize(self.market.in_directory()));
+        let feed = self.rng.choice(&mut self.market.feeds);
+        let Some(feed) = feed.filter(|feed| !feed.is_quiet(&self.network)) else { return };
         self.intended.registrations.extend(feed.participant(&mut self.network, stock, mpid, state));
     }
 

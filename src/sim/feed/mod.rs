@@ -16,7 +16,7 @@ use ordertap_protocols::{itch41, pad, qbbo};
 use quotes::sides;
 pub(super) use stock::Stock;
 
-use super::network::{ChannelId, Control, Framing, Network};
+use super::network::{ChannelId, Control, Network, Transport};
 use super::prices::Quote;
 use super::{Accident, FeedKind};
 use crate::model::{self, Day, Mpid, Registration, Venue};
@@ -27,6 +27,7 @@ pub(super) struct Feed {
     pub kind: FeedKind,
     venue: Venue,
     number: usize,
+    transport: Transport,
     channel: ChannelId,
     groups: Vec<SocketAddr>,
     /// The day of its latest session.
@@ -42,16 +43,23 @@ pub(super) struct Feed {
 impl Feed {
     /// `number` is under 50, and no other feed's.
     pub fn new(network: &mut Network<'_>, number: usize, kind: FeedKind, venue: Venue) -> Self {
-        let framing = match kind {
-            FeedKind::Cqs => Framing::cqs(2),
-            FeedKind::CqsV0 => Framing::cqs(0),
-            _ => Framing::mold(),
+        let transport = match kind {
+            FeedKind::Cqs => Transport::Cqs(2),
+            FeedKind::CqsV0 => Transport::Cqs(0),
+            FeedKind::Itch50 | FeedKind::Itch41 if network.has(Accident::ItchOverSoup) => {
+                Transport::Soup
+            }
+            FeedKind::Uqdf | FeedKind::UqdfOld if network.has(Accident::UnreadFeed) => {
+                Transport::Ascii
+            }
+            _ => Transport::Mold,
         };
-        let (channel, groups) = network.open_channel(framing, number as u8);
+        let (channel, groups) = network.open_channel(transport, number as u8);
         Self {
             kind,
             venue,
             number,
+            transport,
             channel,
             groups,
             day: None,
@@ -72,8 +80,8 @@ impl Feed {
         matches!(self.kind, FeedKind::Itch50 | FeedKind::Itch41)
     }
 
-    fn is_cqs(&self) -> bool {
-        matches!(self.kind, FeedKind::Cqs | FeedKind::CqsV0)
+    pub fn is_quiet(&self, network: &Network<'_>) -> bool {
+        network.is_quiet(self.channel)
     }
 
     /// Starts a session, unless one is running.
@@ -86,12 +94,12 @@ impl Feed {
         if self.is_open {
             return;
         }
+        // A quote feed loses nothing by being joined late, but a book would.
+        let late = self.day.is_none() && !self.is_itch() && network.has(Accident::MidStream);
         if self.day.replace(day) != Some(day) {
             // Two books of one venue would not share references.
             self.last_number = u64::from(self.kind == FeedKind::Itch41) << 32;
         }
-        // A quote feed loses nothing by being joined late, but a book would.
-        let late = self.sessions == 0 && !self.is_itch() && network.has(Accident::MidStream);
         let session =
             format!("{}{:02}{:02}", day.0.strftime("%y%m%d"), self.number, self.sessions % 100);
         let session = pad(session).expect("ten digits");
@@ -110,6 +118,9 @@ impl Feed {
         match self.kind {
             // Its directory has done so.
             FeedKind::Itch50 | FeedKind::Itch41 => return,
+            _ if self.transport == Transport::Ascii => {
+                uqdf::ascii_quote(stock, Quote::default(), &mut message);
+            }
             FeedKind::Qbbo => qbbo::StockDirectoryFields {
                 timestamp: network.time_of_day(),
                 stock: stock.symbol,
@@ -118,17 +129,23 @@ impl Feed {
             }
             .encode(&mut message),
             FeedKind::Uqdf | FeedKind::UqdfOld => {
-                uqdf::directory(network.now(), stock, &mut message)
+                uqdf::directory(network.exchange_time(), stock, &mut message)
             }
             FeedKind::Cqs | FeedKind::CqsV0 => unreachable!("CQS carries no Nasdaq listing"),
         }
         network.publish(self.channel, message);
     }
 
-    /// Ends the session in the middle of a day, which CQS cannot.
-    pub fn end_session(&mut self, network: &mut Network<'_>) {
-        if !self.is_cqs() {
-            self.close(network);
+    /// Leaves the session in the middle of a day, in the way of the accident `how`. A SIP's own
+    /// transports have no sessions to leave, and Soup has only the orderly way.
+    pub fn leave_session(&mut self, network: &mut Network<'_>, how: Accident) {
+        match (self.transport, how) {
+            (Transport::Cqs(_) | Transport::Ascii, _) => {}
+            (Transport::Mold, Accident::SessionRenamed) => self.is_open = false,
+            (Transport::Mold, Accident::FeedRestart) => {
+                (self.is_open, self.sessions) = (false, self.sessions - 1);
+            }
+            (Transport::Mold | Transport::Soup, _) => self.close(network),
         }
     }
 
@@ -171,7 +188,7 @@ impl Feed {
         shown: Option<Quote>,
         wanted: Quote,
     ) -> Quote {
-        let (mut message, now) = (Vec::with_capacity(64), network.now());
+        let (mut message, now) = (Vec::with_capacity(64), network.exchange_time());
         let quote = match self.kind {
             FeedKind::Itch50 | FeedKind::Itch41 if shown.is_some() => {
                 self.last_number += 1;
@@ -201,6 +218,9 @@ impl Feed {
                 }
                 .encode(&mut message);
                 wanted
+            }
+            FeedKind::Uqdf | FeedKind::UqdfOld if self.transport == Transport::Ascii => {
+                uqdf::ascii_quote(stock, wanted, &mut message)
             }
             FeedKind::Uqdf | FeedKind::UqdfOld => uqdf::quote(
                 self.kind == FeedKind::Uqdf,

@@ -3,11 +3,14 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use super::framing::{Control, Framing};
+use ordertap_protocols::soup::{self, LoginRequest};
+
+use super::framing::{Control, Framing, Transport};
+use super::tcp::{Connection, Direction};
 use super::wire::{Path, SNAPPED_PAYLOAD, Wire};
 use crate::model::{Quality, Timestamp};
-use crate::sim::Accident;
 use crate::sim::dice::Dice;
+use crate::sim::{Accident, Accidents};
 
 /// A CQS block, header included, is at most 1,000 bytes.
 const LARGEST_PACKING: usize = 960;
@@ -20,57 +23,115 @@ pub(super) struct Trailing {
     pub needed: bool,
 }
 
+/// Why nothing of a channel is captured for a while.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::sim) enum Silence {
+    /// It has nothing to say, and sends no heartbeat either.
+    Quiet,
+    /// What it sends is lost, and its next packet shows how much that was.
+    Outage,
+    /// What it sends is lost, up to the end of its session.
+    Dead,
+}
+
 pub(super) struct Channel {
     pub framing: Framing,
-    pub a: Path,
+    /// On Soup, from the subscriber to the server.
+    a: Path,
     pub b: Option<Path>,
     /// How far the B line is behind.
     pub lag: Duration,
+    /// On Soup, while a session runs.
+    connection: Option<Connection>,
     /// Whether a packet of this session has been captured, so that a tap knows where it stands.
     pub joined: bool,
     /// When it last sent anything. `None` between sessions.
-    pub last_sent: Option<Timestamp>,
+    last_sent: Option<Timestamp>,
+    /// With the time at which it ends.
+    pub silence: Option<(Silence, Timestamp)>,
 }
 
 impl Channel {
-    /// When the last heartbeat up to `time` is due.
-    pub fn heartbeat_due(&self, time: Timestamp) -> Option<Timestamp> {
+    pub fn new(transport: Transport, a: Path, b: Option<Path>, lag: Duration) -> Self {
+        let framing = Framing::new(transport);
+        Self { framing, a, b, lag, connection: None, joined: false, last_sent: None, silence: None }
+    }
+
+    pub fn silence_at(&self, time: Timestamp) -> Option<Silence> {
+        self.silence.filter(|&(_, end)| time < end).map(|(silence, _)| silence)
+    }
+
+    /// When the next heartbeat is due that the capture is to have, if that is by `time`.
+    ///
+    /// A day of heartbeats would dwarf its trading. So as a rule, the capture has only the last of
+    /// each lull, which is all that the traffic after it depends on.
+    pub fn heartbeat_due(&self, time: Timestamp, accidents: Accidents) -> Option<Timestamp> {
         let (last, interval) = (self.last_sent?, self.framing.heartbeat_interval());
-        let beats = time.since(last).as_secs() / interval.as_secs();
+        let most = if accidents.has(Accident::EveryHeartbeat) { 1 } else { u64::MAX };
+        let beats = (time.since(last).as_secs() / interval.as_secs()).min(most);
         (beats > 0).then(|| last.plus(interval * beats as u32))
     }
 
     pub fn control(&mut self, wire: &mut Wire<'_>, control: Control) -> Trailing {
-        self.joined &= !matches!(control, Control::Start { .. });
-        self.last_sent = (!matches!(control, Control::End)).then_some(wire.now);
-        let packets: Vec<_> = self.framing.control(control, wire.now).into_iter().collect();
-        packets.iter().for_each(|packet| wire.udp(&self.a, packet));
-        Trailing { packets, needed: false }
+        let (starts, ends) =
+            (matches!(control, Control::Start { .. }), matches!(control, Control::End));
+        self.joined &= !starts;
+        self.last_sent = (!ends).then_some(wire.now);
+        let packet = self.framing.control(control, wire.exchange_time());
+        let Some(packet) = packet.filter(|_| self.silence_at(wire.now).is_none()) else {
+            return Trailing::default();
+        };
+        if starts && self.framing.transport == Transport::Soup {
+            self.subscribe(wire);
+        }
+        self.send_on_a(wire, &packet);
+        if let Some(mut connection) = self.connection.take_if(|_| ends) {
+            connection.close(wire);
+        }
+        Trailing { packets: vec![packet], needed: false }
+    }
+
+    fn subscribe(&mut self, wire: &mut Wire<'_>) {
+        let mut login = Vec::new();
+        let request =
+            LoginRequest { username: *b"SIMMKT", sequence_number: 1, ..Default::default() };
+        request.encode(b"simulated ", soup::Framing::Binary, &mut login);
+        let connection = self.connection.insert(Connection::open(wire, self.a, None, false));
+        connection.transmit(wire, Direction::Inbound, &login);
+    }
+
+    fn send_on_a(&mut self, wire: &mut Wire<'_>, packet: &[u8]) {
+        match &mut self.connection {
+            Some(connection) => connection.transmit(wire, Direction::Outbound, packet),
+            None => wire.udp(&self.a, packet),
+        }
     }
 
     /// Numbers messages that no line delivers.
     pub fn lose(&mut self, wire: &mut Wire<'_>, messages: &[Vec<u8>]) {
         messages.iter().for_each(|_| self.framing.advance(1));
-        wire.lose(Quality::FeedMessagesLost, messages.len());
+        if self.silence_at(wire.now) != Some(Silence::Dead) {
+            wire.lose(Quality::FeedMessagesLost, messages.len());
+        }
     }
 
     pub fn transmit(&mut self, wire: &mut Wire<'_>, messages: &[Vec<u8>]) -> Trailing {
         let mut trailing = Trailing::default();
-        let lossy = self.joined && wire.happens(Accident::LineLoss, 20);
+        let lossy = self.joined && self.b.is_some() && wire.happens(Accident::LineLoss, 20);
         let lossy_a = lossy && wire.rng.bool();
         let (mut framing_b, packing_a) = (self.framing, pack(wire, messages, self.b.is_some()));
-        let now = wire.now;
+        let now = wire.exchange_time();
         for range in packing_a.iter().cloned() {
             let packet = self.framing.packet(&messages[range], now);
             if lossy_a && wire.rng.chance(70) {
                 trailing.needed = true;
             } else {
-                wire.udp(&self.a, &packet);
+                self.send_on_a(wire, &packet);
             }
         }
-        (self.joined, self.last_sent) = (true, Some(now));
+        (self.joined, self.last_sent) = (true, Some(wire.now));
         if self.b.is_some() {
-            let alike = self.framing.lines_pack_alike();
+            let alike = self.framing.transport != Transport::Mold;
             for range in if alike { packing_a } else { pack(wire, messages, true) } {
                 let packet = framing_b.packet(&messages[range], now);
                 if !lossy || lossy_a || wire.rng.chance(30) {

@@ -1,8 +1,8 @@
-//! The packets of MoldUDP64 and CQS, and how each numbers them.
+//! The packets of each kind of feed, and how each numbers them.
 
 use std::time::Duration;
 
-use ordertap_protocols::{cqs, mold};
+use ordertap_protocols::{cqs, mold, soup};
 
 use crate::model::Timestamp;
 
@@ -18,82 +18,88 @@ pub(in crate::sim) enum Control {
     End,
 }
 
+/// What carries a feed's messages.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::sim) enum Transport {
+    Mold,
+    /// Blocks of this version.
+    Cqs(u8),
+    /// A SoupBinTCP connection.
+    Soup,
+    /// The datagrams of UQDF before it was binary (specification 13.2).
+    Ascii,
+}
+
 #[derive(Clone, Copy)]
-pub(in crate::sim) struct Framing {
-    /// `None` for MoldUDP64.
-    cqs_version: Option<u8>,
+pub(super) struct Framing {
+    pub transport: Transport,
     session: [u8; 10],
     next: u64,
 }
 
 impl Framing {
-    pub fn mold() -> Self {
-        Self { cqs_version: None, session: [b' '; 10], next: 1 }
-    }
-
-    pub fn cqs(version: u8) -> Self {
-        Self { cqs_version: Some(version), ..Self::mold() }
+    pub fn new(transport: Transport) -> Self {
+        Self { transport, session: *b"0000000001", next: 1 }
     }
 
     /// How long the channel is idle before it sends a heartbeat.
-    pub(super) fn heartbeat_interval(&self) -> Duration {
-        Duration::from_secs(if self.cqs_version.is_some() { 10 } else { 1 })
-    }
-
-    pub(super) fn lines_pack_alike(&self) -> bool {
-        self.cqs_version.is_some()
+    pub fn heartbeat_interval(&self) -> Duration {
+        Duration::from_secs(match self.transport {
+            Transport::Mold | Transport::Soup => 1,
+            Transport::Cqs(_) => 10,
+            Transport::Ascii => 60,
+        })
     }
 
     /// Takes the numbers of one packet.
-    pub(super) fn advance(&mut self, messages: usize) {
-        self.next += if self.cqs_version == Some(0) { 1 } else { messages as u64 };
+    pub fn advance(&mut self, messages: usize) {
+        self.next += if self.transport == Transport::Cqs(0) { 1 } else { messages as u64 };
     }
 
-    pub(super) fn packet(&mut self, messages: &[Vec<u8>], now: Timestamp) -> Vec<u8> {
-        let packet = match self.cqs_version {
-            None => self.mold_packet(messages.len() as u16, messages),
-            Some(version) => block(version, self.next, now, messages),
+    pub fn packet(&mut self, messages: &[Vec<u8>], now: Timestamp) -> Vec<u8> {
+        let packet = match self.transport {
+            Transport::Mold => self.mold_packet(messages.len() as u16, messages),
+            Transport::Cqs(version) => block(version, self.next, now, messages),
+            Transport::Soup => {
+                messages.iter().flat_map(|message| soup_packet(b'S', message)).collect()
+            }
+            Transport::Ascii => ascii_block(self.next, now, messages),
         };
         self.advance(messages.len());
         packet
     }
 
     /// `None` where nothing is sent, or the capture lacks it.
-    pub(super) fn control(&mut self, control: Control, now: Timestamp) -> Option<Vec<u8>> {
-        if let Control::Start { session, missed } = control {
+    pub fn control(&mut self, control: Control, now: Timestamp) -> Option<Vec<u8>> {
+        use Control::{End, Heartbeat, Start};
+        if let Start { session, missed } = control {
             (self.session, self.next) = (session, 1 + missed);
         }
-        let Some(version) = self.cqs_version else {
-            return match control {
-                Control::Start { .. } => None,
-                Control::Heartbeat => Some(self.mold_packet(0, &[])),
-                Control::End => Some(self.mold_packet(mold::END_OF_SESSION, &[])),
-            };
-        };
-        let (mut message, participant, participant_timestamp) = (Vec::new(), b'S', now.0);
+        // On the SIPs' own transports, a heartbeat repeats the last number.
         let number = match control {
-            Control::Start { missed: 1.., .. } => return None,
-            Control::Start { .. } => {
-                cqs::StartOfDayFields { participant, participant_timestamp, ..Default::default() }
-                    .encode(&mut message);
-                0
-            }
-            Control::Heartbeat => {
-                cqs::LineIntegrityFields {
-                    participant,
-                    participant_timestamp,
-                    ..Default::default()
-                }
-                .encode(&mut message);
-                self.next - 1
-            }
-            Control::End => {
-                cqs::EndOfDayFields { participant, participant_timestamp, ..Default::default() }
-                    .encode(&mut message);
-                self.next
-            }
+            Start { .. } => 0,
+            Heartbeat => self.next - 1,
+            End => self.next,
         };
-        Some(block(version, number, now, &[message]))
+        Some(match (self.transport, control) {
+            (Transport::Mold, Start { .. }) | (_, Start { missed: 1.., .. }) => return None,
+            (Transport::Mold, Heartbeat) => self.mold_packet(0, &[]),
+            (Transport::Mold, End) => self.mold_packet(mold::END_OF_SESSION, &[]),
+            (Transport::Soup, Start { session, .. }) => {
+                let mut out = Vec::new();
+                soup::LoginAccepted { session, sequence_number: 1 }
+                    .encode(soup::Framing::Binary, &mut out);
+                out
+            }
+            (Transport::Soup, Heartbeat) => soup_packet(b'H', &[]),
+            (Transport::Soup, End) => soup_packet(b'Z', &[]),
+            (Transport::Cqs(version), _) => {
+                block(version, number, now, &[cqs_control(control, now)])
+            }
+            (Transport::Ascii, Start { .. }) => ascii_block(number, now, &[b"CI".into()]),
+            (Transport::Ascii, Heartbeat) => ascii_block(number, now, &[b"CT".into()]),
+            (Transport::Ascii, End) => ascii_block(number, now, &[b"CZ".into()]),
+        })
     }
 
     fn mold_packet(&self, message_count: u16, messages: &[Vec<u8>]) -> Vec<u8> {
@@ -105,6 +111,41 @@ impl Framing {
         }
         out
     }
+}
+
+pub(super) fn soup_packet(kind: u8, payload: &[u8]) -> Vec<u8> {
+    let mut out = Vec::new();
+    soup::Framing::Binary.encode(kind, &mut out, |out| out.extend_from_slice(payload));
+    out
+}
+
+/// Each message is its category and type, and then its body. The rest of its header goes between.
+fn ascii_block(first: u64, now: Timestamp, messages: &[Vec<u8>]) -> Vec<u8> {
+    let time = now.in_new_york().strftime("%H%M%S%3f");
+    let with_header = |(message, number): (&Vec<u8>, u64)| {
+        [&message[..2], format!("UO {number:08}Q{time} ").as_bytes(), &message[2..]].concat()
+    };
+    let messages: Vec<_> = messages.iter().zip(first..).map(with_header).collect();
+    [&[0x01], &messages.join(&0x1f)[..], &[0x03]].concat()
+}
+
+fn cqs_control(control: Control, now: Timestamp) -> Vec<u8> {
+    let (mut out, participant, participant_timestamp) = (Vec::new(), b'S', now.0);
+    match control {
+        Control::Start { .. } => {
+            cqs::StartOfDayFields { participant, participant_timestamp, ..Default::default() }
+                .encode(&mut out)
+        }
+        Control::Heartbeat => {
+            cqs::LineIntegrityFields { participant, participant_timestamp, ..Default::default() }
+                .encode(&mut out)
+        }
+        Control::End => {
+            cqs::EndOfDayFields { participant, participant_timestamp, ..Default::default() }
+                .encode(&mut out)
+        }
+    }
+    out
 }
 
 fn block(version: u8, number: u64, now: Timestamp, messages: &[Vec<u8>]) -> Vec<u8> {

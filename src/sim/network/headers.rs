@@ -1,29 +1,35 @@
-//! Link, tunnel and IP headers, with valid checksums.
+//! Link and IP headers, with valid checksums.
 
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::IpAddr;
 
-use crate::model::Timestamp;
+use super::clocks::hardware;
+use crate::model::{Timestamp, Timestamps};
 use crate::sim::recorder::Link;
 use crate::sim::{Accident, Accidents};
 
 pub(super) const TCP: u8 = 6;
 pub(super) const UDP: u8 = 17;
-const GRE: u8 = 47;
 const IPV6_FRAGMENT: u8 = 44;
 
+const NANOS_PER_SECOND: u64 = 1_000_000_000;
 const SHORTEST_ETHERNET_FRAME: usize = 60;
-
-/// The switch that mirrors traffic into a tunnel, and the tap at its other end.
-const TUNNEL_ENDS: Hosts = Hosts {
-    from: IpAddr::V4(Ipv4Addr::new(192, 0, 2, 253)),
-    to: IpAddr::V4(Ipv4Addr::new(192, 0, 2, 254)),
-};
 
 /// The two ends of a packet, of the same IP version.
 #[derive(Clone, Copy)]
 pub(super) struct Hosts {
     pub from: IpAddr,
     pub to: IpAddr,
+}
+
+impl Hosts {
+    pub fn ether_type(self) -> [u8; 2] {
+        if self.from.is_ipv4() { [0x08, 0x00] } else { [0x86, 0xdd] }
+    }
+
+    /// In the order of an Ethernet header.
+    pub fn macs(self) -> [[u8; 6]; 2] {
+        [mac(self.to), mac(self.from)]
+    }
 }
 
 /// The place of a packet's payload in its datagram.
@@ -34,14 +40,6 @@ pub(super) struct Piece {
     pub more: bool,
     /// Whether the length is 0, as a card that segments for its host leaves it.
     pub offloaded: bool,
-}
-
-#[derive(Clone, Copy)]
-pub(super) enum Tunnel {
-    ErspanOne,
-    ErspanTwo,
-    ErspanThree,
-    Vxlan,
 }
 
 /// The ones' complement sum of `bytes`, not yet folded. Adding little-endian words gives the same
@@ -118,22 +116,26 @@ fn mac(host: IpAddr) -> [u8; 6] {
     }
 }
 
-/// Writes the link header of an IP packet.
+fn seconds_and_nanos(time: Timestamp) -> [[u8; 4]; 2] {
+    [time.0 / NANOS_PER_SECOND, time.0 % NANOS_PER_SECOND].map(|part| (part as u32).to_be_bytes())
+}
+
+/// Writes a link header.
 pub(super) fn link(
     out: &mut Vec<u8>,
     link: Link,
     hosts: Hosts,
+    ether_type: [u8; 2],
     accidents: Accidents,
     now: Timestamp,
 ) {
-    let ether_type: [u8; 2] = if hosts.from.is_ipv4() { [0x08, 0x00] } else { [0x86, 0xdd] };
     match link {
         Link::Ethernet => {
-            out.extend([mac(hosts.to), mac(hosts.from)].as_flattened());
-            if accidents.has(Accident::Arista) {
-                out.extend([0xd2, 0x8b, 0x00, 0x01, 0x00, 0x10]);
-                let stamp = [now.0 / 1_000_000_000, now.0 % 1_000_000_000];
-                out.extend(stamp.map(|part| (part as u32).to_be_bytes()).as_flattened());
+            out.extend(hosts.macs().as_flattened());
+            if accidents.has(Accident::Arista) || accidents.has(Accident::AristaStamps) {
+                // Subtype 1, in UTC, with 64 bits of time.
+                out.extend([0xd2, 0x8b, 0x00, 0x01, 0x01, 0x10]);
+                out.extend(seconds_and_nanos(now).as_flattened());
             }
             if accidents.has(Accident::Vlans) {
                 out.extend([0x88, 0xa8, 0x00, 100, 0x81, 0x00, 0x00, 200]);
@@ -163,51 +165,33 @@ pub(super) fn link(
 
 /// Adds what may follow the IP packet in an Ethernet frame.
 pub(super) fn ethernet_tail(frame: &mut Vec<u8>, accidents: Accidents, now: Timestamp) {
-    if accidents.has(Accident::Padding) && frame.len() < SHORTEST_ETHERNET_FRAME {
+    if (accidents.has(Accident::Padding) || hardware(accidents).is_some())
+        && frame.len() < SHORTEST_ETHERNET_FRAME
+    {
         frame.resize(SHORTEST_ETHERNET_FRAME, 0);
     }
-    if accidents.has(Accident::Trailers) {
-        frame.extend(now.0.to_be_bytes().iter().chain(b"\x03\x00\x2a\x07tap\x01"));
+    // A device's trailer follows the frame check that the frame had.
+    let (check, [seconds, nanos]) =
+        (|| crc32fast::hash(frame).to_le_bytes(), seconds_and_nanos(now));
+    match hardware(accidents) {
+        // A flag says that the check is valid. Then come the device and the port.
+        Some(Timestamps::Metamako) => {
+            frame.extend([check(), seconds, nanos, [1, 0, 42, 7]].concat())
+        }
+        // The device and the port, and a fraction in units of 2⁻⁴⁰ s.
+        Some(Timestamps::Exablaze) => {
+            let fraction =
+                (u128::from(now.0 % NANOS_PER_SECOND) << 40).div_ceil(NANOS_PER_SECOND.into());
+            frame.extend(
+                [&check()[..], &[42, 7], &seconds, &fraction.to_be_bytes()[11..], &[0]].concat(),
+            );
+        }
+        _ if accidents.has(Accident::Trailers) => {
+            frame.extend(now.0.to_be_bytes().iter().chain(b"\x03\x00\x2a\x07tap\x01"));
+        }
+        _ => {}
     }
     if accidents.has(Accident::FrameCheck) {
         frame.extend(crc32fast::hash(frame).to_le_bytes());
-    }
-}
-
-impl Tunnel {
-    pub fn chosen(accidents: Accidents) -> Vec<Self> {
-        let tunnels = |accident| match accident {
-            Accident::Erspan => &[Self::ErspanOne, Self::ErspanTwo, Self::ErspanThree][..],
-            Accident::Vxlan => &[Self::Vxlan],
-            _ => &[],
-        };
-        accidents.iter().flat_map(tunnels).copied().collect()
-    }
-
-    /// The hosts, protocol and payload of the packet that carries `frame`.
-    pub fn carry(self, frame: &[u8], sequence: u16) -> (Hosts, u8, Vec<u8>) {
-        let [high, low] = sequence.to_be_bytes();
-        let mut payload = Vec::new();
-        match self {
-            Self::ErspanOne => payload.extend([0, 0, 0x88, 0xbe]),
-            Self::ErspanTwo => {
-                payload.extend([0x10, 0, 0x88, 0xbe, 0, 0, high, low]);
-                payload.extend([0x10, 0, 0, 1, 0, 0, 0, 0]);
-            }
-            Self::ErspanThree => {
-                payload.extend([0x10, 0, 0x22, 0xeb, 0, 0, high, low]);
-                payload.extend([0x20, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0]);
-            }
-            Self::Vxlan => {
-                udp(&mut payload, 49_152, 4789, 8 + frame.len());
-                payload.extend([0x08, 0, 0, 0, 0, 0, 42, 0]);
-            }
-        }
-        payload.extend_from_slice(frame);
-        if matches!(self, Self::Vxlan) {
-            seal(TUNNEL_ENDS, UDP, &mut payload);
-            return (TUNNEL_ENDS, UDP, payload);
-        }
-        (TUNNEL_ENDS, GRE, payload)
     }
 }

@@ -5,11 +5,14 @@
 //! entry" whatever happens to the packets.
 
 mod channel;
+mod clocks;
 mod framing;
 mod headers;
+mod mishaps;
 mod noise;
 mod tcp;
 mod wire;
+mod wrapping;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
@@ -17,17 +20,21 @@ use std::path::PathBuf;
 use std::time::Duration;
 use std::{io, mem};
 
-use channel::{Channel, Trailing};
+use channel::{Channel, Silence, Trailing};
+pub(super) use clocks::hardware;
 use fastrand::Rng;
-pub(super) use framing::{Control, Framing};
+use framing::Framing;
+pub(super) use framing::{Control, Transport};
 use tcp::Connection;
 pub(super) use tcp::Direction;
 use wire::{Capture, Path, Wire};
 
 use super::dice::Dice;
 use super::{Accident, Accidents, Output};
-use crate::model::{Day, Quality, Timestamp};
+use crate::model::{Day, Quality, Source, Timestamp};
 
+/// The TCP port of the first order entry port.
+pub(super) const FIRST_PORT: u16 = 15_001;
 /// Under the 50 ms for which a tap holds a gap open.
 const LONGEST_LAG_MICROS: u64 = 30_000;
 
@@ -57,6 +64,8 @@ pub(super) struct Recording {
     pub frames: u64,
     pub files: Vec<PathBuf>,
     pub losses: BTreeMap<(Day, Quality), i64>,
+    /// The settings that correct its clocks.
+    pub sources: Vec<Source>,
 }
 
 pub(super) struct Network<'a> {
@@ -75,6 +84,8 @@ pub(super) struct Network<'a> {
     delayed_so_far: u64,
     /// The channel whose A line lost something, and when its B line makes that good.
     owed: Option<(ChannelId, Timestamp)>,
+    /// Another exchange's feed.
+    foreign_feed: Framing,
     hole_due: bool,
     gap_due: bool,
 }
@@ -93,6 +104,7 @@ impl<'a> Network<'a> {
             delayed: BTreeMap::new(),
             delayed_so_far: 0,
             owed: None,
+            foreign_feed: Framing::new(Transport::Mold),
             hole_due: false,
             gap_due: false,
         }
@@ -102,9 +114,14 @@ impl<'a> Network<'a> {
         self.wire.now
     }
 
+    /// What the exchange stamps its messages with.
+    pub fn exchange_time(&self) -> Timestamp {
+        self.wire.exchange_time()
+    }
+
     /// The exchange's clock, in nanoseconds since midnight.
     pub fn time_of_day(&self) -> u64 {
-        self.now().0 - self.midnight.0
+        self.exchange_time().0 - self.midnight.0
     }
 
     /// Waits until `hour` on `day`, which is after any change of the clocks.
@@ -153,11 +170,13 @@ impl<'a> Network<'a> {
         self.wire.recorder.check()
     }
 
-    /// Idle feeds send heartbeats, but a day of them would dwarf its trading. So of each lull the
-    /// capture has only the last, which is all that the traffic after it depends on.
     fn next_heartbeat(&self, until: Timestamp) -> Option<(Timestamp, usize)> {
-        let channels = self.channels.iter().zip(0..);
-        channels.filter_map(|(channel, index)| Some((channel.heartbeat_due(until)?, index))).min()
+        let due = |channel: &Channel| channel.heartbeat_due(until, self.wire.accidents);
+        self.channels
+            .iter()
+            .zip(0..)
+            .filter_map(|(channel, index)| Some((due(channel)?, index)))
+            .min()
     }
 
     pub fn wait(&mut self, span: Duration) -> io::Result<()> {
@@ -166,8 +185,14 @@ impl<'a> Network<'a> {
 
     pub fn finish(mut self) -> io::Result<Recording> {
         self.wait(Duration::from_secs(1))?;
-        let frames = self.frames();
-        Ok(Recording { frames, files: self.wire.recorder.finish()?, losses: self.wire.losses })
+        self.wire.catch_up();
+        let (frames, sources) = (self.frames(), self.wire.clocks.corrections());
+        Ok(Recording {
+            frames,
+            files: self.wire.recorder.finish()?,
+            losses: self.wire.losses,
+            sources,
+        })
     }
 
     /// Leaves what follows out of the capture, until `start_capture`.
@@ -180,12 +205,6 @@ impl<'a> Network<'a> {
         self.flush();
         self.wire.capture = Capture::Running;
         self.connections.iter_mut().for_each(Connection::join_mid_message);
-    }
-
-    /// Makes those of the hole and the gap that are switched on, at the first chance.
-    pub fn lose_traffic(&mut self) {
-        self.hole_due = self.has(Accident::TcpHole);
-        self.gap_due = self.has(Accident::FeedGap);
     }
 
     /// Ends the capture inside its next record.
@@ -231,7 +250,9 @@ impl<'a> Network<'a> {
 
     /// Notes that the capture holds one more connection in one direction only.
     pub fn lose_direction(&mut self) {
-        self.wire.lose(Quality::OneWayConnections, 1);
+        if self.has(Accident::OneDirection) {
+            self.wire.lose(Quality::OneWayConnections, 1);
+        }
     }
 
     /// Sends what `write` appends.
@@ -248,20 +269,37 @@ impl<'a> Network<'a> {
         }
     }
 
-    /// Opens the channel numbered `number`, and returns the groups of its lines as well.
-    pub fn open_channel(&mut self, framing: Framing, number: u8) -> (ChannelId, Vec<SocketAddr>) {
+    /// Opens the channel numbered `number`. Returns the addresses that it is known by as well: the
+    /// groups of its lines, or its Soup server.
+    pub fn open_channel(
+        &mut self,
+        transport: Transport,
+        number: u8,
+    ) -> (ChannelId, Vec<SocketAddr>) {
+        let id = ChannelId(self.channels.len());
+        let source = self.address(Subnet::Exchange, 100 + number, 40_000);
+        if transport == Transport::Soup {
+            let mut path = self.wire.path(self.address(Subnet::Members, 250, 50_000), source);
+            path.is_feed = true;
+            self.channels.push(Channel::new(transport, path, None, Duration::ZERO));
+            return (id, vec![source]);
+        }
         let two_lines = [Accident::TwoLines, Accident::LineLoss, Accident::LineLag];
         let lines = 1 + u8::from(two_lines.iter().any(|&accident| self.has(accident)));
         let group = |line| self.address(Subnet::Multicast, 2 * number + 1 + line, 26_477);
         let groups: Vec<_> = (0..lines).map(group).collect();
-        let source = self.address(Subnet::Exchange, 100 + number, 40_000);
         let a = self.wire.path(source, groups[0]);
         let b = groups.get(1).map(|&group| self.wire.path(source, group));
         let lags = self.has(Accident::LineLag);
         let lag =
             Duration::from_micros(if lags { self.rng().u64(1..LONGEST_LAG_MICROS) } else { 0 });
-        self.channels.push(Channel { framing, a, b, lag, joined: false, last_sent: None });
-        (ChannelId(self.channels.len() - 1), groups)
+        self.channels.push(Channel::new(transport, a, b, lag));
+        (id, groups)
+    }
+
+    /// Whether the channel is to send nothing for now.
+    pub fn is_quiet(&self, id: ChannelId) -> bool {
+        self.channels[id.0].silence_at(self.now()) == Some(Silence::Quiet)
     }
 
     /// Messages that follow one another on a channel share packets.
@@ -293,7 +331,10 @@ impl<'a> Network<'a> {
             }
             Some(Holder::Channel(id)) => {
                 let (channel, messages) = (&mut self.channels[id.0], &self.held_messages);
-                if channel.joined && mem::take(&mut self.gap_due) {
+                let shows_gaps = channel.joined && channel.framing.transport != Transport::Soup;
+                if channel.silence_at(self.wire.now).is_some()
+                    || (shows_gaps && mem::take(&mut self.gap_due))
+                {
                     channel.lose(&mut self.wire, messages);
                 } else {
                     let trailing = channel.transmit(&mut self.wire, messages);

@@ -139,6 +139,27 @@ impl Connection {
             let garbage = &[0xaa][..wire.rng.usize(..=1)];
             self.segment(wire, direction, start.wrapping_sub(1), ACK, garbage);
         }
+        if follows_captured && wire.happens(Accident::StrayReset, 10) {
+            let far_away = start.wrapping_add(wire.rng.u32(1 << 30..3 << 30));
+            self.segment(wire, direction, far_away, RST, &[]);
+        }
+        let may_conflict = follows_captured && (2..=SNAPPED_PAYLOAD).contains(&bytes.len());
+        if may_conflict && wire.happens(Accident::ConflictingCopies, 15) {
+            // Both copies of the tail wait for the head, and the first is the true one.
+            let (head, tail) = bytes.split_at(wire.rng.usize(1..bytes.len()));
+            let garbled: Vec<u8> = tail.iter().map(|byte| byte ^ 1).collect();
+            for copy in [tail, &garbled] {
+                self.segment(
+                    wire,
+                    direction,
+                    start.wrapping_add(head.len() as u32),
+                    PSH | ACK,
+                    copy,
+                );
+            }
+            self.streams[direction as usize].recent.clear();
+            return self.segment(wire, direction, start, PSH | ACK, head);
+        }
         // Bytes that came twice might make up for some that were cut, and blur the size of the loss.
         let repeats = !wire.accidents.has(Accident::ShortSnapLength)
             && (wire.accidents.has(Accident::Retransmit) || wire.accidents.has(Accident::Overlap));
@@ -195,7 +216,7 @@ impl Connection {
         let acknowledged =
             if flags & ACK == 0 { 0 } else { self.streams[to.reverse() as usize].next };
         let options: &[u8] = if flags & SYN == 0 { &[] } else { &SYN_OPTIONS };
-        let segment = Segment { sequence, acknowledged, flags, options, payload };
+        let segment = Segment { direction: to, sequence, acknowledged, flags, options, payload };
         wire.tcp(&self.streams[to as usize].path, &segment, cut);
     }
 }

@@ -5,7 +5,7 @@ use ordertap_protocols::fix::{Encoder, encode};
 
 use super::fix_session::BEGIN_STRING;
 use super::message::{Answer, Lifetime, Order, Pricing, Report, Request, ShownAt, Token};
-use crate::model::{Price, Timestamp};
+use crate::model::{Price, Symbol, Timestamp};
 use crate::sim::Dialect;
 
 fn id(body: &mut Encoder<'_>, tag: u32, token: Token) {
@@ -22,12 +22,17 @@ fn identity(body: &mut Encoder<'_>, order: &Order, now: Timestamp) {
         b'B' => b'1',
         b'S' => b'2',
         b'T' => b'5',
-        _ => b'6',
+        b'E' => b'6',
+        typo => typo,
     };
+    // Where other protocols have no symbol, FIX has room for a name that is none.
+    let symbol = order.symbol.to_bytes();
+    let symbol =
+        if order.symbol == Symbol::BLANK { b"US0000000000" } else { symbol.trim_ascii_end() };
     if let Some(firm) = order.firm {
         body.text(CLIENT_ID, firm.to_bytes());
     }
-    body.text(SYMBOL, order.symbol.to_bytes().trim_ascii_end()).code(SIDE, side);
+    body.text(SYMBOL, symbol).code(SIDE, side);
     body.number(ORDER_QTY, order.shares.into()).timestamp(TRANSACT_TIME, now.0, 3);
 }
 

@@ -5,10 +5,13 @@ use ordertap_protocols::fix::{self, Encoder};
 
 use super::session::{Session, Socket};
 use crate::model::{Day, Timestamp, Venue};
-use crate::sim::Dialect;
 use crate::sim::network::Direction::{self, Inbound, Outbound};
+use crate::sim::network::Network;
+use crate::sim::{Accident, Dialect};
 
 pub(super) const BEGIN_STRING: &str = "FIX.4.2";
+const XML_DATA_LENGTH: u32 = 212;
+const XML_DATA: u32 = 213;
 
 #[derive(Clone, Copy)]
 enum Sending {
@@ -43,11 +46,30 @@ fn is_report(bytes: &[u8]) -> bool {
     matches!(parse(bytes).msg_type(), b"8" | b"9")
 }
 
+/// The acknowledgement of an order that was never sent, for a data field to hold.
+fn phantom([sender, target]: [&String; 2], number: u64, now: Timestamp) -> Vec<u8> {
+    message("8", |body| {
+        body.text(SENDER_COMP_ID, sender).text(TARGET_COMP_ID, target);
+        body.number(MSG_SEQ_NUM, number).timestamp(SENDING_TIME, now.0, 3);
+        body.text(CL_ORD_ID, format!("INNER{number}")).number(ORDER_ID, now.0 % 1_000_000_000_000);
+        body.number(EXEC_ID, 0)
+            .code(EXEC_TRANS_TYPE, b'0')
+            .code(EXEC_TYPE, b'0')
+            .code(ORD_STATUS, b'0');
+        body.text(CLIENT_ID, "ACME").text(SYMBOL, "ZVZZT").code(SIDE, b'1').number(ORDER_QTY, 100);
+        body.code(ORD_TYPE, b'2')
+            .text(PRICE, "90")
+            .code(DISPLAY_INST, b'Y')
+            .number(LEAVES_QTY, 100);
+    })
+}
+
 impl FixSession {
-    pub fn new(dialect: Dialect, venue: Venue, account: usize) -> Self {
+    pub fn new(network: &Network<'_>, dialect: Dialect, venue: Venue, account: usize) -> Self {
         let exchange = match venue {
             // FIX Lite's real CompID is not published.
             _ if dialect == Dialect::FixLite => "FLITE",
+            _ if network.has(Accident::FixRecognisedLate) => "GATEWY",
             Venue::Nasdaq => "INET",
             Venue::Bx => "NQBX",
             Venue::Psx => "NQPX",
@@ -63,7 +85,7 @@ impl FixSession {
         bytes: &[u8],
         sending: Sending,
     ) {
-        let (message, now) = (parse(bytes), socket.network.now());
+        let (message, now) = (parse(bytes), socket.network.exchange_time());
         let number = if let Sending::Duplicate(number, _) = sending {
             number
         } else {
@@ -78,6 +100,9 @@ impl FixSession {
         }
         let [sender, target] =
             [direction as usize, 1 - direction as usize].map(|end| &self.senders[end]);
+        let holds_another =
+            socket.network.has(Accident::FixInnerMessage) && message.msg_type() == b"8";
+        let inner = holds_another.then(|| phantom([sender, target], number, now));
         socket.send(direction, |out| {
             fix::encode(BEGIN_STRING, message.msg_type(), out, |body| {
                 body.text(SENDER_COMP_ID, sender).text(TARGET_COMP_ID, target);
@@ -89,6 +114,9 @@ impl FixSession {
                     }
                     Sending::Resent => body.code(POSS_RESEND, b'Y'),
                 };
+                if let Some(inner) = &inner {
+                    body.number(XML_DATA_LENGTH, inner.len() as u64).text(XML_DATA, inner);
+                }
                 for (tag, value) in message.tags().filter(|&(tag, _)| tag != MSG_TYPE) {
                     body.text(tag, value);
                 }

@@ -22,9 +22,8 @@ use ordertap_protocols::soup::Framing;
 use session::{Session, Socket};
 use soup::Soup;
 
-use super::dice::Dice;
 use super::network::Direction::{Inbound, Outbound};
-use super::network::{ConnectionId, Direction, Network, Subnet};
+use super::network::{ConnectionId, Direction, FIRST_PORT, Network, Subnet};
 use super::{Accident, Dialect};
 use crate::model::{self, Day, Mpid, Repricing, Venue};
 
@@ -41,7 +40,7 @@ struct Host {
 impl Host {
     fn new(network: &Network<'_>, host: u8, number: usize, session: Box<dyn Session>) -> Self {
         Self {
-            server: network.address(Subnet::Exchange, host, 15_001 + number as u16),
+            server: network.address(Subnet::Exchange, host, FIRST_PORT + number as u16),
             client: network.address(Subnet::Members, 1 + number as u8, 50_000),
             session,
             connection: None,
@@ -89,9 +88,16 @@ pub(super) struct Port {
     message: Vec<u8>,
 }
 
-fn session(dialect: Dialect, venue: Venue, account: usize) -> Box<dyn Session> {
+fn session(
+    network: &Network<'_>,
+    dialect: Dialect,
+    venue: Venue,
+    account: usize,
+) -> Box<dyn Session> {
     match dialect {
-        Dialect::Fix | Dialect::FixLite => Box::new(FixSession::new(dialect, venue, account)),
+        Dialect::Fix | Dialect::FixLite => {
+            Box::new(FixSession::new(network, dialect, venue, account))
+        }
         Dialect::Rash10 => Box::new(Soup::new(Framing::Ascii, account)),
         _ => Box::new(Soup::new(Framing::Binary, account)),
     }
@@ -106,7 +112,7 @@ impl Port {
             repricing: Repricing::Single,
             default_firm: None,
             number,
-            main: Host::new(network, 10, number, session(dialect, venue, number)),
+            main: Host::new(network, 10, number, session(network, dialect, venue, number)),
             copy: None,
             last_numbers: [0; 3],
             uncaptured: 0,
@@ -122,12 +128,22 @@ impl Port {
 
     pub fn add_copy(&mut self, network: &Network<'_>) {
         let account = if self.dialect.is_fix() { 500 + self.number } else { self.number };
-        self.copy =
-            Some(Host::new(network, 11, self.number, session(self.dialect, self.venue, account)));
+        self.copy = Some(Host::new(
+            network,
+            11,
+            self.number,
+            session(network, self.dialect, self.venue, account),
+        ));
     }
 
-    pub fn hide_one_direction(&mut self, rng: &mut Rng) {
-        self.main.unseen = Some(rng.pick(&[Inbound, Outbound]));
+    /// Leaves one direction of the member's own connections out of the capture.
+    pub fn hide_direction(&mut self, direction: Direction) {
+        self.main.unseen = Some(direction);
+    }
+
+    /// The same for its copy too.
+    pub fn hide_direction_on_every_host(&mut self, direction: Direction) {
+        self.hosts().for_each(|host| host.unseen = Some(direction));
     }
 
     /// Its entries in the configuration.
@@ -220,7 +236,7 @@ impl Port {
             Dialect::Rash10 => rash::request(order, request, Version::V1_0, out),
             Dialect::Rash11 => rash::request(order, request, Version::V1_1, out),
             Dialect::Fix | Dialect::FixLite => {
-                fix::request(order, request, self.dialect, network.now(), out)
+                fix::request(order, request, self.dialect, network.exchange_time(), out)
             }
         }
         self.main.send(network, Inbound, out);
@@ -237,7 +253,7 @@ impl Port {
         terms: &Terms,
         reports: &[Report],
     ) {
-        let (timestamp, now) = (network.time_of_day(), network.now());
+        let (timestamp, now) = (network.time_of_day(), network.exchange_time());
         for &report in reports {
             let (answer, out) = (Answer { report, order, terms, timestamp }, &mut self.message);
             out.clear();
