@@ -101,7 +101,7 @@ fn one_members_file_has_every_day_and_no_other_figures() {
         [
             "2012-06-05,bx,WXYZ,0,0,0,0,0,,regular,0,..,sip no_quotes,tcp_bytes_lost,\"\"",
             "2012-06-06,bx,WXYZ,0,6,0,0,0,AAPL,regular,0,..,sip,,\"\"",
-            "2012-06-07,bx,WXYZ,0,0,0,0,0,,regular,0,..,,files_cut_short=1,\"\"",
+            r#"2012-06-07,bx,WXYZ,0,0,0,0,0,,regular,0,..,,files_cut_short=1,"\x3da.pcap is cut, twice | a \x7c \x22b\x22\x0a""#,
         ]
     );
     let (read, _) = read_back(&text);

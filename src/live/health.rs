@@ -10,7 +10,7 @@ use crate::capture::InterfaceStatus;
 use crate::market::Silence;
 use crate::model::{Quality, Timestamp, calendar};
 use crate::report::{HealthRow, LatencyRow, LivePanel, grouped};
-use crate::session::{FeedHealth, FeedInfo};
+use crate::session::{FeedHealth, FeedInfo, PortFaults};
 
 /// Ten commits.
 const MAX_LAG: Duration = Duration::from_secs(5);
@@ -36,7 +36,28 @@ pub(super) fn capture_problems(state: &State) -> Vec<String> {
     let stuck = (state.sampled.elapsed() > MAX_LAG).then(|| "the packet thread is stuck".into());
     let stepped = state.vitals.is_clock_held.then(|| "the system clock has stepped".into());
     let silent = state.vitals.silences.iter().filter_map(|it| silence_problem(it, state.vitals.at));
-    down.chain(dead).chain(stuck).chain(stepped).chain(silent).collect()
+    down.chain(dead)
+        .chain(stuck)
+        .chain(stepped)
+        .chain(silent)
+        .chain(port_problems(&state.vitals.ports))
+        .collect()
+}
+
+fn port_problems(ports: &PortFaults) -> impl Iterator<Item = String> {
+    let one_way = ports
+        .one_way
+        .iter()
+        .map(|port| format!("{port} is captured in one direction only; check the mirror"));
+    let mistyped = ports.unlisted.first().into_iter().flat_map(|other| {
+        let problem = move |port| {
+            format!(
+                "{port} is listed and never seen, while {other} carries orders and is not listed"
+            )
+        };
+        ports.unseen.iter().map(problem)
+    });
+    one_way.take(PORTS_SHOWN).chain(mistyped.take(PORTS_SHOWN))
 }
 
 fn silence_problem(

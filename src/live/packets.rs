@@ -107,7 +107,7 @@ impl Tap {
             }
             if is_tick || sampler.is_filling() {
                 sampler.send(
-                    &takers.pipeline,
+                    &mut takers.pipeline,
                     interfaces.status(),
                     &takers.clock,
                     interfaces.frame_time(now),

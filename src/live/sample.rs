@@ -15,9 +15,11 @@ use crate::market::Silence;
 use crate::model::{PortProtocol, Timestamp};
 use crate::pipeline::Pipeline;
 use crate::session::event::AccountId;
-use crate::session::{FeedHealth, FeedInfo};
+use crate::session::{FeedHealth, FeedInfo, PortFaults};
 
 const BUFFERS: usize = 8;
+/// A look at the ports goes through every connection, so it is not taken with each sample.
+const PORTS_EVERY: Duration = Duration::from_secs(1);
 /// Latencies of each kind in one buffer.
 const LATENCIES: usize = 32 << 10;
 
@@ -28,6 +30,7 @@ pub(super) struct Vitals {
     pub interfaces: Vec<InterfaceStatus>,
     pub feeds: Vec<(FeedInfo, FeedHealth)>,
     pub silences: Vec<Silence>,
+    pub ports: PortFaults,
     /// The system clock has stepped, and the tap has not followed it.
     pub is_clock_held: bool,
     pub orders_held: usize,
@@ -47,6 +50,8 @@ pub(super) struct Sampler {
     sample: Sample,
     /// The capture time of the first sample.
     started: Option<Timestamp>,
+    /// When the ports were last looked at, and what that found.
+    ports: (Timestamp, PortFaults),
     accounts_told: usize,
     skipped: u64,
     full: Sender<Sample>,
@@ -73,6 +78,7 @@ pub(super) fn channel() -> (Sampler, Samples) {
         Sampler {
             sample: new(),
             started: None,
+            ports: Default::default(),
             accounts_told: 0,
             skipped: 0,
             full: send_full,
@@ -111,7 +117,7 @@ impl Sampler {
     /// Sends the sample, if another buffer is free. `frame_time` is now, by the frames' clock.
     pub fn send<'a>(
         &mut self,
-        pipeline: &Pipeline,
+        pipeline: &mut Pipeline,
         interfaces: impl Iterator<Item = &'a InterfaceStatus>,
         clock: &SteadyClock,
         frame_time: Timestamp,
@@ -120,11 +126,15 @@ impl Sampler {
         let mut sample = mem::replace(&mut self.sample, next);
         let told = mem::replace(&mut self.accounts_told, pipeline.accounts().len());
         sample.new_accounts.extend(pipeline.accounts()[told..].iter().map(|new| new.address));
+        if frame_time.apart_from(self.ports.0) >= PORTS_EVERY {
+            self.ports = (frame_time, pipeline.port_faults(frame_time));
+        }
         sample.vitals = Vitals {
             at: clock.now(),
             silences: pipeline
                 .silences(frame_time, *self.started.get_or_insert(frame_time))
                 .collect(),
+            ports: self.ports.1.clone(),
             is_clock_held: clock.is_held(),
             interfaces: interfaces.cloned().collect(),
             feeds: pipeline.feed_health().collect(),

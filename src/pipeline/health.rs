@@ -3,7 +3,7 @@
 use super::Pipeline;
 use crate::market::Silence;
 use crate::model::Timestamp;
-use crate::session::{FeedHealth, FeedInfo};
+use crate::session::{FeedHealth, FeedInfo, PortFaults};
 
 impl Pipeline {
     /// Every channel that is configured or was detected.
@@ -14,6 +14,10 @@ impl Pipeline {
     /// The feeds that are silent for longer than they may be, for a tap that began at `started`.
     pub fn silences(&self, now: Timestamp, started: Timestamp) -> impl Iterator<Item = Silence> {
         self.stages.engine.silences(now, started)
+    }
+
+    pub fn port_faults(&mut self, now: Timestamp) -> PortFaults {
+        self.stages.connections.faults(now)
     }
 
     /// The time of the latest order or quote.

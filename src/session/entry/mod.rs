@@ -121,7 +121,6 @@ impl Connections {
     }
 
     /// What is wrong with the ports at `now`. It looks at each connection once.
-    #[cfg_attr(not(test), expect(dead_code, reason = "for the live health check"))]
     pub fn faults(&mut self, now: Timestamp) -> PortFaults {
         self.note_activity();
         let is_live =

@@ -335,7 +335,7 @@ fn a_month_or_a_member_narrows_quality_and_notes_too() {
     };
     assert_eq!(found(None, None), (false, vec![Some(40), Some(2)], "ab".into()));
     assert_eq!(found(Some(july), None), (true, vec![Some(2)], "b".into()));
-    assert_eq!(found(None, Some(WXYZ)), (false, vec![None, Some(2)], String::new()));
+    assert_eq!(found(None, Some(WXYZ)), (false, vec![None, Some(2)], "ab".into()));
 }
 
 #[test]
