@@ -3,7 +3,7 @@
 #[path = "common/folder.rs"]
 mod folder;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use folder::{Folder, assert_has, items, number, says, string};
 use serde_json::{Value, json};
@@ -71,6 +71,87 @@ fn gaps_are_listed_at_their_size_and_a_line_shows_what_it_alone_missed() {
         assert_eq!(number(&line["missed"]), numbers - number(&line["messages"]));
         assert!(number(&line["missed"]) > number(&line["lost"]));
     }
+}
+
+/// The frames of each fate, as `fate detail`.
+fn fates(survey: &Value) -> BTreeMap<String, u64> {
+    let name =
+        |row: &Value| format!("{} {}", string(&row["fate"]), row["detail"].as_str().unwrap_or(""));
+    items(&survey["fates"])
+        .iter()
+        .map(|row| (name(row).trim().into(), number(&row["frames"])))
+        .collect()
+}
+
+/// A pcap record of an Ethernet frame, with the time of the first record in `capture`.
+fn record(capture: &[u8], ether_type: u16, body: &[u8]) -> Vec<u8> {
+    let len = (14 + body.len() as u32).to_le_bytes();
+    [&capture[24..32], &len, &len, &[2; 12], &ether_type.to_be_bytes(), body].concat()
+}
+
+fn ip_packet() -> etherparse::PacketBuilderStep<etherparse::IpHeaders> {
+    etherparse::PacketBuilder::ipv4([198, 51, 100, 9], [192, 0, 2, 9], 9)
+}
+
+fn datagram(port: u16, payload: &[u8]) -> Vec<u8> {
+    let mut packet = Vec::new();
+    ip_packet().udp(40_000, port).write(&mut packet, payload).unwrap();
+    packet
+}
+
+#[test]
+fn every_frame_and_file_has_a_fate_and_the_fates_add_up() {
+    let day = Folder::day("--orders 60");
+    let (capture, clean) = (day.read("capture.pcap"), day.json("inspect capture.pcap"));
+    let mut expected = BTreeMap::from([
+        ("order_entry".to_owned(), number(&clean["tcp_segments"])),
+        ("market_data".to_owned(), number(&clean["udp_datagrams"])),
+    ]);
+    assert_eq!(fates(&clean), expected);
+
+    let dns = datagram(53, b"a question");
+    let mut more = capture[..24].to_vec();
+    for (fate, ether_type, body) in [
+        ("harmless ARP", 0x0806, vec![0; 28]),
+        ("unknown EtherType 0x88b6", 0x88b6, vec![1; 46]),
+        ("unread EtherType 0x88b6", 0x88b6, dns.clone()),
+        ("unread a tunnel on UDP port 7777", 0x0800, datagram(7777, &dns)),
+        ("other_udp", 0x0800, dns.clone()),
+        ("malformed", 0x0800, vec![0; 46]),
+    ] {
+        more.extend(record(&capture, ether_type, &body));
+        expected.insert(fate.into(), 1);
+    }
+    day.write("more.pcap", more);
+    let (survey, table) = (day.json("inspect ."), day.text("inspect ."));
+    assert_eq!(fates(&survey), expected);
+    assert_eq!(expected.values().sum::<u64>(), survey["frames"]);
+    assert_has(&survey, &json!({"complete": false, "quality": {"unread_frames": 2}}), "");
+    let total = format!("total {}", survey["frames"]);
+    for words in
+        ["harmless 1 ARP", "unread 1 EtherType 0x88b6", "Verdict incomplete", "Files 2 read"]
+    {
+        assert!(says(&table, words) && says(&table.replace(',', ""), &total), "{words} in {table}");
+    }
+    let fate_of = |name: &str| {
+        let file =
+            items(&survey["files"]).iter().find(|file| string(&file["name"]).ends_with(name));
+        string(&file.unwrap()["fate"])
+    };
+    assert_eq!(["more.pcap", "tap.toml"].map(fate_of), ["read", "skipped"]);
+}
+
+#[test]
+fn a_port_that_is_listed_on_a_short_message_is_not_denied_by_a_note() {
+    let day = Folder::day("--orders 10");
+    let (capture, mut cancel) = (day.read("capture.pcap"), Vec::new());
+    let segment = ip_packet().tcp(40_000, 15_000, 1, 512).ack(1);
+    segment.write(&mut cancel, b"\0\x0aUX\0\0\0\x07\0\0\0\0").unwrap();
+    day.write("cancel.pcap", [&capture[..24], &record(&capture, 0x0800, &cancel)].concat());
+    let survey = day.json("inspect cancel.pcap");
+    assert_eq!(survey["order_entry"][0]["protocol"], "ouch-5.0");
+    let [note] = items(&survey["notes"]) else { panic!("{survey}") };
+    assert!(string(note).starts_with("the messages at 192.0.2.9:15000 fit ouch-5.0"), "{note}");
 }
 
 #[test]

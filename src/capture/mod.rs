@@ -13,7 +13,7 @@ mod sources;
 #[cfg(test)]
 pub(crate) mod testing;
 
-pub(crate) use file::{CaptureError, Captures};
+pub(crate) use file::{CaptureError, Captures, FileFate};
 pub(crate) use frame::{Frame, LinkType, Opening, Origin, Record, Sink};
 pub(crate) use link::{LinkHeader, tunnel_port};
 pub(crate) use recorder::{Recorder, RecorderOptions};

@@ -8,7 +8,7 @@ use super::messages::{report_failure, tell, warn_if_incomplete};
 use super::traffic::{TrafficArgs, with_progress};
 use crate::capture::Captures;
 use crate::input::{self, names};
-use crate::inspect::{MessageFilter, MessagePrinter, PortFilter, Survey};
+use crate::inspect::{Findings, MessageFilter, MessagePrinter, PortFilter};
 use crate::model::{Config, Mpid, Symbol};
 use crate::pipeline::Run;
 
@@ -56,22 +56,14 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     if args.messages {
         return print_messages(&args, &config, captures);
     }
-    let mut run = Run::start(&config, captures.names());
-    let shared = Arc::new(Mutex::new(Survey::default()));
-    let survey = Arc::clone(&shared);
-    run.pipeline.watch(Box::new(move |time, _, route, sight| {
-        survey.lock().unwrap_or_else(PoisonError::into_inner).see(time, route, sight);
-    }));
-    with_progress(captures, |captures| captures.read(&mut run.pipeline))?;
-    let (tally, pipeline) = run.finish();
-    let survey = shared.lock().unwrap_or_else(PoisonError::into_inner);
+    let findings = with_progress(captures, |captures| Findings::read(&config, captures))?;
     let out = &mut BufWriter::new(io::stdout().lock());
     match args.format {
         _ if args.print_config => {
-            out.write_all(input::write_config(&survey.complete(&given)).as_bytes())?
+            out.write_all(input::write_config(&findings.complete(&given)).as_bytes())?
         }
-        Format::Table => survey.write_table(out, pipeline.traffic(), &tally.coverage)?,
-        Format::Json => survey.write_json(out, pipeline.traffic(), &tally.coverage)?,
+        Format::Table => findings.write_table(out)?,
+        Format::Json => findings.write_json(out)?,
     }
     out.flush()?;
     Ok(ExitCode::SUCCESS)

@@ -30,7 +30,7 @@ pub(crate) use traffic::Traffic;
 
 use crate::capture::{Frame, LinkType, Origin, Record, Sink};
 use crate::model::{Config, Quality, Timestamp};
-use crate::net::packet::Dissector;
+use crate::net::packet::{Dissector, Endpoint};
 use crate::orders::trail::{Filter, Id, Trail};
 use crate::session::{Account, FeedInfo, Watcher};
 
@@ -108,6 +108,11 @@ impl Pipeline {
 
     pub fn feeds(&self) -> &[FeedInfo] {
         self.stages.feeds.infos()
+    }
+
+    /// Whether any feed is known to be sent to `address`, be it one that is not read.
+    pub fn is_line(&self, address: Endpoint) -> bool {
+        self.stages.feeds.is_line(address)
     }
 
     /// An order's id as it was written.

@@ -32,6 +32,9 @@ fn list(items: impl Iterator<Item = impl fmt::Display>) -> String {
 }
 
 impl Traffic {
+    /// How the note begins that is made when no connection proved to be order entry.
+    pub const NO_ORDER_ENTRY: &str = "no order entry was found";
+
     /// Says what was seen in place of orders.
     pub(super) fn explain_silence<'a>(
         &self,
@@ -44,7 +47,7 @@ impl Traffic {
             (0, _) if orders_from_feed => format!(
                 "no ITCH feed adds an order in {self}, and --orders-from-feed leaves order entry out"
             ),
-            (0, false) => format!("no order entry was found in {self}"),
+            (0, false) => format!("{} in {self}", Self::NO_ORDER_ENTRY),
             (0, true) => {
                 format!("order entry is connected, but no order was acknowledged in {self}")
             }

@@ -166,7 +166,6 @@ impl Captures {
     }
 
     /// Every file that was named or found: first the inputs, in the order of `names`.
-    #[cfg_attr(not(test), expect(dead_code, reason = "for `inspect`"))]
     pub fn fates(&self) -> Vec<FileFate> {
         let read = |name| FileFate { name, fate: Fate::Read, reason: None };
         self.names().into_iter().map(read).chain(self.shared.others.iter().cloned()).collect()

@@ -6,21 +6,32 @@ use std::net::SocketAddr;
 
 use serde::Serialize;
 
-use super::{Flow, Survey};
-use crate::model::{Coverage, Span};
-use crate::pipeline::Traffic;
+use super::Flow;
+use crate::inspect::Findings;
+use crate::model::Span;
 use crate::report::write_pretty;
 
-impl Survey {
-    pub fn write_json(
-        &self,
-        out: &mut impl Write,
-        traffic: &Traffic,
-        coverage: &Coverage,
-    ) -> io::Result<()> {
+impl Findings {
+    pub fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
+        let Self { survey, traffic, fates, files, coverage, .. } = self;
         let flows = |feeds| {
-            self.flows.values().filter(|flow| flow.is_feed() == feeds).map(FlowJson::from).collect()
+            survey
+                .flows
+                .values()
+                .filter(|flow| flow.is_feed() == feeds)
+                .map(FlowJson::from)
+                .collect()
         };
+        let fates = fates.iter().map(|((fate, detail), &frames)| FateJson {
+            fate: fate.name(),
+            detail: detail.as_deref(),
+            frames,
+        });
+        let files = files.iter().map(|file| FileJson {
+            name: &file.name,
+            fate: file.fate.name(),
+            reason: file.reason.as_deref(),
+        });
         write_pretty(
             out,
             &SurveyJson {
@@ -36,14 +47,16 @@ impl Survey {
                     .totals()
                     .map(|(quality, count)| (quality.name(), count))
                     .collect(),
-                notes: self.notes(coverage),
+                notes: self.notes(),
+                fates: fates.collect(),
+                files: files.collect(),
             },
         )
     }
 }
 
 #[derive(Serialize)]
-struct SurveyJson {
+struct SurveyJson<'a> {
     frames: u64,
     tcp_segments: u64,
     udp_datagrams: u64,
@@ -55,6 +68,22 @@ struct SurveyJson {
     complete: bool,
     quality: BTreeMap<&'static str, i64>,
     notes: Vec<String>,
+    fates: Vec<FateJson<'a>>,
+    files: Vec<FileJson<'a>>,
+}
+
+#[derive(Serialize)]
+struct FateJson<'a> {
+    fate: &'static str,
+    detail: Option<&'a str>,
+    frames: u64,
+}
+
+#[derive(Serialize)]
+struct FileJson<'a> {
+    name: &'a str,
+    fate: &'static str,
+    reason: Option<&'a str>,
 }
 
 #[derive(Serialize)]

@@ -6,8 +6,13 @@ mod table;
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 
+use super::Findings;
+use super::census::Fate;
 use super::missed::Missed;
-use crate::model::{Config, Coverage, Feed, Port, PortProtocol, Repricing, Span, Timestamp};
+use crate::model::{
+    Config, Feed, FeedProtocol, Port, PortProtocol, Quality, Repricing, Span, Timestamp, Venue,
+};
+use crate::pipeline::Traffic;
 use crate::session::{Carrier, Route, Sight};
 
 /// Ports and lines listed. Past it, further ones are left out and the survey says so.
@@ -38,8 +43,9 @@ impl Flow {
         (!is_foreign).then(|| self.route.venue.name())
     }
 
+    /// Messages that only a heartbeat revealed leave no gap in the line's own numbers.
     fn missed(&self) -> Option<u64> {
-        self.is_feed().then_some(self.missed.count)
+        self.is_feed().then_some(self.missed.count.max(self.lost))
     }
 
     fn total(&self) -> u64 {
@@ -51,19 +57,27 @@ impl Flow {
     }
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Key {
+    /// A port's protocol may show only after its login, so ports go by address alone.
+    Port(Option<SocketAddr>),
+    Line(FeedProtocol, SocketAddr),
+    Files(FeedProtocol, Venue),
+}
+
 #[derive(Default)]
-pub(crate) struct Survey {
-    flows: BTreeMap<(Option<Carrier>, Option<SocketAddr>), Flow>,
+pub(super) struct Survey {
+    flows: BTreeMap<Key, Flow>,
     overflowed: bool,
 }
 
 impl Survey {
     pub fn see(&mut self, time: Timestamp, route: &Route, sight: Sight<'_>) {
-        // A port's protocol may show only after its login, so ports go by address alone.
-        let key = (
-            Some(route.carrier).filter(|carrier| matches!(carrier, Carrier::Feed(_))),
-            route.address,
-        );
+        let key = match (route.carrier, route.address) {
+            (Carrier::Feed(protocol), Some(address)) => Key::Line(protocol, address),
+            (Carrier::Feed(protocol), None) => Key::Files(protocol, route.venue),
+            (_, address) => Key::Port(address),
+        };
         if self.flows.len() == MAX_FLOWS && !self.flows.contains_key(&key) {
             return self.overflowed = true;
         }
@@ -99,6 +113,18 @@ impl Survey {
                 }
             }
         }
+    }
+
+    /// What the frames to or from `address` are, if it has been listed as a port or a line.
+    pub fn fate_at(&self, address: SocketAddr) -> Option<Fate> {
+        let lines = FeedProtocol::ALL.map(|protocol| Key::Line(protocol, address));
+        let flow =
+            lines.iter().chain([&Key::Port(Some(address))]).find_map(|key| self.flows.get(key))?;
+        Some(match flow.route.carrier {
+            Carrier::Port(_) => Fate::OrderEntry,
+            Carrier::Feed(_) => Fate::MarketData,
+            Carrier::Soup | Carrier::OtherFix => Fate::OtherSessions,
+        })
     }
 
     /// `given`, with every port and feed that it does not list yet.
@@ -140,10 +166,36 @@ impl Survey {
         config.market_data.extend(feeds);
         config
     }
+}
 
-    fn notes(&self, coverage: &Coverage) -> Vec<String> {
-        let overflow =
-            self.overflowed.then(|| format!("only the first {MAX_FLOWS} addresses are listed"));
-        coverage.notes.iter().map(|(_, note)| note.clone()).chain(overflow).collect()
+impl Findings {
+    fn notes(&self) -> Vec<String> {
+        let flows = self.survey.flows.values().map(|flow| flow.route);
+        let ports: Vec<_> =
+            flows.filter(|route| matches!(route.carrier, Carrier::Port(_))).collect();
+        // A count knows nothing of ports that no order was sent on, but the list shows them.
+        let holds = |note: &&String| ports.is_empty() || !note.starts_with(Traffic::NO_ORDER_ENTRY);
+        let counted = self.coverage.notes.iter().map(|(_, note)| note).filter(holds).cloned();
+        let unproven = ports.iter().filter_map(|route| {
+            let address = route.address.filter(|address| !self.proven_ports.contains(address))?;
+            let protocol = route.carrier.name();
+            Some(format!("the messages at {address} fit {protocol}, but none is long enough to prove it; list the port in the configuration to have it counted"))
+        });
+        let overflow = self
+            .survey
+            .overflowed
+            .then(|| format!("only the first {MAX_FLOWS} addresses are listed"));
+        counted.chain(unproven).chain(self.unlisted_loss()).chain(overflow).collect()
+    }
+
+    /// Explains a counter of lost bytes that is more than the list of ports adds up to.
+    fn unlisted_loss(&self) -> Option<String> {
+        let ports = self.survey.flows.values().filter(|flow| !flow.is_feed());
+        let listed = ports.fold(0_u64, |sum, flow| sum.saturating_add(flow.lost));
+        let (_, lost) = self.coverage.totals().find(|&(it, _)| it == Quality::TcpBytesLost)?;
+        let rest = u64::try_from(lost).ok()?.checked_sub(listed).filter(|&rest| rest > 0)?;
+        Some(format!(
+            "{rest} bytes were lost before their connections had shown a protocol, so no port lists them"
+        ))
     }
 }

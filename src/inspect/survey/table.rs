@@ -1,20 +1,23 @@
 //! The survey for a terminal.
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 
-use super::{Flow, Survey};
-use crate::model::{Coverage, Span};
+use super::Flow;
+use crate::inspect::Findings;
+use crate::inspect::census::Fate;
+use crate::model::Span;
 use crate::pipeline::Traffic;
 use crate::report::{Grid, counted, grouped, paragraph};
 use crate::session::Route;
 
-impl Survey {
-    pub fn write_table(
-        &self,
-        out: &mut impl Write,
-        traffic: &Traffic,
-        coverage: &Coverage,
-    ) -> io::Result<()> {
+/// Files that are named for not being read. The JSON has them all.
+const MAX_FILES: usize = 50;
+
+impl Findings {
+    pub fn write_table(&self, out: &mut impl Write) -> io::Result<()> {
+        let Self { survey, traffic, coverage, .. } = self;
+        self.write_files(out)?;
         match traffic.records {
             0 => {
                 let Traffic { frames, segments, datagrams, .. } = *traffic;
@@ -29,13 +32,16 @@ impl Survey {
         if let Some(Span { first, last }) = coverage.span {
             paragraph(out, "Time", &format!("{first} to {last}, New York"))?;
         }
+        self.write_fates(out)?;
         for (title, feeds, losses) in [
             ("Order entry", false, &["Bytes lost"][..]),
             ("Market data", true, &["Lost", "Missed"]),
         ] {
-            let flows = || self.flows.values().filter(move |flow| flow.is_feed() == feeds);
+            let flows = || survey.flows.values().filter(move |flow| flow.is_feed() == feeds);
             if flows().next().is_none() {
-                writeln!(out, "\n{title}: none")?;
+                let has_others = self.fates.keys().any(|(fate, _)| *fate == Fate::OtherFeeds);
+                let which = if feeds && has_others { " that is read" } else { "" };
+                writeln!(out, "\n{title}: none{which}")?;
                 continue;
             }
             let headings = [title, "Protocol", "Venue", "Messages", "Numbers", "Gaps"];
@@ -72,7 +78,34 @@ impl Survey {
                 &format!("{} {} ({quality})", grouped(count), quality.meaning()),
             )?;
         }
-        self.notes(coverage).iter().try_for_each(|note| paragraph(out, "Note", note))
+        self.notes().iter().try_for_each(|note| paragraph(out, "Note", note))?;
+        paragraph(out, "Verdict", if coverage.is_complete() { "complete" } else { "incomplete" })
+    }
+
+    fn write_files(&self, out: &mut impl Write) -> io::Result<()> {
+        let mut counts = BTreeMap::<_, u64>::new();
+        self.files.iter().for_each(|file| *counts.entry(file.fate).or_default() += 1);
+        let counts: Vec<_> =
+            counts.iter().map(|(fate, n)| format!("{} {fate}", grouped(n))).collect();
+        paragraph(out, "Files", &counts.join(", "))?;
+        let reasons = self.files.iter().filter_map(|file| Some((file, file.reason.as_ref()?)));
+        for (file, reason) in reasons.take(MAX_FILES) {
+            paragraph(out, &format!("  {}", file.fate), &format!("{}: {reason}", file.name))?;
+        }
+        Ok(())
+    }
+
+    fn write_fates(&self, out: &mut impl Write) -> io::Result<()> {
+        if self.fates.is_empty() {
+            return Ok(());
+        }
+        let mut grid = Grid::new(&["Fate", "Frames"], "");
+        for ((fate, detail), frames) in &self.fates {
+            grid.row([fate.to_string(), grouped(frames)], detail.clone().unwrap_or_default());
+        }
+        grid.row(["total".into(), grouped(self.fates.values().sum::<u64>())], "");
+        writeln!(out)?;
+        grid.write(out)
     }
 }
 
