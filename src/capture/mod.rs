@@ -16,6 +16,6 @@ pub(crate) mod testing;
 pub(crate) use file::{CaptureError, Captures, FileFate};
 pub(crate) use frame::{Frame, LinkType, Opening, Origin, Record, Sink};
 pub(crate) use link::{LinkHeader, tunnel_port};
-pub(crate) use recorder::{Recorder, RecorderOptions};
+pub(crate) use recorder::{Recorder, RecorderOptions, Recording, Redactor, Spot};
 #[cfg(target_os = "linux")]
 pub(crate) use ring::{InterfaceStatus, Interfaces, RingOptions, pin_to_core};

@@ -11,7 +11,7 @@ use crossbeam_channel::Sender;
 
 use super::Options;
 use super::clock::{SteadyClock, Step};
-use super::logins::Logins;
+use super::redaction::Redaction;
 use super::sample::Sampler;
 use crate::capture::{Frame, InterfaceStatus, Interfaces, Record, Recorder, Sink, pin_to_core};
 use crate::model::{Quality, Timestamp};
@@ -32,7 +32,7 @@ pub(super) struct Tap {
 /// All that is given each frame.
 struct Takers {
     pipeline: Pipeline,
-    recording: Option<(Recorder, Logins)>,
+    recorder: Option<Recorder>,
     clock: SteadyClock,
     /// The capture time up to which every frame has been read.
     read_until: Timestamp,
@@ -48,14 +48,14 @@ impl Tap {
         }
         let interfaces = Interfaces::open(&options.interfaces, config, options.ring)?;
         let links = interfaces.status().map(|status| (status.name.as_str(), status.link));
-        let recorder = options.recording.clone().map(|options| Recorder::start(options, links));
-        let recording = recorder.transpose()?.map(|recorder| (recorder, Logins::default()));
+        let record = |options| Recorder::start(options, links, Redaction::new(config));
+        let recorder = options.recording.clone().map(record).transpose()?;
         let names: Arc<[_]> = interfaces.status().map(|status| status.name.clone()).collect();
         let mut pipeline = Pipeline::new(config, names, outlet);
         pipeline.probes();
         let clock = SteadyClock::new(Timestamp::now(), Instant::now());
         let read_until = interfaces.frame_time(clock.now());
-        let takers = Takers { pipeline, recording, read_until, clock };
+        let takers = Takers { pipeline, recorder, read_until, clock };
         Ok(Self { interfaces, takers, sampler, core: *core })
     }
 
@@ -76,7 +76,7 @@ impl Tap {
         }
         drop(ended);
         // This comes last, so that a recording's disk cannot keep counters from the ledger.
-        if let Some((recorder, _)) = self.takers.recording {
+        if let Some(recorder) = self.takers.recorder {
             let (drops, closed) = recorder.finish();
             if drops > 0 {
                 tracing::warn!("the recording lacks {drops} of the last packets");
@@ -147,14 +147,14 @@ impl Takers {
         self.clock.time_of(stamp).unwrap_or(stamp)
     }
     fn publish(&mut self) {
-        if let Some((recorder, logins)) = &mut self.recording {
-            logins.forget_old(self.read_until);
-            if let drops @ 1.. = recorder.tick(self.read_until) {
-                let note =
-                    format!("the recording's disk is slow or failing, and missed {drops} packets");
-                self.pipeline.oddity(Quality::RecorderDrops, drops, note);
-            }
+        if let Some(recorder) = &mut self.recorder
+            && let drops @ 1.. = recorder.tick(self.read_until)
+        {
+            let note =
+                format!("the recording's disk is slow or failing, and missed {drops} packets");
+            self.pipeline.oddity(Quality::RecorderDrops, drops, note);
         }
+
         self.pipeline.publish(self.read_until);
     }
 }
@@ -167,8 +167,8 @@ impl Sink for Takers {
         let frame = &Frame { time, ..*frame };
         self.read_until = time;
         self.pipeline.frame(frame);
-        if let Some((recorder, logins)) = &mut self.recording {
-            logins.blank(frame, recorder.record(frame));
+        if let Some(recorder) = &mut self.recorder {
+            recorder.record(frame);
         }
     }
 
@@ -177,7 +177,7 @@ impl Sink for Takers {
     }
 
     fn oddity(&mut self, quality: Quality, count: u64, note: String) {
-        if let (Quality::KernelDrops, Some((recorder, _))) = (quality, &mut self.recording) {
+        if let (Quality::KernelDrops, Some(recorder)) = (quality, &mut self.recorder) {
             recorder.note_missed(count, self.read_until);
         }
         self.pipeline.oddity(quality, count, note);

@@ -1,11 +1,11 @@
 //! Writes the blocks of a little-endian pcapng file with nanosecond timestamps.
 
 use crate::capture::pcapng_codes::{BYTE_ORDER_MAGIC, block, option};
-use crate::capture::{Frame, LinkType};
+use crate::capture::{Frame, LinkType, Origin};
 use crate::model::Timestamp;
 
 /// Where the frame starts in a packet block.
-pub(super) const FRAME_OFFSET: usize = 28;
+const FRAME_OFFSET: usize = 28;
 
 pub(super) fn packet_len(frame: &Frame<'_>) -> usize {
     FRAME_OFFSET + frame.bytes.len().next_multiple_of(4) + 4
@@ -53,6 +53,24 @@ pub(super) fn put_packet(out: &mut Vec<u8>, frame: &Frame<'_>) {
     let (time, len) = (frame.time.0, frame.bytes.len() as u32);
     let fields = [frame.origin.source, (time >> 32) as u32, time as u32, len, frame.wire_len];
     put(out, block::ENHANCED_PACKET, fields, frame.bytes);
+}
+
+/// The frames that `put_packet` put in `blocks`, each with its offset. `links` are by source.
+pub(super) fn packets<'a>(
+    blocks: &'a [u8],
+    links: &[LinkType],
+) -> impl Iterator<Item = (usize, Frame<'a>)> {
+    let mut at = 0;
+    std::iter::from_fn(move || {
+        let fields = *blocks[at..].as_chunks().0.first_chunk()?;
+        let [_, block_len, source, high, low, len, wire_len] = fields.map(u32::from_le_bytes);
+        let start = at + FRAME_OFFSET;
+        at += block_len as usize;
+        let time = Timestamp(u64::from(high) << 32 | u64::from(low));
+        let (link, bytes) = (links[source as usize], &blocks[start..][..len as usize]);
+        let origin = Origin { source, ..Origin::default() };
+        Some((start, Frame { time, link, bytes, wire_len, origin }))
+    })
 }
 
 /// Says that `drops` packets are missing from the file so far. The first interface takes them all.

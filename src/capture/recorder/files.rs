@@ -7,8 +7,10 @@
 use std::fs::{File, OpenOptions};
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::blocks;
+use super::redaction::Home;
 use crate::model::{Day, Timestamp};
 
 /// Frames of one day, on their way to the writer.
@@ -23,7 +25,7 @@ pub(super) struct Batch {
 }
 
 struct Current {
-    file: File,
+    file: Arc<File>,
     day: Day,
     len: u64,
     /// The drops that the file has stated.
@@ -31,11 +33,11 @@ struct Current {
 }
 
 impl Current {
-    /// Writes all of `bytes`, or leaves the file as it was.
+    /// Writes all of `bytes` at the end, or leaves the file as it was.
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.file.seek(SeekFrom::Start(self.len))?;
         if let Err(error) = self.file.write_all(bytes) {
             self.file.set_len(self.len)?;
-            self.file.seek(SeekFrom::Start(self.len))?;
             return Err(error);
         }
         self.len += bytes.len() as u64;
@@ -70,10 +72,15 @@ impl Files {
         })
     }
 
-    /// Returns how many of the batch's frames could not be written.
-    pub fn write(&mut self, batch: &Batch) -> u64 {
+    /// Returns how many of the batch's frames could not be written. `home` learns where they were.
+    pub fn write(&mut self, batch: &Batch, home: &Home) -> u64 {
         self.last_time = batch.time;
-        let written = self.file_for(batch).and_then(|file| file.append(&batch.blocks));
+        let written = self.file_for(batch).and_then(|current| {
+            let start = current.len;
+            current.append(&batch.blocks)?;
+            home.get_or_init(|| (Arc::clone(&current.file), start));
+            Ok(())
+        });
         let lost = if written.is_ok() { 0 } else { batch.frames };
         self.unstated_drops += batch.drops + lost;
         let outcome = written.and(self.state_drops());
@@ -99,7 +106,9 @@ impl Files {
         };
         let current = match self.current.take() {
             Some(current) if current.day == day && has_room(&current) => current,
-            _ => Current { file: create(&self.folder, batch.time)?.0, day, len: 0, drops: 0 },
+            _ => {
+                Current { file: create(&self.folder, batch.time)?.0.into(), day, len: 0, drops: 0 }
+            }
         };
         let current = self.current.insert(current);
         if current.len == 0 {

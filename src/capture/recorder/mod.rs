@@ -1,4 +1,4 @@
-//! Records live traffic as rotating pcapng files, which another thread writes.
+//! Records live traffic as rotating pcapng files, which another thread redacts and writes.
 //!
 //! The packet thread copies each frame into one of a fixed set of buffers, and never waits or
 //! allocates. When all are in use frames are dropped and counted, and the recording says so too, so
@@ -9,6 +9,7 @@
 
 mod blocks;
 mod files;
+mod redaction;
 #[cfg(test)]
 mod tests;
 
@@ -25,6 +26,8 @@ use crossbeam_channel::{Receiver, Sender, bounded};
 use super::{Frame, LinkType};
 use crate::model::Timestamp;
 use files::{Batch, Files};
+use redaction::Home;
+pub(crate) use redaction::{Recording, Redactor, Spot};
 
 /// It holds the longest frame that a ring delivers.
 const BATCH_BYTES: usize = 1 << 20;
@@ -65,10 +68,13 @@ impl Recorder {
     pub fn start<'a>(
         options: RecorderOptions,
         interfaces: impl Iterator<Item = (&'a str, LinkType)>,
+        mut redactor: impl Redactor + 'static,
     ) -> Result<Self, RecorderError> {
         let RecorderOptions { folder, max_file_bytes } = options;
         let failed = |error| RecorderError { folder: folder.clone(), error };
-        let header = blocks::file_header(interfaces);
+        let interfaces: Vec<_> = interfaces.collect();
+        let links: Vec<_> = interfaces.iter().map(|&(_, link)| link).collect();
+        let header = blocks::file_header(interfaces.into_iter());
         let room = max_file_bytes.saturating_sub(header.len() as u64);
         let mut files = Files::new(&folder, max_file_bytes, header).map_err(failed)?;
 
@@ -81,8 +87,18 @@ impl Recorder {
         let dropped = Arc::new(AtomicU64::new(0));
         let unwritten = Arc::clone(&dropped);
         let write = move || {
+            let mut sent = Vec::new();
             for mut batch in to_write {
-                unwritten.fetch_add(files.write(&batch), Ordering::Relaxed);
+                let home = Home::default();
+                sent.clone_from(&batch.blocks);
+                let mut recording =
+                    Recording { batch: &home, blocks: &mut batch.blocks, failures: 0 };
+                for (offset, frame) in blocks::packets(&sent, &links) {
+                    redactor.redact(&frame, Spot { batch: home.clone(), offset }, &mut recording);
+                }
+                let failures = recording.failures;
+                batch.drops += failures;
+                unwritten.fetch_add(failures + files.write(&batch, &home), Ordering::Relaxed);
                 batch.blocks.clear();
                 // Only at the end is there no taker.
                 let _ = written.try_send(batch.blocks);
@@ -102,10 +118,9 @@ impl Recorder {
         })
     }
 
-    /// Copies a frame, and returns the copy so that a secret in it can be blanked before it is
-    /// written. `None` means that the frame was dropped.
+    /// Copies a frame, or drops it if every buffer is in use.
     #[inline]
-    pub fn record(&mut self, frame: &Frame<'_>) -> Option<&mut [u8]> {
+    pub fn record(&mut self, frame: &Frame<'_>) {
         let len = blocks::packet_len(frame);
         if self.batch.blocks.len() + len > self.batch_bytes || !self.today.contains(&frame.time) {
             self.make_room(frame.time);
@@ -116,12 +131,10 @@ impl Recorder {
         if !self.has_buffer() || len > BATCH_BYTES {
             self.batch.drops += 1;
             self.dropped.fetch_add(1, Ordering::Relaxed);
-            return None;
+            return;
         }
-        let start = self.batch.blocks.len() + blocks::FRAME_OFFSET;
         blocks::put_packet(&mut self.batch.blocks, frame);
         self.batch.frames += 1;
-        Some(&mut self.batch.blocks[start..start + frame.bytes.len()])
     }
 
     /// Has the recording state that `count` frames never reached the recorder: kernel drops.
@@ -154,6 +167,14 @@ impl Recorder {
         drop(full);
         let closed = writer.join().unwrap_or_else(|_| Err(io::Error::other("the writer stopped")));
         (dropped.load(Ordering::Relaxed), closed.map_err(|error| RecorderError { folder, error }))
+    }
+
+    #[cfg(test)]
+    pub fn wait_until_written(&mut self) {
+        self.hand_over();
+        while !self.empty.is_full() {
+            thread::yield_now();
+        }
     }
 
     #[inline]

@@ -7,10 +7,16 @@ use crate::capture::testing::{Collected, frame};
 use crate::capture::{Captures, Origin};
 use crate::model::{Day, Quality};
 
+struct KeepAll;
+
+impl Redactor for KeepAll {
+    fn redact(&mut self, _: &Frame<'_>, _: Spot, _: &mut Recording<'_>) {}
+}
+
 fn start(folder: &Path, max_file_bytes: u64) -> Recorder {
     let interfaces = [("eth0", LinkType::ETHERNET), ("tun0", LinkType::RAW_IP)];
     let options = RecorderOptions { folder: folder.into(), max_file_bytes };
-    Recorder::start(options, interfaces.into_iter()).unwrap()
+    Recorder::start(options, interfaces.into_iter(), KeepAll).unwrap()
 }
 
 fn midnight() -> Timestamp {
@@ -42,7 +48,7 @@ fn files(folder: &TempDir) -> Vec<PathBuf> {
 fn a_recording_replays_as_it_was_given() {
     let folder = TempDir::new().unwrap();
     let mut recorder = start(&folder.path().join("new/folder"), u64::MAX);
-    recorder.record(&at(1, b"login secret")).unwrap()[6..].fill(b'*');
+    recorder.record(&at(1, b"a long frame"));
     let origin = Origin { source: 1, interface: 0, number: 1 };
     recorder.record(&Frame { link: LinkType::RAW_IP, wire_len: 99, origin, ..at(2, b"cut") });
     assert_eq!(finish(recorder), 0);
@@ -50,7 +56,7 @@ fn a_recording_replays_as_it_was_given() {
     let frames =
         read.frames.iter().map(|f| (f.time.0 - midnight().0, f.link, &f.bytes[..], f.wire_len));
     let expected =
-        [(1, LinkType::ETHERNET, &b"login ******"[..], 12), (2, LinkType::RAW_IP, b"cut", 99)];
+        [(1, LinkType::ETHERNET, &b"a long frame"[..], 12), (2, LinkType::RAW_IP, b"cut", 99)];
     assert_eq!((frames.collect::<Vec<_>>(), &read.oddities), (expected.to_vec(), &vec![]));
 }
 
@@ -102,9 +108,9 @@ fn frames_without_a_buffer_and_kernel_drops_show_on_replay() {
     let folder = TempDir::new().unwrap();
     let mut recorder = start(folder.path(), u64::MAX);
     let _with_a_stalled_writer: Vec<_> = recorder.empty.iter().take(BATCHES).collect();
-    assert!(recorder.record(&at(0, b"frame")).is_none());
+    recorder.record(&at(0, b"frame"));
     assert_eq!(recorder.tick(midnight().plus(MAX_WAIT)), 1);
-    assert!(recorder.record(&at(1, b"frame")).is_none());
+    recorder.record(&at(1, b"frame"));
     recorder.note_missed(10, midnight());
     assert_eq!(finish(recorder), 1);
     assert_eq!(replay(&folder).oddities, [(Quality::CaptureDrops, 12)]);
@@ -131,7 +137,7 @@ fn frames_that_the_disk_refused_show_once_it_works_again() {
 fn a_folder_that_cannot_be_used_fails_at_the_start() {
     let file = tempfile::NamedTempFile::new().unwrap();
     let options = RecorderOptions { folder: file.path().join("below"), max_file_bytes: 1 };
-    let error = Recorder::start(options, std::iter::empty()).err().unwrap().to_string();
+    let error = Recorder::start(options, std::iter::empty(), KeepAll).err().unwrap().to_string();
     assert!(error.starts_with("cannot record in") && error.contains("below"), "{error}");
 }
 
@@ -141,7 +147,7 @@ fn tcpdump_reads_a_recording() {
     let folder = TempDir::new().unwrap();
     let options = RecorderOptions { folder: folder.path().into(), max_file_bytes: u64::MAX };
     let mut recorder =
-        Recorder::start(options, [("eth0", LinkType::ETHERNET)].into_iter()).unwrap();
+        Recorder::start(options, [("eth0", LinkType::ETHERNET)].into_iter(), KeepAll).unwrap();
     recorder.record(&at(7, &crate::capture::testing::over_ipv4(1, b"odd")));
     recorder.note_missed(1, midnight());
     finish(recorder);

@@ -39,7 +39,12 @@ pub(crate) struct Fragment<'a> {
     pub bytes: &'a [u8],
 }
 
-impl Fragment<'_> {
+impl<'a> Fragment<'a> {
+    /// The start of its datagram, if it is the first fragment.
+    pub fn head(&self) -> Option<Wrapped<'a>> {
+        (self.offset == 0).then(|| head(self.key.hosts, self.protocol, self.bytes))
+    }
+
     fn end(&self) -> usize {
         self.offset + self.bytes.len()
     }

@@ -45,6 +45,15 @@ impl<'a> Wrapped<'a> {
         Ok(Self { layer: Layer::Link(header), rest: Rest { bytes: frame.bytes, missing } })
     }
 
+    pub fn bytes(&self) -> &'a [u8] {
+        self.rest.bytes
+    }
+
+    /// The same kind of frame or datagram, with other bytes.
+    pub fn with<'b>(&self, bytes: &'b [u8]) -> Wrapped<'b> {
+        Wrapped { layer: self.layer, rest: Rest { bytes, missing: self.rest.missing } }
+    }
+
     pub fn peel(self) -> Result<Innermost<'a>, Skip> {
         let Self { mut layer, mut rest } = self;
         // A header that we misread may swallow the start of the packet inside it, so the search

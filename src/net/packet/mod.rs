@@ -18,15 +18,14 @@ mod tunnels;
 
 pub(crate) use endpoint::Endpoint;
 pub(crate) use found::{Packet, Skip, TcpHeader, Transport, Wrapping};
-pub(crate) use fragments::Unfinished;
+pub(crate) use fragments::{Fragment, Fragments, Key as FragmentKey, Unfinished};
 pub(crate) use headers::Hosts;
+pub(crate) use layers::{Innermost, Wrapped};
 pub(crate) use tunnels::unread_tunnel;
 
 use crate::capture::{Frame, LinkType};
 use crate::model::Timestamp;
-use fragments::Fragments;
 use headers::{Ipv4, Tcp, Udp, ether_type, protocol};
-use layers::{Innermost, Wrapped};
 
 /// Finds the packet in each frame, and holds IP fragments until their datagram is whole.
 #[derive(Default)]

@@ -31,6 +31,7 @@ use connection::{Connection, LONGEST_RETRANSMISSION};
 use dialogue::Dialogue;
 pub(crate) use ids::spelled_as;
 pub(crate) use ports::PortFaults;
+pub(crate) use seek::holds_soup;
 
 use super::event::OrderKey;
 use super::{Output, note};

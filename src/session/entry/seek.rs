@@ -1,7 +1,7 @@
 //! Finding a believable message in a stream that is unknown, joined in the middle, or broken.
 
 use memchr::memmem;
-use ordertap_protocols::soup::{ClientPacket, Framing, ServerPacket};
+use ordertap_protocols::soup::{ClientPacket, Frame, Framing, ServerPacket};
 use ordertap_protocols::{DecodeError, Decoded, fix, ouch42, ouch50, rash};
 
 use crate::model::PortProtocol;
@@ -226,4 +226,22 @@ pub(super) fn seek(bytes: &[u8], expected: Option<(PortProtocol, bool)>) -> Foun
     } else {
         Found { offset: keep, wire: None }
     }
+}
+
+/// Whether a Soup packet that could not be chance starts anywhere in `bytes`. A recording
+/// keeps only such connections, so this must know every packet that can change a count.
+pub(crate) fn holds_soup(bytes: &[u8]) -> bool {
+    let is_certain = |framing: Framing, rest| {
+        let is_lookalike = |(frame, _): (Frame<'_>, _)| {
+            frame.packet_type == b'S' && resembles_acceptance(frame.payload)
+        };
+        let wires = [false, true].map(|outbound| Wire::Soup { framing, outbound });
+        wires.into_iter().any(|wire| judge(wire, rest, None) == Belief::Certain)
+            || framing.split(rest).ok().flatten().is_some_and(is_lookalike)
+    };
+    (0..bytes.len()).any(|at| match bytes[at] {
+        0 | 1 => is_certain(Framing::Binary, &bytes[at..]),
+        b'U' | b'S' | b'L' | b'A' => is_certain(Framing::Ascii, &bytes[at..]),
+        _ => false,
+    })
 }

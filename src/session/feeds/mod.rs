@@ -18,6 +18,7 @@ use datagram::Datagram;
 use foldhash::HashMap;
 use lines::Line;
 use pairing::History;
+pub(crate) use recognition::is_market_data;
 use records::Records;
 
 use super::clocks::Samples;

@@ -87,6 +87,11 @@ fn names_a_us_symbol(protocol: FeedProtocol, message: &[u8]) -> bool {
     found
 }
 
+/// Whether a UDP payload is of any feed, be it foreign or one that the tap cannot read.
+pub(crate) fn is_market_data(payload: &[u8], cut: bool) -> bool {
+    detect(payload, cut).is_some() || other(payload) != Other::NoFeed
+}
+
 /// A datagram that `detect` finds no feed in.
 #[derive(Debug, PartialEq, Eq)]
 pub(super) enum Other {
