@@ -30,6 +30,8 @@ const WORTH_A_NOTE: i64 = SECOND;
 const PROBES: usize = 64;
 /// An order that is never answered gives up its probe after this long.
 const PROBE_TIMEOUT: Duration = Duration::from_secs(120);
+/// A probe rests for this long, so that few orders cost anything.
+const PROBE_REST: Duration = Duration::from_millis(50);
 /// A re-login can replay a few old acknowledgements of resent orders. With this many, it is the
 /// clock that makes them look old.
 const MANY_REPLAYS: u32 = 8;
@@ -115,9 +117,12 @@ fn distance(one: &RangeInclusive<i64>, other: &RangeInclusive<i64>) -> i64 {
     (one.start() - other.end()).max(other.start() - one.end()).max(0)
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Probe {
-    key: OrderKey,
+    /// `None` once it is answered.
+    key: Option<OrderKey>,
+    /// When another order may take it.
+    free: Timestamp,
     sent: Timestamp,
     origin: Origin,
 }
@@ -131,13 +136,13 @@ struct OrderSource {
 
 /// Samples of inbound orders, each with the stamp of its acknowledgement.
 pub(super) struct OrderStamps {
-    probes: [Option<Probe>; PROBES],
+    probes: [Probe; PROBES],
     sources: Vec<OrderSource>,
 }
 
 impl Default for OrderStamps {
     fn default() -> Self {
-        Self { probes: [None; _], sources: Vec::with_capacity(MAX_SOURCES) }
+        Self { probes: [Probe::default(); _], sources: Vec::with_capacity(MAX_SOURCES) }
     }
 }
 
@@ -145,25 +150,36 @@ impl OrderStamps {
     #[inline]
     pub fn sent(&mut self, key: OrderKey, now: Timestamp, origin: Origin) {
         let probe = &mut self.probes[key.digest() % PROBES];
-        if probe.is_none_or(|probe| now > probe.sent.plus(PROBE_TIMEOUT)) {
-            *probe = Some(Probe { key, sent: now, origin });
+        if !(probe.sent..probe.free).contains(&now) {
+            *probe = Probe { key: Some(key), free: now.plus(PROBE_TIMEOUT), sent: now, origin };
         }
     }
 
+    /// Takes a report that was captured `now`. `stamp` is asked only for those that are sampled.
     #[inline]
-    pub fn answered(&mut self, report: &Report, outcome: &Outcome, now: Timestamp, origin: Origin) {
-        let probe = self.probes[report.key.digest() % PROBES].take_if(|it| it.key == report.key);
-        if let (Some(probe), Outcome::Accepted(_)) = (probe, outcome) {
+    pub fn answered(
+        &mut self,
+        report: &Report,
+        outcome: &Outcome,
+        now: Timestamp,
+        origin: Origin,
+        stamp: impl FnOnce() -> Option<Timestamp>,
+    ) {
+        let probe = &mut self.probes[report.key.digest() % PROBES];
+        if probe.key != Some(report.key) {
+            return;
+        }
+        std::hint::cold_path();
+        (probe.key, probe.free) = (None, probe.sent.plus(PROBE_REST));
+        if let (Outcome::Accepted(_), Some(stamp)) = (outcome, stamp()) {
             // The acknowledgement is nearer its stamp, but it is the inbound clock that matters.
             let is_one_source = source_of(origin) == source_of(probe.origin);
-            let captured = if is_one_source { now } else { probe.sent };
-            self.add(
-                Sample { captured, stamp: report.stamp, origin: probe.origin },
-                report.arrival,
-            );
+            let (captured, origin) = (if is_one_source { now } else { probe.sent }, probe.origin);
+            self.add(Sample { captured, stamp, origin }, report.arrival);
         }
     }
 
+    #[inline(never)]
     fn add(&mut self, sample: Sample, arrival: Arrival) {
         let origin = source_of(sample.origin);
         let known = self.sources.iter().position(|source| source.origin == origin);

@@ -110,7 +110,8 @@ impl Output {
             }
             Event::Report(report, outcome) => {
                 self.order_messages = self.order_messages.wrapping_add(1);
-                self.order_stamps.answered(report, outcome, self.now, self.origin);
+                self.order_stamps
+                    .answered(report, outcome, self.now, self.origin, || Some(report.stamp));
             }
             _ => {}
         }

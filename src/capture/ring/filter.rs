@@ -2,7 +2,8 @@
 //!
 //! It drops only what it can see to be of no use: TCP and multicast on ports that the configuration
 //! does not list, ICMP, IGMP, ARP, LLDP and spanning tree. Whatever it cannot see into passes: a tag,
-//! a fragment, an extension header, and any unicast UDP, since that may be a tunnel.
+//! a fragment, an extension header, and any unicast UDP, since that may be a tunnel. So does a
+//! segment that looks like order entry, on whatever port.
 
 use std::ops::RangeInclusive;
 
@@ -96,26 +97,66 @@ fn transport(config: &Config) -> Vec<sock_filter> {
     const DESTINATION: u32 = 2;
     /// In the first byte of an Ethernet address.
     const GROUP_BIT: u32 = 1;
+    let lines = || config.market_data.iter().flat_map(|feed| &feed.addresses);
     let mut program = Vec::new();
     for protocol in [libc::IPPROTO_ICMP, libc::IPPROTO_IGMP, libc::IPPROTO_ICMPV6] {
         program.extend(when(protocol, &[DROP]));
     }
     if !config.count_unlisted && !config.order_entry.is_empty() {
-        let ports = config.order_entry.iter().map(|port| port.address.port());
-        program.extend(when(libc::IPPROTO_TCP, &only(ports, &[SOURCE, DESTINATION])));
+        let servers = config
+            .order_entry
+            .iter()
+            .map(|port| &port.address)
+            .chain(lines().filter(|it| !it.ip().is_multicast()));
+        let listed = pass_ports(servers.map(|server| server.port()), &[SOURCE, DESTINATION]);
+        program.extend(when(libc::IPPROTO_TCP, &[listed, only_order_entry()].concat()));
     }
     if !config.count_unlisted && !config.market_data.is_empty() {
-        let lines = config.market_data.iter().flat_map(|feed| &feed.addresses);
-        let ports = lines.map(|line| line.port()).chain(tunnel_port::ALL);
+        let ports = lines().map(|line| line.port()).chain(tunnel_port::ALL);
         let unicast = [load(BPF_B, 0), jump(BPF_JSET, GROUP_BIT, 1, 0), PASS];
-        let udp = [&unicast[..], &only(ports, &[DESTINATION])].concat();
+        let udp = [&unicast[..], &pass_ports(ports, &[DESTINATION]), &[DROP]].concat();
         program.extend(when(libc::IPPROTO_UDP, &udp));
     }
     program
 }
 
-/// Passes a packet with one of `ports` at one of `offsets` in its transport header, and no other.
-fn only(ports: impl Iterator<Item = u16>, offsets: &[u32]) -> Vec<sock_filter> {
+/// Passes a TCP segment that opens as order entry does, and no other. A few such segments are enough
+/// to show a port that the configuration should have listed.
+fn only_order_entry() -> Vec<sock_filter> {
+    const DATA_OFFSET: u32 = 12;
+    let alu = |operation, k| statement(libc::BPF_ALU | operation, k);
+    let pass_if = |opening: &[u8; 4]| when(i32::from_be_bytes(*opening), &[PASS]);
+    let mask = |bytes| {
+        [
+            statement(BPF_LD | BPF_IND | libc::BPF_W, ETHERNET_LEN),
+            alu(libc::BPF_AND, u32::from_be_bytes(bytes)),
+        ]
+    };
+    [
+        // The index register moves on to the payload. A load past the end drops the packet.
+        &[
+            statement(BPF_LD | BPF_IND | BPF_B, ETHERNET_LEN + DATA_OFFSET),
+            alu(libc::BPF_AND, 0xf0),
+            alu(libc::BPF_RSH, 2),
+            alu(libc::BPF_ADD | libc::BPF_X, 0),
+            statement(libc::BPF_MISC | libc::BPF_TAX, 0),
+        ][..],
+        &mask([0xff; 4]),
+        &pass_if(b"8=FI"),
+        // SoupBinTCP data of any short length, in either direction.
+        &mask([0xff, 0, 0xff, 0]),
+        &pass_if(b"\0\0U\0"),
+        &pass_if(b"\0\0S\0"),
+        // An order over ASCII Soup.
+        &mask([0xff, 0xff, 0, 0]),
+        &pass_if(b"UO\0\0"),
+        &[DROP],
+    ]
+    .concat()
+}
+
+/// Passes a packet with one of `ports` at one of `offsets` in its transport header.
+fn pass_ports(ports: impl Iterator<Item = u16>, offsets: &[u32]) -> Vec<sock_filter> {
     let ranges = port_ranges(ports.collect());
     let mut program = Vec::new();
     for offset in offsets {
@@ -125,7 +166,6 @@ fn only(ports: impl Iterator<Item = u16>, offsets: &[u32]) -> Vec<sock_filter> {
             program.extend([jump(BPF_JGT, last, 2, 0), jump(BPF_JGE, first, 0, 1), PASS]);
         }
     }
-    program.push(DROP);
     program
 }
 

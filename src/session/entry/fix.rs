@@ -248,7 +248,11 @@ impl Dialogue {
             }
         }
         self.login.has_orders = true;
-        out.push(Event::Report(Report { key: OrderKey::new(id, order), stamp, arrival }, outcome));
+        let (report, now) = (Report { key: OrderKey::new(id, order), stamp, arrival }, out.now);
+        // The report's stamp is mostly the capture's own, which could show nothing of its clock.
+        let written = || fields.written(now).map(|it| Timestamp(it.unix_nanos));
+        out.order_stamps.answered(&report, &outcome, now, out.origin, written);
+        out.push(Event::Report(report, outcome));
         Ok(())
     }
 }
