@@ -182,6 +182,7 @@ impl Pipeline {
         let stages = &mut self.stages;
         stages.connections.finish(&mut stages.out);
         stages.traffic.other_servers = stages.connections.take_others();
+        stages.feeds.expire_soup(Timestamp::MAX, &mut stages.out);
         stages.feeds.expire(Timestamp::MAX, &mut stages.out);
         stages.end_day(stages.tomorrow.day());
         if !stages.engine.has_counted() {

@@ -150,8 +150,9 @@ impl Stages {
         match packet.transport {
             Transport::Tcp(tcp) => {
                 self.traffic.segments += 1;
-                if !self.orders_from_feed {
-                    self.connections.segment(&packet, tcp, &mut self.out);
+                self.connections.segment(&packet, tcp, &mut self.out);
+                if !self.out.inbox.is_empty() {
+                    self.feeds.read_soup(&mut self.out);
                 }
             }
             Transport::Udp => match self.feeds.datagram(&packet, &mut self.out) {
@@ -225,6 +226,7 @@ impl Stages {
         let before = self.out.now;
         self.feeds.expire(now, &mut self.out);
         self.connections.tick(now, &mut self.out);
+        self.feeds.expire_soup(now, &mut self.out);
         let stepped_back = before.since(now) > CLOCK_STEP && self.day != Some(now.day());
         if stepped_back {
             note!(
@@ -258,6 +260,7 @@ impl Stages {
 
     pub fn end_day(&mut self, next: Day) {
         self.connections.end_day(&mut self.out);
+        self.feeds.expire_soup(Timestamp::MAX, &mut self.out);
         self.apply();
         self.clocks.end_day(&mut self.feeds, &mut self.out);
         self.engine.end_day(next, &mut self.out.oddities);
@@ -267,6 +270,7 @@ impl Stages {
     pub fn apply(&mut self) {
         if self.out.queue.is_overfull() {
             self.connections.release_places(&mut self.out);
+            self.feeds.expire_soup(Timestamp::MAX, &mut self.out);
             self.feeds.expire(Timestamp::MAX, &mut self.out);
         }
         let Output { queue, oddities, .. } = &mut self.out;

@@ -9,6 +9,7 @@ use ordertap_protocols::{DecodeError, Decoded};
 
 use super::clocks::OrderStamps;
 use super::event::{Event, Timed};
+use super::feeds::soup::Inbox;
 use super::oddities::Oddities;
 use super::queue::Queue;
 use crate::capture::Origin;
@@ -79,6 +80,7 @@ pub(crate) type Watcher = Box<dyn FnMut(Timestamp, Origin, &Route, Sight<'_>) + 
 pub(crate) struct Output {
     pub queue: Queue,
     pub oddities: Oddities,
+    pub inbox: Inbox,
     pub now: Timestamp,
     pub origin: Origin,
     /// The names of the files or interfaces, by `Origin::source`.

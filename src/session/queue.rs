@@ -12,7 +12,7 @@ use super::event::Timed;
 const MAX_WAITING: usize = 1 << 20;
 
 /// A held place.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Place(u64);
 
 struct Held {

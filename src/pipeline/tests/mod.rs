@@ -13,4 +13,5 @@ mod messages;
 mod ports;
 mod silence;
 mod soup;
+mod soup_feeds;
 mod wire;

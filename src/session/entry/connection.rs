@@ -25,7 +25,7 @@ const ECHO_REACH: u32 = 1 << 20;
 /// their receiver has acknowledged.
 const LONGEST_WAIT: Duration = Duration::from_millis(2100);
 
-/// How long they wait for inbound bytes that the exchange has acknowledged.
+/// How long they wait for inbound bytes that the exchange has acknowledged, or for a feed's.
 const LONGEST_OVERTAKING: Duration = Duration::from_secs(1);
 
 /// How long one end may go uncaptured while the other acknowledges its bytes.
@@ -53,7 +53,7 @@ pub(super) struct Connection {
     phase: Phase,
     /// It is in `Connections::waiting`.
     pub waiting: bool,
-    /// It is open, it is known, and nothing waits for it.
+    /// It is open, it is order entry or is ignored, and nothing waits for it.
     pub steady: bool,
     /// The connection before it on the same ports.
     pub echo: Option<Echo>,
@@ -161,7 +161,8 @@ impl Connection {
                 places.release_while(|_| true, out);
             }
         }
-        let is_known = is_ignored || (self.dialogue.is_known() && self.dialogue.seen == [true; 2]);
+        let is_known =
+            is_ignored || (self.dialogue.is_counted() && self.dialogue.seen == [true; 2]);
         self.steady = is_known && !self.is_closed() && !self.is_waiting();
     }
 
@@ -189,7 +190,7 @@ impl Connection {
     pub fn expire(&mut self, now: Timestamp, accounts: &mut Accounts, out: &mut Output) {
         // The clock may have been set back.
         let age = |time: Timestamp| now.since(time).max(time.since(now));
-        self.give_up_orders(|time| age(time) > LONGEST_OVERTAKING, accounts, out);
+        self.give_up_overdue(|time| age(time) > LONGEST_OVERTAKING, accounts, out);
         for from in 0..2 {
             self.reassemble(from, accounts, out, |stream, deliver| stream.expire(now, deliver));
             self.places[from].release_while(|time| age(time) > LONGEST_WAIT, out);
@@ -202,25 +203,26 @@ impl Connection {
     /// Lets other events go on without those that this connection keeps places for.
     pub fn release_places(&mut self, accounts: &mut Accounts, out: &mut Output) {
         self.dialogue.review_probation(|_| true, accounts, out);
-        self.give_up_orders(|_| true, accounts, out);
+        self.give_up_overdue(|_| true, accounts, out);
         self.places.iter_mut().for_each(|places| places.release_while(|_| true, out));
     }
 
-    /// Declares lost the inbound bytes whose places are over. An order is of no use after its answer.
-    fn give_up_orders(
+    /// Declares lost the orders and quotes whose places are over. An order is of no use after its
+    /// answer, nor a quote after the orders that should have met it.
+    fn give_up_overdue(
         &mut self,
         is_over: impl Fn(Timestamp) -> bool,
         accounts: &mut Accounts,
         out: &mut Output,
     ) {
-        let Some(client) = self.dialogue.client() else { return };
-        while let Some(len) = self.places[client].awaited(&is_over) {
-            if self.streams[client].has_hole() {
-                self.reassemble(client, accounts, out, |stream, deliver| {
+        let Some(from) = self.dialogue.client().or(self.dialogue.feed_server()) else { return };
+        while let Some(len) = self.places[from].awaited(&is_over) {
+            if self.streams[from].has_hole() {
+                self.reassemble(from, accounts, out, |stream, deliver| {
                     stream.give_up_next(len, deliver)
                 });
             } else {
-                self.places[client].release_first(out);
+                self.places[from].release_first(out);
             }
         }
     }
@@ -342,7 +344,9 @@ impl Connection {
         let Self { streams, dialogue, places, .. } = self;
         let deliver = &mut |chunk: Chunk<'_>| {
             // The exchange cannot read an order behind a hole, unless it has what the tap lacks.
-            let keeps_places = dialogue.client() == Some(1 - from) || !places[from].is_empty();
+            let keeps_places = dialogue.client() == Some(1 - from)
+                || dialogue.feed_server() == Some(from)
+                || !places[from].is_empty();
             let mut read = |chunk: Chunk<'_>, out: &mut Output| {
                 dialogue.chunk(from, chunk, accounts, out);
             };

@@ -18,6 +18,7 @@ mod probation;
 mod rash;
 mod seek;
 mod soup;
+mod subscription;
 
 use std::collections::BTreeSet;
 use std::net::SocketAddr;
@@ -273,7 +274,7 @@ impl Connections {
         let dialogue = &connection.dialogue;
         let [one, other] = dialogue.ends;
         self.accounts.ports.note_activity(dialogue.ends, connection.last_packet());
-        if !dialogue.is_counted() && self.others.len() < MAX_OTHERS {
+        if !dialogue.is_read() && self.others.len() < MAX_OTHERS {
             self.others.insert(dialogue.ends[dialogue.likely_server()]);
         }
         self.by_ends.remove(&(one, other));

@@ -13,6 +13,7 @@ use crate::model::Timestamp;
 use crate::net::tcp::Chunk;
 use crate::session::Output;
 use crate::session::event::Timed;
+use crate::session::feeds::soup::{Moment, Withheld};
 use crate::session::queue::Place;
 
 struct Kept {
@@ -22,6 +23,8 @@ struct Kept {
     time: Timestamp,
     origin: Origin,
     events: Vec<Timed>,
+    /// In place of events, where the stream is a feed's.
+    packets: Withheld,
 }
 
 #[derive(Default)]
@@ -59,7 +62,9 @@ impl Places {
             let (start, present) = (out.queue.len(), (out.now, out.origin));
             (out.now, out.origin) = (first.time, first.origin);
             out.mark_frame();
+            let handed = out.inbox.len();
             read(part, out);
+            out.inbox.withhold(handed, &mut first.packets);
             first.events.extend(out.queue.tail.drain(start..));
             (out.now, out.origin) = present;
             self.next += len;
@@ -94,7 +99,14 @@ impl Places {
         let end = self.next + len;
         if self.kept.back().is_none_or(|last| last.end < end) {
             let (place, time, origin) = (out.queue.hold(), out.now, out.origin);
-            self.kept.push_back(Kept { end, place, time, origin, events: Vec::new() });
+            self.kept.push_back(Kept {
+                end,
+                place,
+                time,
+                origin,
+                events: Vec::new(),
+                packets: Withheld::default(),
+            });
             out.mark_frame();
         }
     }
@@ -107,7 +119,9 @@ impl Places {
     }
 
     pub fn release_first(&mut self, out: &mut Output) {
-        if let Some(Kept { place, events, .. }) = self.kept.pop_front() {
+        if let Some(Kept { place, time, origin, events, packets, .. }) = self.kept.pop_front()
+            && !out.inbox.release(packets, Moment { time, origin, place: Some(place) })
+        {
             out.queue.release(place, events);
         }
     }

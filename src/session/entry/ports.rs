@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use foldhash::{HashMap, HashSet};
 
-use crate::model::{Config, Port, PortProtocol, Quality, Timestamp, Venue};
+use crate::model::{Config, FeedProtocol, Port, PortProtocol, Quality, Timestamp, Venue};
 use crate::net::packet::Endpoint;
 use crate::session::{Output, note};
 
@@ -26,6 +26,10 @@ pub(crate) struct PortFaults {
 pub(super) struct Ports {
     listed: HashMap<Endpoint, Port>,
     detected: HashMap<Endpoint, PortProtocol>,
+    /// The addresses of listed feeds, any of which may be a Soup server's.
+    feeds: HashMap<Endpoint, FeedProtocol>,
+    /// Orders are taken from the feed, so no order entry is read or told of.
+    is_off: bool,
     counts_unlisted: bool,
     /// The latest packet on each listed port, and on each unlisted one that carries order entry.
     activity: HashMap<Endpoint, Timestamp>,
@@ -46,11 +50,24 @@ pub(super) struct Ports {
 
 impl Ports {
     pub fn new(config: &Config) -> Self {
-        let listed = || config.order_entry.iter().map(|port| (port.address.into(), port.clone()));
+        let is_off = config.orders_from_feed;
+        let feeds = config
+            .market_data
+            .iter()
+            .flat_map(|feed| feed.addresses.iter().map(|&address| (address.into(), feed.protocol)));
+        let listed = || {
+            config
+                .order_entry
+                .iter()
+                .filter(|_| !is_off)
+                .map(|port| (port.address.into(), port.clone()))
+        };
         Self {
             listed: listed().collect(),
             detected: HashMap::default(),
-            counts_unlisted: config.count_unlisted || config.order_entry.is_empty(),
+            feeds: feeds.collect(),
+            is_off,
+            counts_unlisted: !is_off && (config.count_unlisted || config.order_entry.is_empty()),
             activity: listed().map(|(address, _)| (address, Timestamp(0))).collect(),
             yesterday: Timestamp(0),
             passed_over: HashMap::default(),
@@ -66,6 +83,14 @@ impl Ports {
         self.counts_unlisted
     }
 
+    pub fn is_off(&self) -> bool {
+        self.is_off
+    }
+
+    pub fn feed_at(&self, address: Endpoint) -> Option<FeedProtocol> {
+        self.feeds.get(&address).copied()
+    }
+
     pub fn listed(&self, address: Endpoint) -> Option<&Port> {
         self.listed.get(&address)
     }
@@ -77,6 +102,9 @@ impl Ports {
 
     /// Notes order entry that was found at an unlisted address. Returns whether it counts.
     pub fn admit(&mut self, address: Endpoint, protocol: PortProtocol, out: &mut Output) -> bool {
+        if self.is_off {
+            return false;
+        }
         if !self.counts_unlisted {
             if self.activity.len() < MAX_PORTS {
                 self.activity.insert(address, out.now);

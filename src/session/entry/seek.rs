@@ -5,6 +5,7 @@ use ordertap_protocols::soup::{ClientPacket, Frame, Framing, ServerPacket};
 use ordertap_protocols::{DecodeError, Decoded, fix, ouch42, ouch50, rash};
 
 use crate::model::PortProtocol;
+use crate::session::feeds::soup::feed_of;
 use crate::session::output::erased;
 
 /// No order entry packet is longer, so a search need keep no more.
@@ -99,6 +100,9 @@ pub(super) fn judge(wire: Wire, bytes: &[u8], protocol: Option<PortProtocol>) ->
         false => Belief::Wrong,
         true if is_login => Belief::Certain,
         true if telling && fitting(frame.payload, outbound).any(expected) => Belief::Certain,
+        true if telling && outbound && protocol.is_none() && feed_of(frame.payload).is_some() => {
+            Belief::Certain
+        }
         true => Belief::Possible(len),
     }
 }

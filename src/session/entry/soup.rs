@@ -7,6 +7,7 @@ use super::accounts::{Accounts, Login};
 use super::dialogue::{Dialogue, Role, Unframed};
 use super::{rash, seek};
 use crate::model::{PortProtocol, Quality};
+use crate::session::feeds::soup::{Item, feed_of};
 use crate::session::{Carrier, Output, Sight};
 
 /// A packet of unknown type is stepped over up to this length. A longer one could hide orders.
@@ -66,7 +67,12 @@ impl Dialogue {
         }
         match (outbound, from_server, from_client) {
             (true, Ok(ServerPacket::LoginAccepted(accepted)), _) => {
+                self.forward(from, Item::Login(accepted), out);
                 self.logged_in(accepted, accounts, out)
+            }
+            (true, Ok(ServerPacket::Heartbeat), _) => self.forward(from, Item::Heartbeat, out),
+            (true, Ok(ServerPacket::EndOfSession), _) => {
+                self.forward(from, Item::EndOfSession, out)
             }
             (false, _, Ok(ClientPacket::LoginRequest(request))) if self.account.is_none() => {
                 self.login.name = Some(request.username.trim_ascii().to_ascii_uppercase().into());
@@ -86,6 +92,7 @@ impl Dialogue {
         if let Some(account) = self.account.take() {
             accounts.release(account);
         }
+        self.opening = Some(Vec::new());
         self.login = Login {
             session: Some(accepted.session),
             time: Some(out.now),
@@ -108,6 +115,18 @@ impl Dialogue {
     ) {
         let outbound = from == server;
         let mut guess = None;
+        if self.role == Role::Unknown && sequenced {
+            match feed_of(data).filter(|_| seek::fitting(data, outbound).next().is_none()) {
+                Some(protocol) => self.subscribe(protocol, server, out),
+                None => self.keep_opening(data),
+            }
+        }
+        if self.feed_server().is_some() {
+            if sequenced {
+                self.forward(from, Item::Message(data), out);
+            }
+            return;
+        }
         if self.role == Role::Unknown {
             let mut fitting = seek::fitting(data, outbound);
             let (first, second) = (fitting.next(), fitting.next());

@@ -7,6 +7,7 @@ mod lines;
 mod pairing;
 mod recognition;
 mod records;
+pub(super) mod soup;
 
 use std::fmt;
 use std::net::SocketAddr;
@@ -100,6 +101,7 @@ pub(crate) struct Feeds {
     channels: Vec<Channel>,
     infos: Vec<FeedInfo>,
     records: Records,
+    soup: soup::Subscribers,
     counts_unlisted: bool,
     venue: Venue,
     hold: Duration,
@@ -116,6 +118,7 @@ impl Feeds {
             channels: Vec::new(),
             infos: Vec::new(),
             records: Records::default(),
+            soup: soup::Subscribers::default(),
             counts_unlisted: config.count_unlisted || config.market_data.is_empty(),
             venue: config.venue.unwrap_or(config.fallback_venue),
             hold: config.gap_hold,

@@ -48,6 +48,17 @@ impl History {
         self.prints[number as usize % REMEMBERED] = (!(number as u32), print(unit, self.skip));
     }
 
+    /// The number of a message that is among those remembered before `next`.
+    pub fn find(&self, unit: &[u8], next: u64) -> Option<u64> {
+        let print = Some(print(unit, self.skip));
+        (next.saturating_sub(REMEMBERED as u64)..next).rfind(|&number| self.get(number) == print)
+    }
+
+    /// Whether another message is remembered under that number.
+    pub fn differs(&self, number: u64, unit: &[u8]) -> bool {
+        self.get(number).is_some_and(|known| known != print(unit, self.skip))
+    }
+
     fn get(&self, number: u64) -> Option<u32> {
         let (known, print) = self.prints[number as usize % REMEMBERED];
         (known == !(number as u32)).then_some(print)

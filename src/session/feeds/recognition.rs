@@ -76,7 +76,7 @@ pub(super) fn is_ours(protocol: FeedProtocol, datagram: &Datagram<'_>, out: &Out
 }
 
 /// Whether a message has a symbol that begins with a letter, or is of a version known by name.
-fn names_a_us_symbol(protocol: FeedProtocol, message: &[u8]) -> bool {
+pub(super) fn names_a_us_symbol(protocol: FeedProtocol, message: &[u8]) -> bool {
     let mut found = false;
     content::decode(protocol, message, |decoded| match decoded {
         Ok(message) => message.fields(&mut |_, value| {

@@ -7,9 +7,10 @@ use reader::Reader;
 use super::accounts::{Accounts, Login};
 use super::lane::Session;
 use super::probation::Probation;
-use crate::model::{PortProtocol, Quality, Venue};
+use crate::model::{FeedProtocol, PortProtocol, Quality, Venue};
 use crate::net::packet::Endpoint;
 use crate::session::event::{AccountId, Event, Hearing, News};
+use crate::session::feeds::soup::Item;
 use crate::session::{Carrier, Output, Route, note};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -18,6 +19,11 @@ pub(super) enum Role {
     /// Order entry that counts. `server` is the exchange's index in `ends`.
     Counted {
         protocol: PortProtocol,
+        server: usize,
+    },
+    /// Market data over Soup.
+    Feed {
+        protocol: FeedProtocol,
         server: usize,
     },
     Ignored,
@@ -35,6 +41,8 @@ pub(super) struct Dialogue {
     /// The end that opened the connection, or else that sent the first FIX Logon.
     pub initiator: Option<usize>,
     pub probation: Probation,
+    /// The sequenced messages since the login, while they are few and it may be a feed.
+    pub opening: Option<Vec<Box<[u8]>>>,
     /// It is Soup or FIX, whatever it carries.
     pub framed: bool,
     /// It has carried application messages that are not Nasdaq's.
@@ -59,12 +67,19 @@ impl Dialogue {
         let known = |server| {
             Some(Role::Counted { protocol: accounts.ports.listed(ends[server])?.protocol, server })
         };
+        let feed =
+            |server| Some(Role::Feed { protocol: accounts.ports.feed_at(ends[server])?, server });
         Self {
             ends,
-            role: known(1).or_else(|| known(0)).unwrap_or(Role::Unknown),
+            role: known(1)
+                .or_else(|| known(0))
+                .or_else(|| feed(1))
+                .or_else(|| feed(0))
+                .unwrap_or(Role::Unknown),
             account: None,
             login: Login::default(),
             initiator: None,
+            opening: None,
             probation: Probation::default(),
             lookalike: None,
             missed: [false; 2],
@@ -87,23 +102,30 @@ impl Dialogue {
         matches!(self.role, Role::Counted { .. })
     }
 
-    /// Whether there is no more to find out about what it carries.
-    pub fn is_known(&self) -> bool {
-        self.role != Role::Unknown
-    }
-
     /// The index in `ends` of the end that was called, or failing that of the lower port.
     pub fn likely_server(&self) -> usize {
         let by_port = usize::from(self.ends[1].port() <= self.ends[0].port());
         self.client().or(self.initiator).map_or(by_port, |client| 1 - client)
     }
 
+    /// Whether it is order entry that counts, or a feed.
+    pub fn is_read(&self) -> bool {
+        self.is_counted() || self.feed_server().is_some()
+    }
+
+    pub fn feed_server(&self) -> Option<usize> {
+        match self.role {
+            Role::Feed { server, .. } => Some(server),
+            _ => None,
+        }
+    }
+
     pub fn is_in_use(&self) -> bool {
-        self.account.is_some()
+        self.account.is_some() || self.feed_server().is_some()
     }
 
     pub fn is_understood(&self) -> bool {
-        self.framed || self.is_counted()
+        self.framed || self.is_read()
     }
 
     /// The member's index in `ends`.
@@ -232,6 +254,11 @@ impl Dialogue {
     /// acknowledgements show bytes from the other, of which none was captured.
     pub fn finish(&mut self, unheard: bool, accounts: &mut Accounts, out: &mut Output) {
         let has_remnant = self.read_to_end(accounts, out);
+        if let Some(server) = self.feed_server() {
+            return self.forward(server, Item::Closed, out);
+        } else if accounts.ports.is_off() {
+            return;
+        }
         let [one, other] = self.ends;
         let matters = self.login.has_orders || (self.is_counted() && (unheard || has_remnant));
         if matters && self.seen != [true; 2] {

@@ -7,6 +7,7 @@ use crate::session::entry::accounts::Accounts;
 use crate::session::entry::lane::{Lane, lane_for};
 use crate::session::entry::seek::{self, Found, Nesting, Wire};
 use crate::session::event::{Event, News};
+use crate::session::feeds::soup::Item;
 use crate::session::{Carrier, Output, Sight, note};
 
 /// Bytes of an unknown connection searched for order entry before it is left alone.
@@ -100,6 +101,7 @@ impl Dialogue {
             Chunk::Early(_) => self.count(Quality::TcpSegmentsReordered, 1, out),
             Chunk::Restart => {
                 self.readers[from] = Reader::default();
+                self.forward(from, Item::Closed, out);
                 self.login.read_again(self.account.map(|id| &accounts.list[id.index()]));
                 if let Some(id) = self.account.filter(|_| self.client() != Some(from)) {
                     out.push(Event::Account(id, News::Restart));
@@ -115,6 +117,7 @@ impl Dialogue {
         self.unframe(from, Cause::Loss, accounts);
         self.readers[from].cause = Cause::Loss;
         self.miss(from, out);
+        self.forward(from, Item::Loss, out);
         self.tell_hearing(accounts, out);
         let Role::Counted { protocol, server } = self.role else {
             return self.count(Quality::TcpBytesLost, count, out);
@@ -153,6 +156,7 @@ impl Dialogue {
         let (cause, skipped) = (reader.cause, reader.skipped);
         let partial = match self.role {
             _ if len == 0 => return,
+            Role::Feed { .. } => return,
             Role::Counted { protocol, .. } => seek::longest_message(protocol),
             _ if !self.framed && (cause == Cause::Opened || skipped > MAX_SEARCH) => {
                 return self.role = Role::Ignored;
@@ -279,6 +283,7 @@ impl Dialogue {
                 Ok(Some(len)) => bytes = &bytes[len..],
                 Ok(None) => break,
                 Err(Unframed) => {
+                    self.forward(from, Item::Loss, out);
                     self.unframe(from, Cause::Garbage, accounts);
                     self.skip(from, 1, out);
                     bytes = &bytes[1..];

@@ -101,7 +101,7 @@ impl Channel {
         for (number, filled) in fills.into_iter().chain([(numbers.end, Vec::new())]) {
             let lost = number - next;
             if lost > 0 && initial && next == numbers.start {
-                events.extend(self.joined_late(number, opened, out));
+                events.extend(self.joined_late(Some(number), opened, out));
             } else if lost > 0 {
                 let last = number - 1;
                 self.health.lose(lost, out.now);
@@ -123,7 +123,7 @@ impl Channel {
     /// The events for a channel whose first message, at that time, had that `number`.
     pub(super) fn joined_late(
         &mut self,
-        number: u64,
+        number: Option<u64>,
         time: Timestamp,
         out: &mut Output,
     ) -> Vec<Timed> {
@@ -132,8 +132,9 @@ impl Channel {
         if !feed.has_books() {
             return vec![event(Upset::JoinedLate)];
         }
+        let at = number.map_or("after its login".into(), |number| format!("at message {number}"));
         let note = format_args!(
-            "{feed} was joined at message {number}, so its books lack earlier orders. Add the capture of the start of its day"
+            "{feed} was joined {at}, so its books lack earlier orders. Add the capture of the start of its day"
         );
         out.oddities.note(Quality::BooksJoinedLate, 1, note);
         vec![event(Upset::Gap)]

@@ -4,6 +4,7 @@
 
 mod gaps;
 mod sessions;
+mod soup;
 mod stamps;
 
 use std::collections::VecDeque;
@@ -85,6 +86,8 @@ pub(super) struct Channel {
     /// When its numbers last began again under the same session name.
     restarted: Option<Timestamp>,
     proof: Proof,
+    /// Its numbers are the tap's own, since a Soup line was joined or has lost bytes.
+    is_renumbered: bool,
     /// `Output::order_messages` and the time, when later stages were last told that it runs.
     told: (u32, Timestamp),
 }
@@ -102,6 +105,7 @@ impl Channel {
             idle_since: None,
             stamps: Stamps::default(),
             restarted: None,
+            is_renumbered: false,
             told: (0, Timestamp(0)),
             history,
             previous: None,
@@ -121,7 +125,7 @@ impl Channel {
     pub fn prove(&mut self, out: &mut Output) {
         if std::mem::replace(&mut self.proof, Proof::Given) == (Proof::Wanting { missed: true }) {
             let number = self.position.map_or(0, |(_, next)| next);
-            let events = self.joined_late(number, out.now, out);
+            let events = self.joined_late(Some(number), out.now, out);
             out.queue.tail.extend(events);
         }
     }

@@ -96,7 +96,7 @@ impl Channel {
 
     /// Whether a datagram with numbers that were used already is the start of a new numbering,
     /// and not a copy.
-    fn starts_again(&self, datagram: &Datagram<'_>, out: &Output) -> bool {
+    pub fn starts_again(&self, datagram: &Datagram<'_>, out: &Output) -> bool {
         if datagram.kind != Kind::Data {
             return false;
         }
@@ -118,6 +118,11 @@ impl Channel {
     }
 
     fn begin_session(&mut self, datagram: &Datagram<'_>, out: &mut Output) {
+        self.stamps.begin_session(self.info.protocol, datagram, out);
+        self.announce_session(out);
+    }
+
+    pub(super) fn announce_session(&mut self, out: &mut Output) {
         let (health, feed) = (&self.health, &self.info);
         if self.is_ours() && health.messages > 0 && health.last_message.day() == out.now.day() {
             note!(
@@ -127,7 +132,6 @@ impl Channel {
                 "{feed} begins a new session, and its prices start empty"
             );
         }
-        self.stamps.begin_session(self.info.protocol, datagram, out);
         self.upset(Upset::NewSession, out);
     }
 

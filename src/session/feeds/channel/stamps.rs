@@ -117,6 +117,10 @@ impl Stamps {
         }
     }
 
+    pub fn opens_with(&self, message: &[u8]) -> bool {
+        self.opening == Some(print(message, 0))
+    }
+
     pub fn is_before_session(
         &self,
         protocol: FeedProtocol,
