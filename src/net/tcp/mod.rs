@@ -4,6 +4,7 @@
 //! were never captured are reported at their exact size. Where segments overlap, the bytes that
 //! were captured first stand.
 
+mod held;
 #[cfg(test)]
 mod tests;
 
@@ -11,11 +12,12 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::time::Duration;
 
+use held::Held;
+
 use crate::model::Timestamp;
 
-/// Bytes held behind a hole in one direction, each segment weighing at least `SEGMENT_WEIGHT`.
+/// Bytes held behind a hole in one direction, by `Held::weight`.
 const MAX_HELD: usize = 16 << 20;
-const SEGMENT_WEIGHT: usize = 64;
 
 /// How long a hole may wait for a retransmission.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -45,18 +47,6 @@ pub(crate) enum Chunk<'a> {
     Early(u64),
     /// The stream began earlier than it seemed. All of it is delivered again.
     Restart,
-}
-
-struct Held {
-    bytes: Vec<u8>,
-    /// Bytes after these that the snap length cut off.
-    missing: u32,
-}
-
-impl Held {
-    fn weight(&self) -> usize {
-        self.bytes.len().max(SEGMENT_WEIGHT)
-    }
 }
 
 #[derive(Default)]
@@ -324,48 +314,11 @@ impl Stream {
         let Some(opening) = &mut self.opening else { return };
         let start = self.next - opening.len() as u64;
         if at < start && start - at <= MAX_OPENING as u64 {
-            let bytes = std::mem::take(opening);
-            self.held_weight += bytes.len().max(SEGMENT_WEIGHT);
-            self.held.insert(start, Held { bytes, missing: 0 });
+            let held = Held { bytes: std::mem::take(opening), missing: 0 };
+            self.held_weight += held.weight();
+            self.held.insert(start, held);
             (self.start, self.next) = (at, at);
             deliver(Chunk::Restart);
-        }
-    }
-
-    /// Keeps the parts of a segment that are not held already, and compares the others.
-    fn hold(&mut self, at: u64, bytes: &[u8], missing: u32, deliver: &mut impl FnMut(Chunk<'_>)) {
-        let end = at + bytes.len() as u64;
-        let part =
-            |range: Range<u64>| &bytes[(range.start - at) as usize..(range.end - at) as usize];
-        let first = self.held.range(..=at).next_back().map_or(at, |(&first, _)| first);
-        let (mut new, mut done, mut repeated, mut conflicting) = (Vec::new(), at, 0, 0);
-        for (&start, held) in self.held.range(first..end) {
-            let both = start.max(at)..end.min(start + held.bytes.len() as u64);
-            if !both.is_empty() {
-                let copies =
-                    held.bytes[(both.start - start) as usize..].iter().zip(part(both.clone()));
-                conflicting += copies.filter(|(first, second)| first != second).count() as u64;
-                repeated += both.end - both.start;
-                new.extend((done < both.start).then_some((done..both.start, 0)));
-                done = both.end;
-            }
-        }
-        if done < end || (missing > 0 && !self.held.contains_key(&end)) {
-            new.push((done..end, missing));
-        }
-        if repeated > 0 {
-            deliver(Chunk::Repeated(repeated));
-        }
-        if conflicting > 0 {
-            deliver(Chunk::Conflicting(conflicting));
-        }
-        if at > self.next && !new.is_empty() {
-            deliver(Chunk::Early(end + u64::from(missing) - self.next));
-        }
-        for (range, missing) in new {
-            let held = Held { bytes: part(range.clone()).to_vec(), missing };
-            self.held_weight += held.weight();
-            self.held_weight -= self.held.insert(range.start, held).map_or(0, |cut| cut.weight());
         }
     }
 
@@ -387,14 +340,6 @@ impl Stream {
             deliver(Chunk::Lost(position - self.next));
             self.next = position;
             self.opening = None;
-        }
-    }
-
-    fn deliver_held(&mut self, deliver: &mut impl FnMut(Chunk<'_>)) {
-        while let Some(entry) = self.held.first_entry().filter(|entry| *entry.key() <= self.next) {
-            let (at, held) = entry.remove_entry();
-            self.held_weight -= held.weight();
-            self.accept(at, &held.bytes, held.missing, deliver);
         }
     }
 
