@@ -5,6 +5,7 @@ mod postgres;
 
 use std::fs;
 use std::io::Write;
+use std::os::unix::fs::PermissionsExt;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
@@ -112,6 +113,41 @@ fn nothing_is_billed_twice_on_postgres() {
     std::fs::write(&passfile, "*:*:*:*:wrong").unwrap();
     says(runs.assert().code(1), &["authentication failed"]);
     runs.env("PGPASSWORD", postgres::PASSWORD).assert().success();
+}
+
+/// How often a command that succeeds says `words` on standard error.
+fn times_said(command: &mut Command, words: &str) -> usize {
+    let assert = command.assert().success();
+    str::from_utf8(&assert.get_output().stderr).unwrap().matches(words).count()
+}
+
+#[test]
+#[ignore = "needs PostgreSQL and openssl"]
+fn falling_back_to_plain_text_is_said_once() {
+    let cluster = postgres::Cluster::new();
+    let desk = Desk { ledger: cluster.url(), ..Desk::new() };
+    let warnings = || times_said(&mut desk.store("tuesday/capture.pcap"), "is in plain text");
+    assert_eq!(warnings(), 0, "the server offers no TLS");
+    cluster.restart_with_a_version_1_certificate("rsa:2048", "");
+    assert_eq!(warnings(), 0, "TLS works");
+    let no_cipher_in_common = "ssl_max_protocol_version = 'TLSv1.2'\nssl_ciphers = 'AES128-SHA'";
+    cluster.restart_with_a_version_1_certificate("rsa:2048", no_cipher_in_common);
+    assert_eq!(warnings(), 1);
+    let mut required = desk.store("tuesday/capture.pcap");
+    says(required.env("PGSSLMODE", "require").assert().code(1), &["TLS handshake"]);
+}
+
+#[test]
+fn a_ledger_that_all_can_read_is_warned_of_once_and_left_so() {
+    let desk = Desk::new();
+    let warnings = || times_said(&mut desk.store("tuesday/capture.pcap"), "readable by all");
+    assert_eq!(warnings(), 0);
+    let path = desk.dir.path().join("june.db");
+    for (mode, expected) in [(0o640, 0), (0o644, 1)] {
+        fs::set_permissions(&path, PermissionsExt::from_mode(mode)).unwrap();
+        assert_eq!(warnings(), expected);
+        assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, mode);
+    }
 }
 
 #[test]

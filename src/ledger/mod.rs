@@ -15,6 +15,7 @@ mod live;
 mod location;
 mod overlap;
 mod postgres;
+mod private;
 mod read;
 mod record;
 mod replace;
@@ -24,6 +25,7 @@ mod sql;
 mod sqlite;
 #[cfg(test)]
 mod tests;
+mod warning;
 
 use std::time::Duration;
 

@@ -10,6 +10,7 @@ use rusqlite::types::ValueRef;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use super::error::Fault;
+use super::private;
 use super::sql::{Access, Contents, Intent, Param, Row, Sql, Value};
 
 const APPLICATION_ID: i64 = i32::from_be_bytes(*b"OTAP") as i64;
@@ -27,7 +28,7 @@ impl Sqlite {
     pub fn connect(path: &Path, intent: Intent, patience: Duration) -> Result<Self, Fault> {
         // SQLite gives `:memory:` and `file:` a meaning, but not in an absolute path.
         let path = std::path::absolute(path)?;
-        let mut flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         match fs::metadata(&path) {
             Ok(found) if found.is_dir() => return Err(Fault::Foreign("it is a folder".into())),
             // SQLite would take a file of one byte for an empty one, and write over it.
@@ -40,7 +41,8 @@ impl Sqlite {
                 if intent == Intent::Probe {
                     return Err(Fault::Missing);
                 }
-                flags |= OpenFlags::SQLITE_OPEN_CREATE;
+                // SQLite would let all read it. It gives its -wal, -shm and -journal files this mode.
+                private::file().open(&path)?;
             }
         }
         let mut connection = Connection::open_with_flags(&path, flags)?;
@@ -158,6 +160,7 @@ impl Sql for Sqlite {
     }
 
     fn prepare_to_write(&mut self) -> Result<(), Fault> {
+        private::warn_if_readable_by_all("ledger", &self.path);
         // A change of journal mode does not wait for a lock by itself.
         let began = Instant::now();
         loop {
@@ -179,7 +182,8 @@ impl Sql for Sqlite {
     fn hold(&mut self, token: i64) -> Result<(), Fault> {
         self.sweep()?;
         let path = self.lock_path(token);
-        let file = File::create(&path)?;
+        let file = private::file().open(&path)?;
+        private::share_like(&file, &self.path);
         file.lock()?;
         self.held = Some((path, file));
         Ok(())

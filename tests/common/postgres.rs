@@ -24,15 +24,30 @@ pub struct Cluster {
 impl Cluster {
     /// A running cluster whose database `postgres` is empty.
     pub fn new() -> Self {
+        Self::start_from(|cluster| {
+            fs::write(cluster.dir().join("password"), PASSWORD).unwrap();
+            let options =
+                "-D data -U tap --pwfile password -A scram-sha-256 -E UTF8 --no-locale -N";
+            run(cluster.program("initdb").args(options.split(' ')));
+        })
+    }
+
+    /// A running standby of this cluster.
+    pub fn standby(&self) -> Self {
+        Self::start_from(|standby| {
+            let options = "-D data --write-recovery-conf --checkpoint fast --no-sync -d";
+            run(standby.program("pg_basebackup").args(options.split(' ')).arg(self.url()));
+        })
+    }
+
+    fn start_from(make_data: impl FnOnce(&Self)) -> Self {
         let dir = TempDir::new().unwrap();
         if dir.path().metadata().unwrap().uid() == 0 {
             std::os::unix::fs::chown(dir.path(), Some(NOBODY), Some(NOBODY)).unwrap();
         }
         let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
         let cluster = Self { dir, port };
-        fs::write(cluster.dir().join("password"), PASSWORD).unwrap();
-        let options = "-D data -U tap --pwfile password -A scram-sha-256 -E UTF8 --no-locale -N";
-        run(cluster.program("initdb").args(options.split(' ')));
+        make_data(&cluster);
         // Stopping the server never loses what the kernel already has, so syncing only costs time.
         cluster.configure(&format!(
             "port = {port}\nlisten_addresses = '127.0.0.1'\nunix_socket_directories = ''\nfsync = off"
@@ -54,6 +69,22 @@ impl Cluster {
     pub fn configure(&self, lines: &str) {
         let path = self.dir().join("data/postgresql.conf");
         writeln!(fs::File::options().append(true).open(path).unwrap(), "{lines}").unwrap();
+    }
+
+    /// Starts it again with TLS and these settings, and `server.crt` of X.509 version 1, whose key
+    /// is of this kind and whose issuer is `ca.crt`.
+    pub fn restart_with_a_version_1_certificate(&self, key: &str, settings: &str) {
+        for arguments in [
+            "req -x509 -newkey ed25519 -nodes -subj /CN=ca -keyout ca.key -out ca.crt",
+            &format!("req -newkey {key} -nodes -subj /CN=localhost -keyout server.key -out csr"),
+            "x509 -req -in csr -CA ca.crt -CAkey ca.key -out server.crt",
+        ] {
+            run(self.command("openssl").args(arguments.split(' ')));
+        }
+        self.stop();
+        self.configure("ssl = on\nssl_cert_file = '../server.crt'\nssl_key_file = '../server.key'");
+        self.configure(settings);
+        self.start();
     }
 
     pub fn start(&self) {

@@ -13,6 +13,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::batch::Batch;
 use crate::ledger::error::Fault;
+use crate::ledger::private;
 use crate::model::Timestamp;
 
 /// Eleven days of commits. Past it, increments merge in memory.
@@ -38,10 +39,10 @@ impl Spool {
     pub fn open(spool_dir: &Path, tap: &str) -> Result<Self, Fault> {
         let folder = spool_dir.join(format!("tap-{}", utf8_percent_encode(tap, NON_ALPHANUMERIC)));
         let failed = |error| unusable(&folder, &error);
-        fs::create_dir_all(&folder).map_err(failed)?;
-        let mut options = File::options();
-        let options = options.read(true).append(true).create(true);
-        let mut lock = options.open(folder.join("lock")).map_err(failed)?;
+        private::create_folder(&folder).map_err(failed)?;
+        private::warn_if_readable_by_all("spool", &folder);
+        let lock = private::file().read(true).append(true).open(folder.join("lock"));
+        let mut lock = lock.map_err(failed)?;
         lock.try_lock().map_err(|error| match error {
             TryLockError::Error(error) => failed(error),
             TryLockError::WouldBlock => Fault::Refused(format!(
@@ -83,7 +84,7 @@ impl Spool {
         let entry = Entry { place: self.next_place, since, bytes: bytes.len() as u64 };
         let partial = self.folder.join("partial");
         let write = || {
-            let mut file = File::create(&partial)?;
+            let mut file = private::file().truncate(true).open(&partial)?;
             file.write_all(&bytes)?;
             file.sync_all()?;
             fs::rename(&partial, self.path(entry))?;

@@ -2,6 +2,7 @@
 //! is alive by holding another. Every call has a deadline on our side, so a frozen server cannot
 //! hang the caller. The calls block, and must not be made from an async task.
 
+mod connect;
 mod passfile;
 mod tls;
 mod url;
@@ -19,12 +20,14 @@ use tokio_postgres::{Client, Error};
 
 use super::error::Fault;
 use super::sql::{Access, Contents, Intent, Param, Row, Sql, Value};
+use connect::Session;
 pub(super) use url::Url;
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const GOODBYE_TIMEOUT: Duration = Duration::from_millis(200);
 const NO_PASSWORD: &str =
     "the server wants a password; set PGPASSWORD, or list it in a ~/.pgpass that only you can read";
+const VERSION_1: &str = "the server's certificate is of X.509 version 1, whose issuer and name cannot \
+                         be checked; issue one with a subjectAltName";
 
 /// The server gives up on a silent client after about 25 s, which frees a dead host's locks. A
 /// commit that it acknowledges is on its disk, since the tap then forgets the batch.
@@ -52,11 +55,14 @@ pub(super) struct Postgres {
 struct Background(Option<Runtime>);
 
 impl Background {
-    fn within<T>(&self, limit: Duration, work: impl Future<Output = T>) -> Result<T, Fault> {
-        let runtime = self.0.as_ref().expect("it is taken only on drop");
-        let outcome = runtime.block_on(async { timeout(limit, work).await });
-        outcome.map_err(|_| Fault::Unreachable(format!("it was silent for {} s", limit.as_secs())))
+    fn block_on<T>(&self, work: impl Future<Output = T>) -> T {
+        self.0.as_ref().expect("it is taken only on drop").block_on(work)
     }
+}
+
+async fn within<T>(limit: Duration, work: impl Future<Output = T>) -> Result<T, Fault> {
+    let silent = |_| Fault::Unreachable(format!("it was silent for {} s", limit.as_secs()));
+    timeout(limit, work).await.map_err(silent)
 }
 
 impl Drop for Background {
@@ -71,28 +77,7 @@ impl Postgres {
     pub fn connect(url: &Url, intent: Intent, patience: Duration) -> Result<Self, Fault> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let runtime = Background(Some(runtime));
-        let connector = url.tls.connector()?;
-        let mut config = url.config.clone();
-        // It is read for each connection, so that a running tap follows a change of password.
-        if let (None, Some(path)) = (config.get_password(), &url.passfile)
-            && let Some(password) = passfile::password(path, &config)
-        {
-            config.password(password);
-        }
-        let per_host = config.get_connect_timeout().copied().unwrap_or(CONNECT_TIMEOUT);
-        let limit = per_host.saturating_mul(config.get_hosts().len() as u32);
-        config.connect_timeout(per_host);
-        let attempts = async {
-            let mut first_fault = None;
-            for &mode in url.tls.attempts() {
-                match config.ssl_mode(mode).connect(connector.clone()).await {
-                    Ok((client, connection)) => return Ok((client, tokio::spawn(connection))),
-                    Err(error) => first_fault.get_or_insert(Fault::from(error)),
-                };
-            }
-            Err(first_fault.expect("every mode has an attempt"))
-        };
-        let (client, connection) = runtime.within(limit, attempts)??;
+        let Session { client, connection } = runtime.block_on(connect::connect(url))?;
 
         let deadline = 2 * patience + Duration::from_secs(1);
         let mut postgres = Self { client: Some(client), connection, runtime, deadline };
@@ -117,7 +102,7 @@ impl Postgres {
     fn call<T>(&mut self, work: impl AsyncFnOnce(&Client) -> Result<T, Error>) -> Result<T, Fault> {
         let given_up = || Fault::Unreachable("the connection was given up".into());
         let client = self.client.take().ok_or_else(given_up)?;
-        let outcome = self.runtime.within(self.deadline, work(&client))?;
+        let outcome = self.runtime.block_on(within(self.deadline, work(&client)))?;
         self.client = Some(client);
         Ok(outcome?)
     }
@@ -127,7 +112,7 @@ impl Drop for Postgres {
     fn drop(&mut self) {
         // Without a goodbye the server logs a broken connection, which is all that is at stake.
         self.client = None;
-        let _ = self.runtime.within(GOODBYE_TIMEOUT, &mut self.connection);
+        let _ = self.runtime.block_on(within(GOODBYE_TIMEOUT, &mut self.connection));
     }
 }
 
@@ -214,10 +199,14 @@ impl From<Error> for Fault {
             // A certificate that fails its check comes as an I/O error of invalid data.
             let io = cause.and_then(|cause| cause.downcast_ref::<io::Error>());
             let broken = io.is_some_and(|io| io.kind() != io::ErrorKind::InvalidData);
-            return match (broken || error.is_closed(), text.contains("password missing")) {
-                (true, _) => Self::Unreachable(text),
-                (_, true) => Self::Other(NO_PASSWORD.into()),
-                _ => Self::Other(text),
+            return if broken || error.is_closed() {
+                Self::Unreachable(text)
+            } else if text.contains("password missing") {
+                Self::Other(NO_PASSWORD.into())
+            } else if text.contains("UnsupportedCertVersion") {
+                Self::Other(VERSION_1.into())
+            } else {
+                Self::Other(text)
             };
         };
         let text = refusal.message().replace(char::is_control, " ");

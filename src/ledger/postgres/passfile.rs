@@ -13,21 +13,15 @@ pub(super) const DEFAULT_SOCKET_FOLDER: &str = "/var/run/postgresql";
 const DEFAULT_PORT: u16 = 5432;
 const MAX_BYTES: u64 = 1 << 20;
 
-/// The password that the file at `path` lists for the connection.
-///
-/// One password goes to whichever host answers, so there is none unless every host has the same.
+/// The password that the file at `path` lists for a connection to one host.
 pub(super) fn password(path: &Path, config: &Config) -> Option<Vec<u8>> {
     let text = read(path)?;
     let login = std::env::var("USER").unwrap_or_default();
     let user = config.get_user().unwrap_or(&login);
-    let (database, ports) = (config.get_dbname().unwrap_or(user), config.get_ports());
-    let mut passwords = config.get_hosts().iter().enumerate().map(|(at, host)| {
-        let port = ports.get(at).or(ports.first()).unwrap_or(&DEFAULT_PORT).to_string();
-        let wanted = [name(host), &port, database, user];
-        text.split(|&byte| byte == b'\n').find_map(|line| listed(line, wanted))
-    });
-    let first = passwords.next()?;
-    passwords.all(|other| other == first).then_some(first)?
+    let (host, port) = host_and_port(config);
+    let host = if host == DEFAULT_SOCKET_FOLDER { "localhost" } else { host };
+    let wanted = [host, &port.to_string(), config.get_dbname().unwrap_or(user), user];
+    text.split(|&byte| byte == b'\n').find_map(|line| listed(line, wanted))
 }
 
 /// As in libpq, a file that others can read or write is not used.
@@ -42,14 +36,13 @@ fn read(path: &Path) -> Option<Vec<u8>> {
     Some(text)
 }
 
-fn name(host: &Host) -> &str {
-    match host {
+pub(super) fn host_and_port(config: &Config) -> (&str, u16) {
+    let host = match &config.get_hosts()[0] {
         Host::Tcp(name) => name,
         #[cfg(unix)]
-        Host::Unix(folder) if folder == Path::new(DEFAULT_SOCKET_FOLDER) => "localhost",
-        #[cfg(unix)]
         Host::Unix(folder) => folder.to_str().unwrap_or_default(),
-    }
+    };
+    (host, config.get_ports().first().copied().unwrap_or(DEFAULT_PORT))
 }
 
 /// The password on a line whose first four fields fit. No host starts with a comment's `#`.
@@ -106,9 +99,7 @@ mod tests {
             ("host=db user=clerk", Some("own")),
             ("host=::1 user=tap", Some("six")),
             ("host=/var/run/postgresql user=tap", Some("socket")),
-            ("host=db,standby port=5432,7 dbname=fees user=tap", Some("first")),
-            ("host=db,standby port=6 dbname=fees user=tap", None),
-            ("host=db,elsewhere dbname=fees user=tap", None),
+            ("host=standby port=7 dbname=fees user=tap", Some("first")),
             ("host=elsewhere dbname=fees user=tap", None),
             ("host=db dbname=fees user=clerk", None),
         ] {

@@ -4,14 +4,20 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
-use rustls::crypto::{self, WebPkiSupportedAlgorithms};
+use rustls::client::{
+    WebPkiServerVerifier, verify_server_cert_signed_by_trust_anchor, verify_server_name,
+};
+use rustls::crypto::{self, CryptoProvider, WebPkiSupportedAlgorithms};
 use rustls::pki_types::pem::{self, PemObject};
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::pki_types::{
+    CertificateDer, PrivateKeyDer, ServerName, SubjectPublicKeyInfoDer, UnixTime,
+};
 use rustls::server::ParsedCertificate;
-use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
-use tokio_postgres::config::SslMode;
+use rustls::{
+    CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme,
+};
 use tokio_postgres_rustls::MakeRustlsConnect;
+use webpki::RawPublicKeyEntity;
 
 use crate::ledger::error::Fault;
 use crate::model::named_enum;
@@ -28,6 +34,28 @@ named_enum! {
     }
 }
 
+/// The `sslrootcert` that means the system's roots.
+const SYSTEM: &str = "system";
+
+impl Mode {
+    /// The mode that `sslmode` and `sslrootcert` give. An error does not quote them.
+    pub(super) fn choose(given: Option<&str>, roots: Option<&Path>) -> Result<Self, String> {
+        let given = given.map(str::parse::<Self>).transpose();
+        let given = given.map_err(|error| format!("sslmode must be {}", error.expected))?;
+        if roots != Some(Path::new(SYSTEM)) {
+            return Ok(given.unwrap_or(Self::Prefer));
+        }
+        match given {
+            None | Some(Self::VerifyFull) => Ok(Self::VerifyFull),
+            Some(weak) => Err(format!(
+                "sslmode {weak} is too weak for sslrootcert=system, since anyone can get a \
+                 certificate from a public authority; use verify-full (PGSSLMODE and \
+                 PGSSLROOTCERT set these too)"
+            )),
+        }
+    }
+}
+
 #[derive(Clone)]
 pub(super) struct Tls {
     pub mode: Mode,
@@ -38,21 +66,11 @@ pub(super) struct Tls {
 }
 
 impl Tls {
-    /// The ways to connect, in the order to try them.
-    pub fn attempts(&self) -> &'static [SslMode] {
-        match self.mode {
-            Mode::Disable => &[SslMode::Disable],
-            Mode::Allow => &[SslMode::Disable, SslMode::Require],
-            Mode::Prefer => &[SslMode::Prefer, SslMode::Disable],
-            Mode::Require | Mode::VerifyCa | Mode::VerifyFull => &[SslMode::Require],
-        }
-    }
-
     pub fn connector(&self) -> Result<MakeRustlsConnect, Fault> {
         #[expect(deprecated, reason = "only for its lack of post-quantum key exchange")]
         let provider = Arc::new(crypto::ring::default_provider());
         let algorithms = provider.signature_verification_algorithms;
-        let verifier = Arc::new(Verifier { trust: self.trust()?, algorithms });
+        let verifier = Arc::new(Verifier { trust: self.trust(&provider)?, algorithms });
         let failed = |error| Fault::Other(format!("TLS cannot be set up: {error}"));
         let builder = ClientConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions()
@@ -69,24 +87,33 @@ impl Tls {
         }))
     }
 
-    fn trust(&self) -> Result<Option<Trust>, Fault> {
+    fn trust(&self, provider: &Arc<CryptoProvider>) -> Result<Option<Trust>, Fault> {
         let in_home = || {
             let path = std::env::home_dir()?.join(".postgresql/root.crt");
             path.exists().then_some(path)
         };
-        let (certificates, check_name) = match (self.mode, self.roots.clone().or_else(in_home)) {
+        let (certificates, mode) = match (self.mode, self.roots.clone().or_else(in_home)) {
             (Mode::Disable | Mode::Allow | Mode::Prefer, _) | (Mode::Require, None) => {
                 return Ok(None);
             }
-            (mode, Some(path)) if path != Path::new("system") => {
-                (certificates(&path)?, mode == Mode::VerifyFull)
-            }
+            (mode, Some(path)) if path != Path::new(SYSTEM) => (certificates(&path)?, mode),
             // Anyone can get a certificate from a public authority, so only the name proves much.
-            _ => (rustls_native_certs::load_native_certs().certs, true),
+            _ => (rustls_native_certs::load_native_certs().certs, Mode::VerifyFull),
         };
         let mut roots = RootCertStore::empty();
         roots.add_parsable_certificates(certificates.iter().cloned());
-        Ok(Some(Trust { certificates, roots, check_name }))
+        let check = if mode == Mode::VerifyFull {
+            let verifier =
+                WebPkiServerVerifier::builder_with_provider(roots.into(), provider.clone()).build();
+            Check::ChainAndName(verifier.map_err(|_| {
+                Fault::Other(
+                    "there is no root certificate; name a file of them in sslrootcert".into(),
+                )
+            })?)
+        } else {
+            Check::Chain(roots)
+        };
+        Ok(Some(Trust { certificates, check }))
     }
 }
 
@@ -104,8 +131,13 @@ fn unreadable(path: &Path, error: &pem::Error) -> Fault {
 #[derive(Debug)]
 struct Trust {
     certificates: Vec<CertificateDer<'static>>,
-    roots: RootCertStore,
-    check_name: bool,
+    check: Check,
+}
+
+#[derive(Debug)]
+enum Check {
+    Chain(RootCertStore),
+    ChainAndName(Arc<WebPkiServerVerifier>),
 }
 
 #[derive(Debug)]
@@ -121,18 +153,30 @@ impl ServerCertVerifier for Verifier {
         presented: &CertificateDer<'_>,
         intermediates: &[CertificateDer<'_>],
         name: &ServerName<'_>,
-        _ocsp: &[u8],
+        ocsp: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, rustls::Error> {
-        if let Some(Trust { certificates, roots, check_name }) = &self.trust {
-            let parsed = ParsedCertificate::try_from(presented)?;
-            // A self-signed certificate that is itself the root has no chain to check.
-            if !certificates.contains(presented) {
+        let Some(Trust { certificates, check }) = &self.trust else {
+            return Ok(ServerCertVerified::assertion());
+        };
+        let parsed = || ParsedCertificate::try_from(presented);
+        // A self-signed certificate that is itself the root has no chain to check.
+        let is_root = certificates.contains(presented);
+        match check {
+            Check::Chain(_) if is_root => {}
+            Check::ChainAndName(_) if is_root => verify_server_name(&parsed()?, name)?,
+            Check::Chain(roots) => {
                 let all = self.algorithms.all;
-                verify_server_cert_signed_by_trust_anchor(&parsed, roots, intermediates, now, all)?;
+                verify_server_cert_signed_by_trust_anchor(
+                    &parsed()?,
+                    roots,
+                    intermediates,
+                    now,
+                    all,
+                )?;
             }
-            if *check_name {
-                verify_server_name(&parsed, name)?;
+            Check::ChainAndName(verifier) => {
+                return verifier.verify_server_cert(presented, intermediates, name, ocsp, now);
             }
         }
         Ok(ServerCertVerified::assertion())
@@ -142,21 +186,43 @@ impl ServerCertVerifier for Verifier {
         &self,
         message: &[u8],
         certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
+        signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        crypto::verify_tls12_signature(message, certificate, signature, &self.algorithms)
+        if ParsedCertificate::try_from(certificate).is_ok() {
+            return crypto::verify_tls12_signature(message, certificate, signed, &self.algorithms);
+        }
+        // For TLS 1.2, rustls has no such check against a bare key.
+        let key = public_key(certificate)?;
+        let key = RawPublicKeyEntity::try_from(&key).map_err(|_| CertificateError::BadEncoding)?;
+        let schemes = self.algorithms.mapping.iter().filter(|(scheme, _)| *scheme == signed.scheme);
+        (schemes.flat_map(|(_, algorithms)| *algorithms))
+            .any(|&algorithm| key.verify_signature(algorithm, message, signed.signature()).is_ok())
+            .then(HandshakeSignatureValid::assertion)
+            .ok_or(CertificateError::BadSignature.into())
     }
 
     fn verify_tls13_signature(
         &self,
         message: &[u8],
         certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
+        signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        crypto::verify_tls13_signature(message, certificate, signature, &self.algorithms)
+        let key = public_key(certificate)?;
+        crypto::verify_tls13_signature_with_raw_key(message, &key, signed, &self.algorithms)
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
         self.algorithms.supported_schemes()
     }
+}
+
+/// The key of a certificate of any X.509 version; webpki reads version 1 only as a trust anchor.
+///
+/// The server must prove that it holds this key even where the certificate is not checked, because
+/// SCRAM's channel binding rests on that.
+fn public_key(
+    certificate: &CertificateDer<'_>,
+) -> Result<SubjectPublicKeyInfoDer<'static>, CertificateError> {
+    let anchor = webpki::anchor_from_trusted_cert(certificate);
+    anchor.map(|anchor| webpki::spki_for_anchor(&anchor)).map_err(|_| CertificateError::BadEncoding)
 }

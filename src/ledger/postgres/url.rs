@@ -10,6 +10,7 @@ use std::path::PathBuf;
 use percent_encoding::percent_decode_str;
 use tokio_postgres::Config;
 
+use super::connect::Target;
 use super::passfile::DEFAULT_SOCKET_FOLDER;
 use super::tls::{Mode, Tls};
 
@@ -32,14 +33,16 @@ const SETTINGS: [(&str, &str); 15] = [
     ("sslkey", "PGSSLKEY"),
 ];
 
-const DEFAULTS: [(&str, &str); 3] =
-    [("host", DEFAULT_SOCKET_FOLDER), ("application_name", "ordertap"), ("sslmode", "prefer")];
+const DEFAULTS: [(&str, &str); 2] =
+    [("host", DEFAULT_SOCKET_FOLDER), ("application_name", "ordertap")];
 
 type Settings = BTreeMap<&'static str, String>;
 
 #[derive(Clone)]
 pub(in crate::ledger) struct Url {
-    pub(super) config: Config,
+    /// In the order to try them, each with one host.
+    pub(super) servers: Vec<Config>,
+    pub(super) target: Target,
     pub(super) tls: Tls,
     pub(super) passfile: Option<PathBuf>,
     shown: String,
@@ -63,20 +66,13 @@ impl Url {
             }
         }
 
-        let mut path = |key| settings.remove(key).map(Into::into);
+        let mut path = |key| settings.remove(key).map(PathBuf::from);
         let (roots, certificate, key) = (path("sslrootcert"), path("sslcert"), path("sslkey"));
         let passfile = path("passfile").or_else(|| Some(std::env::home_dir()?.join(".pgpass")));
-        let mode = settings.remove("sslmode").unwrap_or_default().parse::<Mode>();
-        let mode = mode.map_err(|error| format!("sslmode must be {}", error.expected))?;
-        let mut pairs = String::new();
-        for (key, value) in &settings {
-            let pair = format!("{key}='{}' ", value.replace('\\', "\\\\").replace('\'', "\\'"));
-            if pair.parse::<Config>().is_err() {
-                return Err(format!("the URL's {key} is not valid; {ESCAPE_HINT}"));
-            }
-            pairs += &pair;
-        }
-        let config = pairs.parse().map_err(|_| "the URL is not valid")?;
+        let mode = Mode::choose(settings.remove("sslmode").as_deref(), roots.as_deref())?;
+        let target = settings.remove("target_session_attrs").map_or(Ok(Target::Any), |t| t.parse());
+        let target = target.map_err(|e| format!("target_session_attrs must be {}", e.expected))?;
+        let servers = servers(&settings)?;
 
         let mut shown = String::from("postgres://");
         for (before, key, after) in
@@ -86,8 +82,32 @@ impl Url {
                 let _ = write!(shown, "{before}{}{after}", value.escape_debug());
             }
         }
-        Ok(Self { config, tls: Tls { mode, roots, certificate, key }, passfile, shown })
+        Ok(Self { servers, target, tls: Tls { mode, roots, certificate, key }, passfile, shown })
     }
+}
+
+/// The settings of each listed host. One port serves them all.
+fn servers(settings: &Settings) -> Result<Vec<Config>, String> {
+    let list = |key| settings.get(key).map_or("", String::as_str).split(',').collect::<Vec<_>>();
+    let (hosts, ports) = (list("host"), list("port"));
+    if ports.len() != 1 && ports.len() != hosts.len() {
+        return Err(format!("there are {} ports for {} hosts", ports.len(), hosts.len()));
+    }
+    let server = |(host, port): (&str, &str)| {
+        let host = if host.is_empty() { DEFAULT_SOCKET_FOLDER } else { host };
+        let mut settings = settings.clone();
+        settings.extend([("host", host.into()), ("port", port.into())]);
+        let mut pairs = String::new();
+        for (key, value) in settings.iter().filter(|(_, value)| !value.is_empty()) {
+            let pair = format!("{key}='{}' ", value.replace('\\', "\\\\").replace('\'', "\\'"));
+            if pair.parse::<Config>().is_err() {
+                return Err(format!("the URL's {key} is not valid; {ESCAPE_HINT}"));
+            }
+            pairs += &pair;
+        }
+        pairs.parse().map_err(|_| "the URL is not valid".into())
+    };
+    hosts.into_iter().zip(ports.into_iter().cycle()).map(server).collect()
 }
 
 /// The user, the server and the database, and nothing else.
@@ -153,9 +173,8 @@ fn split(rest: &str) -> Result<Settings, String> {
 
 #[cfg(test)]
 mod tests {
-    use tokio_postgres::config::Host;
-
     use super::*;
+    use crate::ledger::postgres::passfile::host_and_port;
 
     #[test]
     fn a_password_is_found_wherever_it_stands() {
@@ -168,7 +187,7 @@ mod tests {
         ] {
             let env = |name: &str| (name == "PGPASSWORD").then(|| "from env".into());
             let url = Url::parse(rest, env).unwrap();
-            assert_eq!(url.config.get_password(), Some(password.as_bytes()), "{rest}");
+            assert_eq!(url.servers[0].get_password(), Some(password.as_bytes()), "{rest}");
             assert_eq!(url.to_string(), shown);
         }
     }
@@ -182,7 +201,49 @@ mod tests {
             _ => None,
         };
         let url = Url::parse("a,b/d", env).unwrap();
-        assert_eq!(url.config.get_hosts(), [Host::Tcp("a".into()), Host::Tcp("b".into())]);
-        assert_eq!((url.config.get_ports(), url.tls.mode), (&[7][..], Mode::VerifyFull));
+        assert_eq!(Vec::from_iter(url.servers.iter().map(host_and_port)), [("a", 7), ("b", 7)]);
+        assert_eq!(url.tls.mode, Mode::VerifyFull);
+    }
+
+    /// Parses a URL with `query`, under `variables` in the same form.
+    fn parse(query: &str, variables: &str) -> Result<Url, String> {
+        let env = |name: &str| {
+            let mut pairs = variables.split('&').filter_map(|pair| pair.split_once('='));
+            pairs.find(|pair| pair.0 == name).map(|pair| pair.1.into())
+        };
+        Url::parse(&format!("h/d?{query}"), env)
+    }
+
+    #[test]
+    fn the_systems_roots_mean_verify_full_and_nothing_weaker() {
+        for (query, variables, mode) in [
+            ("", "", Some(Mode::Prefer)),
+            ("sslrootcert=ca.crt", "", Some(Mode::Prefer)),
+            ("sslrootcert=system", "", Some(Mode::VerifyFull)),
+            ("", "PGSSLROOTCERT=system", Some(Mode::VerifyFull)),
+            ("sslrootcert=system&sslmode=verify-full", "PGSSLMODE=allow", Some(Mode::VerifyFull)),
+            ("sslrootcert=system&sslmode=verify-ca", "", None),
+            ("sslrootcert=system&sslmode=prefer", "", None),
+            ("sslrootcert=system", "PGSSLMODE=require", None),
+            ("sslmode=disable", "PGSSLROOTCERT=system", None),
+        ] {
+            let parsed = parse(query, variables).map(|url| url.tls.mode);
+            assert_eq!(parsed.clone().ok(), mode, "{query} {variables}");
+            assert!(parsed.err().is_none_or(|error| error.contains("use verify-full")));
+        }
+    }
+
+    #[test]
+    fn the_choice_of_a_host_is_read_from_the_url_or_the_environment() {
+        let url = parse("host=a,b&port=6,", "PGTARGETSESSIONATTRS=primary&PGCONNECT_TIMEOUT=9");
+        let Url { servers, target, .. } = url.unwrap();
+        assert_eq!(Vec::from_iter(servers.iter().map(host_and_port)), [("a", 6), ("b", 5432)]);
+        let limit = servers[1].get_connect_timeout().map(|limit| limit.as_secs());
+        assert_eq!((target, limit), (Target::Primary, Some(9)));
+        for (query, why) in
+            [("target_session_attrs=master", "prefer-standby"), ("port=1,2", "2 ports for 1 hosts")]
+        {
+            assert!(parse(query, "").err().unwrap().contains(why), "{query}");
+        }
     }
 }

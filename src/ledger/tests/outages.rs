@@ -1,6 +1,8 @@
 //! Live runs while the ledger, or the spool too, is out of reach.
 
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
 use std::process::Command;
 
 use super::*;
@@ -11,6 +13,7 @@ on_both_stores!(
     a_damaged_spool_file_costs_only_itself_and_is_reported,
     with_no_spool_increments_merge_in_memory,
     a_tap_can_start_while_the_ledger_is_locked,
+    a_spool_is_for_its_owner_alone,
 );
 
 impl Store {
@@ -135,10 +138,34 @@ fn a_tap_can_start_while_the_ledger_is_locked(store: &Store) {
     assert_eq!((store.totals(), store.losses()), (vec![(5, 1)], vec![]));
 }
 
+fn mode(path: impl AsRef<Path>) -> u32 {
+    path.as_ref().metadata().unwrap().permissions().mode() & 0o777
+}
+
+fn a_spool_is_for_its_owner_alone(store: &Store) {
+    let _tap = store.tap_in_outage();
+    assert_eq!([store.dir.path().join("host"), store.spool()].map(mode), [0o700; 2]);
+    let files = fs::read_dir(store.spool()).unwrap().map(|file| mode(file.unwrap().path()));
+    assert_eq!(files.collect::<Vec<_>>(), [0o600; 4]);
+}
+
+#[test]
+fn a_ledger_is_for_its_owner_alone_until_an_operator_shares_it() {
+    let store = Store::sqlite();
+    for expected in [0o600, 0o660] {
+        let tap = store.tap("a", "05 09:00");
+        let paths = fs::read_dir(&store.dir).unwrap().map(|file| file.unwrap().path());
+        // The ledger, and its -wal, -shm and -live files.
+        assert_eq!(Vec::from_iter(paths.filter(|path| path.is_file()).map(mode)), [expected; 4]);
+        tap.close(at("05 09:00")).unwrap();
+        fs::set_permissions(store.file(), PermissionsExt::from_mode(0o660)).unwrap();
+    }
+}
+
 #[test]
 #[ignore = "needs root, to mount a small tmpfs"]
 fn a_full_disk_loses_nothing() {
-    struct Mounted<'a>(&'a std::path::Path);
+    struct Mounted<'a>(&'a Path);
     impl Drop for Mounted<'_> {
         fn drop(&mut self) {
             let _ = Command::new("umount").arg("--lazy").arg(self.0).status();

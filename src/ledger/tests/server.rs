@@ -98,6 +98,83 @@ fn each_sslmode_checks_what_it_should() {
             (outcome, None) => outcome.unwrap(),
         }
     }
+    let system = format!("{}?sslrootcert=system", cluster.url()).parse().unwrap();
+    assert_fails(Ledger::check(&system), &["UnknownIssuer"]);
+}
+
+/// The one value that a query gives on a new connection, as text.
+fn ask(url: &str, query: &str) -> Result<String, LedgerError> {
+    let location: Location = url.parse().unwrap();
+    let mut sql = location.connect(sql::Intent::Existing, PATIENCE).map_err(|f| f.at(&location))?;
+    Ok(String::from_utf8_lossy(sql.run(query, &[]).unwrap()[0].bytes(0).unwrap()).into())
+}
+
+#[test]
+#[ignore = "needs PostgreSQL and openssl"]
+fn a_version_1_certificate_encrypts_but_is_not_taken_for_verified() {
+    let cluster = Cluster::new();
+    let version = |query: &str| {
+        let own = "SELECT coalesce(version, 'plain') FROM pg_stat_ssl WHERE pid = pg_backend_pid()";
+        ask(&format!("{}?{query}", cluster.url()), own)
+    };
+    let root = |file| format!("sslrootcert={}", cluster.dir().join(file).display());
+    let curve = "ec -pkeyopt ec_paramgen_curve:P-256";
+    for (key, protocol) in
+        [("rsa:2048", "TLSv1.3"), ("rsa:2048", "TLSv1.2"), (curve, "TLSv1.3"), (curve, "TLSv1.2")]
+    {
+        let setting = format!("ssl_max_protocol_version = '{protocol}'");
+        cluster.restart_with_a_version_1_certificate(key, &setting);
+        for query in ["", "sslmode=require", &format!("sslmode=verify-ca&{}", root("server.crt"))] {
+            assert_eq!(version(query).unwrap(), protocol, "{key} {query}");
+        }
+    }
+    let text = run(cluster.command("openssl").args(["x509", "-text", "-in", "server.crt"]));
+    // Since 3.2, OpenSSL makes version 3 here.
+    if text.contains("Version: 1") {
+        for mode in ["require", "verify-ca", "verify-full"] {
+            assert_fails(version(&format!("sslmode={mode}&{}", root("ca.crt"))), &["version 1"]);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn the_first_host_that_answers_and_is_of_the_right_kind_is_chosen() {
+    let primary = Cluster::new();
+    let standby = primary.standby();
+    // The kernel completes its connections, and nothing ever reads them.
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let (silent, first, second) =
+        (listener.local_addr().unwrap().port(), primary.port, standby.port);
+    let chosen = |ports: &[u16], query: &str| {
+        let hosts = Vec::from_iter(ports.iter().map(|port| format!("127.0.0.1:{port}"))).join(",");
+        let url = format!("postgres://tap:{PASSWORD}@{hosts}/postgres?{query}");
+        ask(&url, "SELECT current_setting('port')").map(|port| port.parse::<u16>().unwrap())
+    };
+    for (ports, target, expected) in [
+        (&[silent, first][..], "any", Some(first)),
+        (&[second, first], "any", Some(second)),
+        (&[second, first], "read-write", Some(first)),
+        (&[second, first], "primary", Some(first)),
+        (&[first, second], "read-only", Some(second)),
+        (&[first, second], "standby", Some(second)),
+        (&[first, second], "prefer-standby", Some(second)),
+        (&[first], "prefer-standby", Some(first)),
+        (&[first], "standby", None),
+        (&[second], "primary", None),
+    ] {
+        match (chosen(ports, &format!("target_session_attrs={target}")), expected) {
+            (outcome, Some(port)) => assert_eq!(outcome.unwrap(), port, "{target}"),
+            (outcome, None) => assert_fails(outcome, &["no answer", &format!("is not {target}")]),
+        }
+    }
+    let read_only = "options=-cdefault_transaction_read_only%3Don&target_session_attrs";
+    assert_eq!(chosen(&[first], &format!("{read_only}=primary")).unwrap(), first);
+    assert_fails(chosen(&[first], &format!("{read_only}=read-write")), &["is not read-write"]);
+    assert_fails(
+        chosen(&[silent], "connect_timeout=1"),
+        &[&format!(":{silent}: it was silent for 1 s")],
+    );
 }
 
 const RELAY: u8 = 0;
