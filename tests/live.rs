@@ -132,6 +132,31 @@ fn a_recording_across_a_restart_gives_the_final_bill() {
 
 #[test]
 #[ignore = "needs root and tcpreplay"]
+fn a_taps_recording_replaces_its_run_but_not_the_time_after_its_death() {
+    let (lab, _) = lab(DAY);
+    let packets = lab.slice(CAPTURE, ..0, "none.pcap");
+    let tap = lab.tap(&format!("{TAP} --record captures"));
+    lab.send("eth1", CAPTURE);
+    wait_for(&(packets as f64), || tap.metric("ordertap_packets_total"));
+    // The recording and the ledger each catch up within a second or so.
+    std::thread::sleep(std::time::Duration::from_secs(3));
+    let replayed = Counts::of(&lab.statement("replay --config day/tap.toml captures"));
+    wait_for(&replayed, || Counts::of(&stored(&lab)));
+    let replace = "replay --config day/tap.toml --ledger fees.db --replace captures";
+    let replaced = lab.ordertap(replace).output().unwrap();
+    let said = String::from_utf8_lossy(&replaced.stderr);
+    assert!(replaced.status.success() && !said.contains("less time"), "{said}");
+
+    tap.process.signal(libc::SIGKILL);
+    wait_for(&Value::from(1), || stored(&lab)["quality"]["runs_interrupted"].clone());
+    output(&mut lab.ordertap(replace));
+    let statement = stored(&lab);
+    assert_eq!(statement["quality"]["runs_interrupted"], 1);
+    assert_eq!((Counts::of(&statement), &statement["complete"]), (replayed, &false.into()));
+}
+
+#[test]
+#[ignore = "needs root and tcpreplay"]
 fn the_tap_outlives_an_interface_that_goes_down() {
     let (lab, replayed) = lab(DAY);
     let tap = lab.tap(TAP);
