@@ -34,6 +34,11 @@ impl Market {
         self.any_gap = true;
     }
 
+    /// For the rest of the day, a feed that is not read may outrank the exchange feeds.
+    pub fn doubt_all_but_the_sip(&mut self) {
+        (self.has_unread_feed, self.any_gap) = (true, true);
+    }
+
     /// An exchange has one book, so of two feeds with books on one venue, one is another venue's.
     pub fn warn_of_second_books(&mut self, oddities: &mut Oddities) {
         let with_books = (0..).zip(&self.feeds).filter(|(_, feed)| !feed.books.is_empty());
@@ -76,7 +81,8 @@ impl Market {
                 && (feed.has_books
                     || !(has_quoted_it() || feed.has_own_symbols && is_on_a_channel()))
         };
-        listing.basis != Basis::Sip && self.feeds.iter().enumerate().any(may_lack_it)
+        listing.basis != Basis::Sip
+            && (self.has_unread_feed || self.feeds.iter().enumerate().any(may_lack_it))
     }
 
     pub fn judge(&self) -> Judge<'_> {

@@ -133,6 +133,7 @@ pub(crate) struct Market {
     feeds: Vec<Feed>,
     /// Whether any feed has ever missed a message. Until then no lookup need ask which.
     any_gap: bool,
+    has_unread_feed: bool,
     has_warned_of_books: bool,
     pub silences: Silences,
     /// The symbols that had orders and no mention on the last day with orders.
@@ -290,7 +291,7 @@ impl Market {
     /// Feeds that ran through midnight keep their prices. The others start empty.
     pub fn start_day(&mut self, day: Day, now: Timestamp) {
         self.silences.start_day(day, now);
-        self.has_warned_of_books = false;
+        (self.has_unread_feed, self.has_warned_of_books) = (false, false);
         let is_running = |feed: &Feed| now.apart_from(feed.last_message) <= OVERNIGHT;
         let running: Vec<bool> = self.feeds.iter().map(is_running).collect();
         for (id, _) in running.iter().enumerate().filter(|(_, running)| !**running) {

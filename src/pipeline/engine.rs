@@ -248,6 +248,7 @@ impl Engine {
     #[inline(never)]
     fn apply_rare(&mut self, timed: &Timed, feeds: &[FeedInfo], oddities: &mut Oddities) {
         match timed.event {
+            Event::UnreadFeed => self.market.doubt_all_but_the_sip(),
             Event::Mentioned(symbol) => self.mention(symbol, oddities),
             Event::Registered { feed, mpid, symbol } => {
                 self.mention(symbol, oddities);

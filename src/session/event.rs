@@ -313,6 +313,8 @@ pub(crate) enum Event {
     /// A feed names a symbol, in a message that moves no price.
     Mentioned(Symbol),
     Heard(FeedId, Heard),
+    /// A feed that may give the NBBO speaks today, and cannot be read.
+    UnreadFeed,
     Upset {
         feed: FeedId,
         upset: Upset,

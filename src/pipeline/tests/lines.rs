@@ -118,7 +118,7 @@ fn a_feed_that_may_give_the_nbbo_and_is_not_read_is_named() {
             wire.gives("tier2");
             continue;
         };
-        wire.gives("tier2 unread_feeds");
+        wire.gives("tier2 uncertain2 unread_feeds");
         wire.notes(&Config::default(), &format!("the feed at 233.252.0.1:26001 is {format}"));
         wire.gives_with(&with_feed(FeedProtocol::Qbbo, &[0]), "tier2 unlisted_feeds");
     }

@@ -11,7 +11,7 @@ use super::recognition::{self, Other};
 use super::{Feeds, MAX_CHANNELS, Undecided};
 use crate::model::{FeedProtocol, Quality, Timestamp};
 use crate::net::packet::{Endpoint, Packet, Transport};
-use crate::session::event::FeedId;
+use crate::session::event::{Event, FeedId};
 use crate::session::{Output, note};
 
 const MAX_LINES: usize = 4 * MAX_CHANNELS;
@@ -28,8 +28,9 @@ pub(super) enum Line {
     /// It has carried only heartbeats, since that time.
     Idle(Timestamp),
     Foreign,
-    /// It was told as unread or unlisted.
-    LeftOut,
+    /// It may give the NBBO and cannot be read. That is told again on the next day, which starts then.
+    Unread(Timestamp),
+    Unlisted,
 }
 
 impl Feeds {
@@ -46,7 +47,9 @@ impl Feeds {
             Some(Line::Of(id) | Line::Perhaps { of: id, .. }) => {
                 Some(self.infos[id.index()].protocol)
             }
-            Some(Line::LeftOut) => return Ok(None),
+            Some(Line::Unlisted) => return Ok(None),
+            Some(Line::Unread(tomorrow)) if out.now < tomorrow => return Ok(None),
+            Some(Line::Unread(_)) => None,
             None | Some(Line::Idle(_) | Line::Foreign) => {
                 recognition::detect(packet.payload, packet.missing > 0)
             }
@@ -110,7 +113,7 @@ impl Feeds {
             1,
             "the {format} feed at {address} is not used, since the configuration does not list it"
         );
-        self.lines.insert(address, Line::LeftOut);
+        self.lines.insert(address, Line::Unlisted);
     }
 
     /// Names a line whose datagram is of no feed that the tap reads.
@@ -130,7 +133,9 @@ impl Feeds {
                         1,
                         "the feed at {address} is {format}, which the tap cannot read. Capture a feed that it can, or list the feeds to use in [[market_data]]"
                     );
-                    self.lines.extend(has_room.then_some((address, Line::LeftOut)));
+                    out.push(Event::UnreadFeed);
+                    let tomorrow = out.now.day().next().start();
+                    self.lines.extend(has_room.then_some((address, Line::Unread(tomorrow))));
                 } else if has_room {
                     self.leave_unlisted(format, address, out);
                 }
@@ -186,7 +191,7 @@ impl Feeds {
                         let feed = &infos[id.index()];
                         !feed.is_listed && feed.address != Some(address.into())
                     }
-                    Line::Idle(_) | Line::Foreign | Line::LeftOut => true,
+                    Line::Idle(_) | Line::Foreign | Line::Unread(_) | Line::Unlisted => true,
                 };
                 address.ip().is_multicast() || !is_answer
             });

@@ -34,6 +34,7 @@ impl Channel {
         out.oddities.leans_on_the_past |= initial;
         let (place, opened) = (out.queue.hold(), out.now);
         out.mark_frame();
+        self.stamps.skip();
         let fills = BTreeMap::new();
         self.gaps.push_back(Gap { session, numbers: next..end, place, opened, initial, fills });
         self.told.1 = Timestamp(0);

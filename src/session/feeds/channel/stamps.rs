@@ -121,6 +121,14 @@ impl Stamps {
         self.opening == Some(print(message, 0))
     }
 
+    /// Messages are missing. In ITCH 4.1 one of them may have begun a second, so until the next
+    /// does, the time of the others is not known.
+    pub fn skip(&mut self) {
+        if self.second.take().is_some() {
+            self.newest = None;
+        }
+    }
+
     pub fn is_before_session(
         &self,
         protocol: FeedProtocol,
