@@ -10,7 +10,8 @@ use std::process::Command;
 use common::{Counts, Lab, ip, output, wait_for};
 use serde_json::Value;
 
-const DAY: &str = "--scenario day --orders 1500";
+/// A live tap dates orders by its own clock, so the day is one with today's rules for pegs.
+const DAY: &str = "--scenario day --orders 1500 --date 2024-06-05";
 const TAP: &str = "-i eth1 --config day/tap.toml --ledger fees.db";
 const CAPTURE: &str = "day/capture.pcap";
 

@@ -257,7 +257,9 @@ fn statement(config: &Config, frames: &[Kept]) -> BTreeMap<String, i64> {
 fn a_recording_of_a_simulated_day_counts_as_the_day_does() {
     for seed in 0..20 {
         let folder = TempDir::new().unwrap();
-        let outcome = sim::run(&Options::random(seed), Output::Folder(folder.path())).unwrap();
+        let outcome =
+            sim::run(&Options::random(sim::Scenario::Day, seed), Output::Folder(folder.path()))
+                .unwrap();
         let sent = Collected::read(&outcome.files, None).unwrap().frames;
         for config in [outcome.config, Config::default()] {
             let recording = Recording::of(&sent, Redaction::new(&config));
