@@ -90,6 +90,17 @@ fn a_heartbeat_each_idle_second() {
     assert!(fs::metadata(folder.path().join("capture.pcap")).unwrap().len() > 9 * 3600 * 78);
 }
 
+#[test]
+fn a_wrong_stamp_on_an_order_among_several_files_is_exact_or_told() {
+    let folder = simulate(&format!("{DAY} --accident stray-order"));
+    let (found, mut expected) = (replay(folder.path(), true), expected(folder.path()));
+    assert_eq!(found["quality"]["stray_timestamps"], 1);
+    if found["complete"] == true {
+        expected["complete"] = true.into();
+        assert_agrees(&found, &expected, "stray-order");
+    }
+}
+
 /// One test for each row: its name, the accident, and the list that `$check` takes.
 macro_rules! cases {
     ($check:ident: $($name:ident $accident:literal $($more:literal)*;)+) => {$(

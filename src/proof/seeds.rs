@@ -1,7 +1,7 @@
 //! The seeded simulation test: on random days with random accidents, the tap must keep each
 //! [`Promise`], with the configuration and without.
 //!
-//! `ORDERTAP_TEST_SEEDS=0..100000` chooses the seeds.
+//! `ORDERTAP_TEST_SEEDS=0..100000` chooses the seeds, and so does a list such as `7,20..30`.
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -24,10 +24,15 @@ const SEEDS_SHOWN_OF_A_KIND: usize = 3;
 /// Each promise must be put to the test by this share of the seeds.
 const LEAST_PERCENT_TRIED: usize = 15;
 
-fn seeds() -> Range<u64> {
-    let Ok(text) = std::env::var("ORDERTAP_TEST_SEEDS") else { return USUAL_SEEDS };
-    let range = |(from, to): (&str, &str)| Some(from.parse().ok()?..to.parse().ok()?);
-    text.split_once("..").and_then(range).expect("ORDERTAP_TEST_SEEDS is written as FROM..TO")
+fn seeds() -> Vec<u64> {
+    let Ok(text) = std::env::var("ORDERTAP_TEST_SEEDS") else { return USUAL_SEEDS.collect() };
+    let number =
+        |text: &str| text.parse::<u64>().expect("ORDERTAP_TEST_SEEDS is written as 7,20..30");
+    let range = |part: &str| match part.split_once("..") {
+        Some((from, to)) => number(from)..number(to),
+        None => number(part)..number(part) + 1,
+    };
+    text.split(',').flat_map(range).collect()
 }
 
 /// Neither the number of cores nor how events are batched may change the result, so the seed
@@ -179,7 +184,8 @@ fn by_kind(failures: &[Failure]) -> String {
 fn the_tap_keeps_its_promises() {
     let cores = thread::available_parallelism().map_or(1, usize::from);
     let Findings { seeds, kept, failures } = thread::scope(|scope| {
-        let share = |core| scope.spawn(move || try_seeds(seeds().skip(core).step_by(cores)));
+        let share =
+            |core| scope.spawn(move || try_seeds(seeds().into_iter().skip(core).step_by(cores)));
         let threads: Vec<_> = (0..cores).map(share).collect();
         let mut all = Findings::default();
         for findings in threads.into_iter().map(|thread| thread.join().expect("the simulator ran"))

@@ -143,6 +143,7 @@ accidents! {
         UnknownWrapping = "unknown-wrapping",
         MalformedFrames = "malformed-frames",
         OtherFormat = "other-format",
+        StrayOrder = "stray-order",
         UnsetClock = "unset-clock",
         ImpossibleFractions = "impossible-fractions",
         ClockStep = "clock-step",
@@ -176,7 +177,9 @@ impl Accident {
     /// Another accident, without which this one cannot happen.
     fn implies(self) -> Option<Self> {
         match self {
-            TwoClocks | MetamakoStamps | AristaStamps | ExablazeStamps => Some(FeedsApart),
+            TwoClocks | MetamakoStamps | AristaStamps | ExablazeStamps | StrayOrder => {
+                Some(FeedsApart)
+            }
             FixInnerMessage => Some(MidStream),
             InterfacesInTurns | Sections | BinaryTime => Some(Pcapng),
             _ => None,

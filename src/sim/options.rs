@@ -190,10 +190,6 @@ impl Options {
     }
 }
 
-/// Those that the tap still gets wrong.
-const NOT_HANDLED: [Accident; 3] =
-    [Accident::ItchOverSoup, Accident::SharedOffset, Accident::UnreadFeed];
-
 /// Any number of harmless accidents, and as a rule no more than one other.
 fn random_accidents(scenario: Scenario, rng: &mut Rng) -> Accidents {
     use Harm::{Corrected, Other, Quotes};
@@ -219,5 +215,5 @@ fn random_accidents(scenario: Scenario, rng: &mut Rng) -> Accidents {
         _ => &[rng.pick(&[Corrected, Quotes, Other]), Other],
     };
     accidents.extend(harms.iter().filter_map(|&harm| rng.choice(of(harm))));
-    accidents.into_iter().filter(|accident| !NOT_HANDLED.contains(accident)).collect()
+    accidents.into_iter().collect()
 }

@@ -84,15 +84,17 @@ impl Trading<'_> {
         if self.network.has(Accident::StrayStamp) {
             // Only its stamp places a frame among those of another source, so there it is a
             // heartbeat that gets the wrong one.
-            let sources = [Accident::FeedsApart, Accident::InterfacesInTurns];
-            let is_merged = sources.into_iter().any(|accident| self.network.has(accident));
             self.ports[0].heartbeat(&mut self.network);
-            self.network.misstamp_one_of(if is_merged { 2 } else { 20 });
+            self.network.misstamp_one_of(if self.network.has_several_sources() { 2 } else { 20 });
             self.ports[0].heartbeat(&mut self.network);
         }
         // Even a short outage loses quotes that the next orders depend on.
         for _ in 0..4 {
             self.quote(self.focus);
+        }
+        if self.network.has(Accident::StrayOrder) {
+            self.network.misstamp_one_of(1);
+            self.enter_plain(0);
         }
         Ok(())
     }

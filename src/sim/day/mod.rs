@@ -200,6 +200,10 @@ impl Trading<'_> {
             self.ports.iter_mut().for_each(|port| port.capture_started(&mut self.network));
         }
         self.market.quote_all(&mut self.network, &mut self.rng, self.day);
+        if capture_starts_late {
+            // A feed with nothing to quote is heard only through its heartbeats.
+            self.market.feeds.iter().for_each(|feed| feed.heartbeat(&mut self.network));
+        }
         for _ in 0..3 * self.market.feeds.len() {
             self.register();
         }

@@ -15,6 +15,8 @@ const HOUR: i64 = 3600 * SECOND;
 const DAY: i64 = 24 * HOUR;
 /// How far TAI is ahead of UTC.
 const TAI: i64 = 37 * SECOND;
+/// Exact in every unit of a capture file, so that correcting it moves no order across 09:30.
+const SMALL_SKEW: i64 = SECOND / 16;
 /// The time since boot at which a capture with an unset clock starts.
 const UPTIME: Timestamp = Timestamp(300 * SECOND as u64);
 
@@ -53,7 +55,7 @@ impl Clocks {
         }
         if accidents.has(Accident::TwoClocks) || hardware(accidents).is_some() {
             clocks.is_skew_of_feeds = rng.bool();
-            clocks.skew = rng.pick(&[-TAI, TAI, -80 * MILLISECOND, 80 * MILLISECOND, -HOUR]);
+            clocks.skew = rng.pick(&[-TAI, TAI, -SMALL_SKEW, SMALL_SKEW, -HOUR]);
         }
         clocks
     }

@@ -8,6 +8,7 @@ use super::{Network, Transport};
 use crate::model::Timestamp;
 use crate::sim::Accident;
 use crate::sim::dice::Dice;
+use crate::sim::recorder::Link;
 
 /// How many milliseconds each lasts. Even a half day is still in its regular hours at the end.
 const SILENCES: [(Accident, Silence, Range<u64>); 4] = [
@@ -55,6 +56,13 @@ impl Network<'_> {
         if self.has(Accident::ClockStep) {
             self.wire.clocks.step(self.wire.now, &mut self.wire.rng);
         }
+    }
+
+    /// Whether a replay has files or interfaces to merge.
+    pub fn has_several_sources(&self) -> bool {
+        self.has(Accident::FeedsApart)
+            || self.has(Accident::InterfacesInTurns)
+            || Link::chosen(self.wire.accidents).len() > 1
     }
 
     /// Gives a wrong stamp to one of the next `frames` frames.
