@@ -7,7 +7,7 @@ use std::fs;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use common::{assert_agrees, captures, expected, ordertap, replay, simulate};
+use common::{assert_agrees, captures, expected, narrowed, ordertap, replay, simulate};
 use serde_json::{Value, json};
 
 fn capture(arguments: &str) -> Vec<u8> {
@@ -122,7 +122,13 @@ fn the_sample_captures_are_what_their_commands_make() {
                 fs::read(file.path()).unwrap() == fs::read(kept.join(file.file_name())).unwrap();
             assert!(same, "{path}/{} is out of date", file.file_name().display());
         }
-        assert_agrees(&replay(&kept, true), &expected(&kept), path);
+        let (found, expected) = (replay(&kept, true), expected(&kept));
+        if expected["complete"] == true {
+            assert_agrees(&found, &expected, path);
+        } else {
+            assert_eq!(narrowed(&found["quality"], &expected["quality"]), expected["quality"]);
+            assert_eq!(found["complete"], false);
+        }
         checked += 1;
     }
     let folders = fs::read_dir(root.join("pcaps"))

@@ -22,7 +22,7 @@ use crate::sim::{self, Accident, Dialect, FeedKind, Options, Outcome, Output, Sc
 #[derive(clap::Args)]
 #[command(after_help = "\
 Scenarios:
-  month    Five members, of whom one owes a fee (143 MB)
+  month    Five members, of whom one owes a fee (144 MB)
   day      Random trading over every rule, protocol and feed, with any accidents
   example  The filings' worked example: 35,000,000 orders and a fee of $5,000 (6.6 GB)
   load     4,000,000 packets of order entry and quotes, for measuring speed
