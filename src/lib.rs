@@ -27,11 +27,13 @@ mod fee;
 #[cfg(any(fuzzing, test))]
 #[doc(hidden)]
 pub mod fuzzing;
+mod identity;
 mod input;
 mod inspect;
 mod ledger;
 mod live;
 mod market;
+mod meters;
 mod model;
 mod net;
 mod orders;

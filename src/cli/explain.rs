@@ -9,8 +9,8 @@ use super::traffic::{TrafficArgs, with_progress};
 use crate::explain::{self, Common, Describer, Moment, Selection};
 use crate::fee::{Options, Reducer};
 use crate::input::names;
+use crate::meters::excess::audit::MAX_ROWS;
 use crate::model::{Day, Firm, Symbol, Tier};
-use crate::orders::trail::MAX_ROWS;
 use crate::pipeline::Run;
 use crate::report::{INDICATOR_CAVEAT, counted, write_reconciliation};
 

@@ -6,9 +6,9 @@ use serde::Serialize;
 
 use crate::capture::Origin;
 use crate::fee::{Exclusion, Reducer, Schedules};
+use crate::meters::excess::audit::{Id, Row};
+use crate::meters::excess::{Cause, Class, distance};
 use crate::model::{Basis, Price};
-use crate::orders::trail::{Id, Row};
-use crate::orders::{Birth, Class, distance};
 use crate::pipeline::Pipeline;
 use crate::session::FeedInfo;
 use crate::session::event::{Liquidity, Side};
@@ -99,13 +99,13 @@ impl<'a> Describer<'a> {
     pub fn exclusion(&self, row: &Row) -> Option<Exclusion> {
         self.reducer
             .exclusion(row.sheet, row.symbol)
-            .filter(|_| row.counted.standing.class.counts())
+            .filter(|_| row.counted.classification.class.counts())
     }
 
     pub fn line(&self, row: &Row) -> Line<'a> {
-        let (counted, standing) = (&row.counted, row.counted.standing);
+        let (counted, classification) = (&row.counted, row.counted.classification);
         let exclusion = self.exclusion(row);
-        let (counted_as, tier) = match (exclusion, standing.class) {
+        let (counted_as, tier) = match (exclusion, classification.class) {
             (Some(Exclusion::MarketMaker), _) => ("market_maker", None),
             (Some(Exclusion::OutsideHours), _) => ("outside_hours", None),
             (None, Class::Tier(tier)) => {
@@ -166,11 +166,11 @@ impl<'a> Describer<'a> {
                 .map_or(0, |tier| self.schedules.of(row.sheet.venue).weights[tier as usize]),
             executed: exclusion.is_none() && row.is_executed(),
             hours: row.sheet.hours.name(),
-            repriced: match standing.birth {
-                Birth::Entered => None,
-                Birth::RepricedOnEntry => Some("on_entry"),
-                Birth::Reported => Some("reported"),
-                Birth::Modelled => Some("modelled"),
+            repriced: match classification.cause {
+                Cause::Entered => None,
+                Cause::RepricedOnEntry => Some("on_entry"),
+                Cause::Reported => Some("reported"),
+                Cause::Modelled => Some("modelled"),
             },
             repriced_from: history.and_then(|history| shown(history.repriced_from?)),
             replaces: history.and_then(|history| Some(self.pipeline.spell(history.replaces?))),
@@ -179,7 +179,7 @@ impl<'a> Describer<'a> {
                 .flat_map(|h| &h.aliases)
                 .map(|&id| self.pipeline.spell(id))
                 .collect(),
-            bbo_weight_indicator: standing.indicated.map(|tier| tier as u8),
+            bbo_weight_indicator: classification.indicated.map(|tier| tier as u8),
             fills: fills.collect(),
             file: self.file(row.origin),
             frame: row.origin.number,

@@ -8,9 +8,9 @@ pub(crate) use line::{Describer, Line};
 pub(crate) use moment::Moment;
 pub(crate) use write::{Common, write_csv, write_json_lines, write_table};
 
+use crate::meters::excess::Class;
+use crate::meters::excess::audit::{Id, Row};
 use crate::model::{Day, Firm, PortProtocol, Symbol, Tier};
-use crate::orders::Class;
-use crate::orders::trail::{Id, Row};
 use crate::session::spelled_as;
 
 /// Which orders are wanted. Every part that is given must hold.
@@ -28,9 +28,10 @@ pub(crate) struct Selection {
 impl Selection {
     /// A fill can still make an order marketable, so ask again at the end.
     pub fn admits(&self, row: &Row) -> bool {
-        let standing = row.counted.standing;
-        let tier = if let Class::Tier(tier) = standing.class { Some(tier) } else { None };
-        let disagrees = tier.zip(standing.indicated).is_some_and(|(ours, theirs)| ours != theirs);
+        let classification = row.counted.classification;
+        let tier = if let Class::Tier(tier) = classification.class { Some(tier) } else { None };
+        let disagrees =
+            tier.zip(classification.indicated).is_some_and(|(ours, theirs)| ours != theirs);
         let (day, time) = (row.sheet.day, row.counted.time);
         self.firm.is_none_or(|firm| firm == row.sheet.firm)
             && self.symbol.is_none_or(|symbol| symbol == row.symbol)

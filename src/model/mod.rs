@@ -3,6 +3,7 @@
 pub(crate) mod calendar;
 mod config;
 pub(crate) mod notes;
+mod ports;
 mod quality;
 mod source;
 mod tally;

@@ -1,196 +1,124 @@
-//! What happens to an order after it is counted: cancels, fills and breaks.
+//! What happens to an order once it is accepted: cancels, repricings, fills and breaks.
 
-use super::rules::Class;
-use super::store::{Fills, Open, State};
-use super::trades::CreditId;
-use super::{Context, Orders};
-use crate::model::{Column, PortProtocol, Quality, Symbol};
-use crate::session::event::{Acceptance, Fill, Liquidity, OrderId, OrderKey, Report, Size, Terms};
+use super::fills::Trade;
+use super::{Change, Context, Meter, Orders, Repriced};
+use crate::model::{Price, Quality, Timestamp};
+use crate::session::event::{Fill, Liquidity, OrderKey, Size};
 use crate::table::Handle;
 
-impl Orders {
+/// What came of a broken trade.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Break {
+    Undone,
+    BrokenAlready,
+}
+
+/// Each method takes an order that was accepted.
+impl<M: Meter> Orders<M> {
     #[inline]
-    pub(super) fn open_mut(&mut self, handle: Handle) -> Option<&mut Open> {
-        match &mut self.store.today[handle].state {
-            State::Open(open) => Some(open),
-            _ => None,
+    fn shares(&mut self, order: Handle) -> &mut u32 {
+        &mut self.store.today[order].open_mut().expect("the order was accepted").shares
+    }
+
+    /// Gives an order so many open shares. One that has none is closed for good.
+    #[inline]
+    pub(super) fn leave(&mut self, order: Handle, shares: u32) {
+        let open = self.shares(order);
+        if *open > 0 {
+            *open = shares;
+            if shares == 0 {
+                self.store.close(order);
+            }
         }
     }
 
     #[inline]
-    pub(super) fn stop_waiting(&mut self, handle: Handle) {
-        if let Some(ticket) = self.open_mut(handle).and_then(|open| open.ticket.take()) {
-            self.waiting.remove(ticket);
-        }
-    }
-
-    /// An order with no shares left is closed for good.
-    #[inline]
-    pub(super) fn set_shares(&mut self, handle: Handle, shares: u32) {
-        let Some(open) = self.open_mut(handle).filter(|open| open.shares > 0) else { return };
-        open.shares = shares;
-        if shares == 0 {
-            self.stop_waiting(handle);
-            self.store.close(handle);
+    pub(super) fn set_shares(&mut self, order: Handle, shares: u32, change: Change) {
+        if *self.shares(order) > 0 {
+            self.tell(order, change);
+            self.leave(order, shares);
         }
     }
 
     #[inline]
-    pub(super) fn resized(
-        &mut self,
-        report: &Report,
-        size: Size,
-        doubtful: bool,
-        cx: &mut Context<'_>,
-    ) {
-        let Some(handle) = self.find_accepted(report.key, cx) else { return };
-        let Some(open) = self.open_mut(handle) else { return };
-        let doubtful = doubtful && !open.hears_live(report);
-        // Leaving an order open by mistake costs only memory, so doubt decides against the message.
-        if doubtful && size != Size::Open(0) && (report.stamp, true) <= (open.stamp, open.resized) {
-            return cx.oddities.count(Quality::RepeatedMessages);
-        }
-        open.restamp(report.stamp);
-        open.resized = true;
-        let shares = match size {
-            Size::Less(shares) => open.shares.saturating_sub(shares),
+    pub fn resize(&mut self, order: Handle, size: Size) {
+        let from = *self.shares(order);
+        let to = match size {
+            Size::Less(shares) => from.saturating_sub(shares),
             Size::Open(shares) => shares,
         };
         // A later FIX replace is a reduction only if it is below what is left.
-        let removed = open.shares.saturating_sub(shares);
-        let size = &mut self.store.today[handle].terms.shares;
-        *size = size.saturating_sub(removed);
-        self.set_shares(handle, shares);
+        let sent = &mut self.store.today[order].terms.shares;
+        *sent = sent.saturating_sub(from.saturating_sub(to));
+        let change =
+            if to == 0 { Change::Cancelled { shares: from } } else { Change::Resized { from, to } };
+        self.set_shares(order, to, change);
     }
 
-    #[inline(never)]
-    pub(super) fn canceled(&mut self, key: OrderKey, alias: OrderId, cx: &mut Context<'_>) {
-        for key in [key, OrderKey::new(key.account(), alias)] {
-            if let Some(handle) = self.find_accepted(key, cx)
-                && self.open_mut(handle).is_some_and(|open| open.shares > 0)
-            {
-                return self.set_shares(handle, 0);
-            }
-        }
+    pub fn cancel(&mut self, order: Handle) {
+        let shares = *self.shares(order);
+        self.set_shares(order, 0, Change::Cancelled { shares });
     }
 
-    #[inline(never)]
-    pub(super) fn filled(&mut self, report: &Report, fill: &Fill, cx: &mut Context<'_>) {
-        let (key, yesterday) = (report.key, report.stamp < self.midnight);
-        let found = self.find_accepted(key, cx);
-        // A fill is kept under its order's account, whichever account reports it.
-        let key = found.map_or(key, |found| self.store.today.key(found));
-        let is_open = found.is_some_and(|found| self.open_mut(found).is_some());
-        let relatives = self.kinship.relatives(key.account()).filter(|_| !is_open);
-        let mut accounts = std::iter::once(key.account()).chain(relatives);
-        if accounts.any(|id| self.trades.contains(key.on(id), fill.trade, yesterday)) {
-            return cx.oddities.count(Quality::RepeatedMessages);
-        }
-        drop(accounts);
-        let account = &cx.accounts[key.account().index()];
-        if let (Some(handle), PortProtocol::Fix) = (found, account.protocol) {
-            self.accept_by_fill(report, handle, cx);
-        }
-        let Some((handle, mut open)) = found.and_then(|at| Some((at, *self.open_mut(at)?))) else {
-            // A mirror that is catching up repeats fills of orders that closed long ago.
-            let evidence = self.kinship.of(key.account());
-            if evidence.echoes && !evidence.enters && report.stamp < evidence.login {
-                return cx.oddities.count(Quality::RepeatedMessages);
-            }
-            evidence.orphan_fills += 1;
-            let note = format_args!(
-                "{} reported a fill at {} for an order that the capture does not hold",
-                account.address, cx.time
+    /// `price` is zero where the report gives none.
+    pub fn reprice(
+        &mut self,
+        order: Handle,
+        price: Price,
+        replayed_from: Option<Timestamp>,
+        cx: &mut Context<'_>,
+    ) {
+        let terms = self[order].terms;
+        let side = terms.codes.side().expect("an order with no side is not accepted");
+        let price = if price == Price::ZERO { terms.price } else { price };
+        if let Some((key, metered)) = self.store.metered(order) {
+            let is_pegged = terms.codes.peg().is_some();
+            self.meter.repriced(
+                metered,
+                &Repriced { key, side, price, is_pegged, replayed_from },
+                cx,
             );
-            return cx.oddities.note(Quality::OrphanFills, 1, note);
-        };
-        if self.trades.is_full() {
+        }
+    }
+
+    /// Whether that order has a fill with that match number. Numbers start afresh each day, so an
+    /// earlier day's are looked at only for a fill that `is_of_earlier_day`.
+    #[inline]
+    pub fn has_fill(&self, key: OrderKey, trade: u64, is_of_earlier_day: bool) -> bool {
+        self.fills.contains(key, trade, is_of_earlier_day)
+    }
+
+    #[inline]
+    pub fn fill(&mut self, order: Handle, fill: &Fill, cx: &mut Context<'_>) {
+        if self.fills.is_full() {
             return cx.oddities.count(Quality::OverOrderLimit);
         }
         if fill.liquidity == Liquidity::Unknown {
             cx.oddities.count(Quality::UnknownCodes);
         }
-        let credit = self.credit_fill(&mut open, fill.liquidity);
-        self.trades.insert(key, fill.trade, credit, open.row);
-        if let Some(trail) = &mut self.trail {
-            trail.filled(open.row, *fill, credit.is_some(), open.standing);
-        }
-        self.store.today[handle].state = State::Open(open);
-        if !open.standing.class.counts() {
-            self.stop_waiting(handle);
-        }
-        self.set_shares(handle, fill.open.unwrap_or(open.shares.saturating_sub(fill.shares)));
+        let left = fill.open.unwrap_or(self.shares(order).saturating_sub(fill.shares));
+        let metered = self.store.metered(order).map(|(_, it)| self.meter.filled(it, fill, left));
+        self.fills.insert(self.key(order), fill.trade, metered);
+        self.leave(order, left);
     }
 
-    /// A FIX engine may answer an order with its fill alone.
-    fn accept_by_fill(&mut self, report: &Report, handle: Handle, cx: &mut Context<'_>) {
-        let order = &self.store.today[handle];
-        if matches!(order.state, State::Sent(sent) if sent.replaces.is_none()) {
-            let acceptance = Acceptance {
-                replaces: None,
-                symbol: Symbol::BLANK,
-                terms: Terms::UNSAID,
-                reference: 0,
-                open: order.terms.shares.max(1),
-                indicated: None,
-                chain: 0,
-                silent: true,
-            };
-            self.open_order(report, &acceptance, Some(handle), true, cx);
-            if let Some(open) = self.open_mut(handle) {
-                open.reference = None;
-            }
+    /// Breaks the fill with that match number, on the first of `keys` that has one.
+    ///
+    /// Both sides of a trade have its number, so the order's own id is tried first on every
+    /// account. Failing that, the order may have had another id when it was filled.
+    pub fn break_trade(
+        &mut self,
+        keys: impl Iterator<Item = OrderKey> + Clone,
+        trade: u64,
+    ) -> Option<Break> {
+        let own = keys.clone().find_map(|key| self.fills.find(key, trade));
+        let at =
+            own.or_else(|| keys.clone().find_map(|key| self.fills.find_under_any_id(key, trade)))?;
+        let Trade { metered, is_broken, .. } = &mut self.fills[at];
+        if std::mem::replace(is_broken, true) {
+            return Some(Break::BrokenAlready);
         }
-    }
-
-    /// Applies the rules for fills. Returns the credit that this one adds to, if it counts.
-    fn credit_fill(&mut self, open: &mut Open, liquidity: Liquidity) -> Option<CreditId> {
-        let standing = &mut open.standing;
-        let id = match (open.fills, liquidity) {
-            _ if !standing.class.counts() => return None,
-            (Fills::None, Liquidity::Taken | Liquidity::Routed) => {
-                self.counters.count(*standing, -1);
-                standing.class = Class::Marketable;
-                self.counters.count(*standing, 1);
-                return None;
-            }
-            (Fills::None, _) => self.trades.open_credit(standing.sheet, standing.symbol),
-            (Fills::Settled, _) | (_, Liquidity::Routed) => return None,
-            (Fills::Credited(id), _) => id,
-        };
-        open.fills = Fills::Credited(id);
-        let credit = self.trades.credit(id)?;
-        credit.fills += 1;
-        if credit.fills == 1 {
-            self.counters.add(credit.sheet, credit.symbol, Column::Executed, 1);
-        }
-        Some(id)
-    }
-
-    #[cold]
-    pub(super) fn broken(&mut self, key: OrderKey, trade: u64, cx: &mut Context<'_>) {
-        // Both sides of a trade have its number, so the order's own id is tried first everywhere.
-        let found = [false, true].into_iter().find_map(|any_id| {
-            let relatives = self.kinship.relatives(key.account());
-            std::iter::once(key.account()).chain(relatives).find_map(|account| {
-                let fill = self.trades.broken_by(key.on(account), trade, any_id)?;
-                let before = *fill;
-                fill.broken = true;
-                Some(before)
-            })
-        });
-        let Some(fill) = found else { return cx.oddities.count(Quality::OrphanBreaks) };
-        if fill.broken {
-            return cx.oddities.count(Quality::RepeatedMessages);
-        }
-        if let Some(credit) = fill.credit.and_then(|id| self.trades.credit(id)) {
-            credit.fills -= 1;
-            if credit.fills == 0 {
-                self.counters.add(credit.sheet, credit.symbol, Column::Executed, -1);
-            }
-        }
-        if let Some(trail) = &mut self.trail {
-            trail.broken(fill.row, trade);
-        }
+        metered.inspect(|&fill| self.meter.broken(fill, trade));
+        Some(Break::Undone)
     }
 }

@@ -1,96 +1,52 @@
-//! Inbound orders whose symbol is not known yet: mostly OUCH replaces of orders that the capture does
-//! not hold.
+//! Inbound orders whose symbol is not known yet.
 //!
-//! An OUCH replace has no symbol, so until its acknowledgement gives one it cannot meet an NBBO.
-//! While any waits, every move of every NBBO is kept, so that it still meets that of its own moment.
+//! An OUCH replace names no symbol. If the capture does not hold the order that it replaces, it
+//! waits here until its acknowledgement gives one.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use crate::market::{Bbo, Moved, SymbolId};
 use crate::model::Timestamp;
-use crate::session::event::{Entry, OrderKey, Terms};
+use crate::session::event::{OrderKey, Terms};
 
 /// The exchange does not answer a replace of an order that is gone.
-const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
-/// Past either, the oldest replace is forgotten, and counts as one that was not captured.
-const MAX_REPLACES: usize = 1 << 12;
-const MAX_MOVES: usize = 1 << 18;
+pub(crate) const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
+/// Past it the oldest is forgotten, and counts as one that was not captured.
+const MAX_WAITING: usize = 1 << 12;
 
-struct Replace {
-    key: OrderKey,
-    time: Timestamp,
-    terms: Terms,
-    /// How many moves came before it.
-    moves: u64,
-}
-
-/// A replace whose symbol has become known.
-pub(super) struct Placed {
+pub(super) struct Waiting<E> {
+    pub key: OrderKey,
     pub time: Timestamp,
     pub terms: Terms,
-    /// The NBBO that it met, if that has moved since.
-    pub prices: Option<Bbo>,
+    pub metered: E,
 }
 
-#[derive(Default)]
-pub(super) struct Unplaced {
-    replaces: VecDeque<Replace>,
-    moves: VecDeque<Moved>,
-    /// How many moves came before those.
-    forgotten: u64,
+pub(super) struct Unplaced<E>(VecDeque<Waiting<E>>);
+
+impl<E> Default for Unplaced<E> {
+    fn default() -> Self {
+        Self(VecDeque::new())
+    }
 }
 
-impl Unplaced {
-    #[inline]
-    pub fn is_empty(&self) -> bool {
-        self.replaces.is_empty()
-    }
-
+impl<E> Unplaced<E> {
     #[cold]
-    pub fn add(&mut self, entry: &Entry, time: Timestamp) {
-        let moves = self.forgotten + self.moves.len() as u64;
-        self.replaces.push_back(Replace { key: entry.key, time, terms: entry.terms, moves });
-        self.forget_old(time);
+    pub fn add(&mut self, order: Waiting<E>) {
+        let is_full = self.0.len() == MAX_WAITING;
+        self.0.pop_front_if(|_| is_full);
+        while self.0.pop_front_if(|it| order.time.since(it.time) > ANSWER_TIMEOUT).is_some() {}
+        self.0.push_back(order);
     }
 
-    #[cold]
-    pub fn moved(&mut self, moved: Moved, time: Timestamp) {
-        self.moves.push_back(moved);
-        self.forget_old(time);
+    fn position(&self, key: OrderKey, now: Timestamp) -> Option<usize> {
+        self.0.iter().position(|it| it.key == key && now.since(it.time) <= ANSWER_TIMEOUT)
     }
 
-    fn forget_old(&mut self, now: Timestamp) {
-        loop {
-            let oldest = self.replaces.front();
-            let unneeded =
-                oldest.map_or(self.moves.len(), |it| (it.moves - self.forgotten) as usize);
-            self.moves.drain(..unneeded);
-            self.forgotten += unneeded as u64;
-            let is_full = self.replaces.len() > MAX_REPLACES || self.moves.len() > MAX_MOVES;
-            if self
-                .replaces
-                .pop_front_if(|it| is_full || now.since(it.time) > ANSWER_TIMEOUT)
-                .is_none()
-            {
-                return;
-            }
-        }
+    pub fn contains(&self, key: OrderKey, now: Timestamp) -> bool {
+        self.position(key, now).is_some()
     }
 
-    /// The replace with that id on the first of `keys` that has one.
-    pub fn take(
-        &mut self,
-        mut keys: impl Iterator<Item = OrderKey>,
-        symbol: SymbolId,
-    ) -> Option<Placed> {
-        let at = keys.find_map(|key| self.replaces.iter().position(|it| it.key == key))?;
-        let Replace { time, terms, moves, .. } = self.replaces.remove(at)?;
-        let mut since = self.moves.range((moves - self.forgotten) as usize..);
-        Some(Placed {
-            time,
-            terms,
-            prices: since.find(|it| it.symbol == symbol).map(|it| it.before),
-        })
+    pub fn take(&mut self, key: OrderKey, now: Timestamp) -> Option<Waiting<E>> {
+        self.0.remove(self.position(key, now)?)
     }
 }

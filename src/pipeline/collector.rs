@@ -8,8 +8,8 @@ use crossbeam_channel::{Receiver, Sender, TryRecvError, TrySendError, bounded};
 
 use super::sums::{Adder, Sums};
 use crate::market::SymbolId;
+use crate::meters::Increment;
 use crate::model::{Cell, Coverage, Registration, Sheet, SheetKey, Symbol, Tally};
-use crate::orders::Increment;
 
 /// Batches in flight.
 const DEPTH: usize = 16;

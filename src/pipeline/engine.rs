@@ -6,7 +6,9 @@ use foldhash::HashSet;
 
 use super::collector::Batch;
 use super::lookahead::{Found, Lookahead, MAX_EVENTS};
+use crate::identity::Identity;
 use crate::market::{Market, Silence};
+use crate::meters::excess::ExcessOrders;
 use crate::model::{Day, PortProtocol, Quality, Registration, Span, Symbol, Timestamp};
 use crate::orders::{Context, Orders};
 use crate::session::event::{AccountId, Event, Timed};
@@ -20,6 +22,7 @@ const WORTH_PREFETCHING: usize = 4;
 
 /// The rise in open orders that a prepared pipeline takes without asking the kernel for memory.
 const BURST: usize = 1 << 18;
+const BURST_OF_FILLS: usize = BURST / 8;
 
 /// With less silence than this around midnight, trading ran through it.
 const CONTINUOUS: Duration = Duration::from_secs(600);
@@ -40,7 +43,8 @@ pub(crate) struct Probes {
 }
 
 pub(super) struct Engine {
-    pub orders: Orders,
+    pub identity: Identity,
+    pub orders: Orders<ExcessOrders>,
     pub probes: Option<Probes>,
     market: Market,
     orders_from_feed: bool,
@@ -64,7 +68,8 @@ pub(super) struct Engine {
 impl Engine {
     pub fn new(orders_from_feed: bool) -> Self {
         Self {
-            orders: Orders::default(),
+            identity: Identity::default(),
+            orders: Orders::new(ExcessOrders::default()),
             probes: None,
             market: Market::default(),
             orders_from_feed,
@@ -82,18 +87,23 @@ impl Engine {
 
     /// Takes a short step towards having memory for a burst. Returns whether it has that already.
     pub fn prepare(&mut self) -> bool {
-        self.orders.prepare(BURST) && self.market.prepare(BURST)
+        self.orders.prepare(BURST, BURST_OF_FILLS)
+            && self.identity.prepare(BURST)
+            && self.orders.meter.prepare(BURST_OF_FILLS)
+            && self.market.prepare(BURST)
     }
 
     pub fn has_counted(&self) -> bool {
-        self.sheets_told + self.orders.counters.new_sheets.len() > 0
+        self.sheets_told + self.orders.meter.counters.new_sheets.len() > 0
     }
 
     /// Settles what the day leaves open. Any order or quote that follows is of `next`.
     pub fn end_day(&mut self, next: Day, oddities: &mut Oddities) {
         if self.next_day.replace(next).is_none() {
             self.market.end_day(oddities);
-            self.orders.end_day(self.day, &mut self.market, oddities);
+            let had_orders = self.orders.has_any_today();
+            self.orders.meter.end_day(self.day, had_orders, &mut self.market, oddities);
+            self.orders.end_day(oddities);
         }
     }
 
@@ -105,7 +115,14 @@ impl Engine {
             self.market.start_day(day, now);
             let is_continuous =
                 self.last_traded.is_some_and(|before| now.since(before) < CONTINUOUS);
-            self.orders.start_day(now, is_continuous);
+            // A day with no orders must not age Friday's, whose fills may come on Monday.
+            let had_orders = self.orders.has_any_today();
+            self.identity.start_day(now, is_continuous, had_orders);
+            if had_orders {
+                self.orders.start_day();
+            }
+            let (meter, store) = self.orders.meter_and_store();
+            meter.start_day(had_orders, is_continuous, store);
         }
     }
 
@@ -113,7 +130,7 @@ impl Engine {
     pub fn publish(&mut self, oddities: &mut Oddities) {
         self.market.silences.tell(oddities);
         self.market.warn_of_second_books(oddities);
-        self.orders.review(&self.market, oddities);
+        self.orders.meter.review(&self.market, oddities);
     }
 
     pub fn silences(&self, now: Timestamp, started: Timestamp) -> impl Iterator<Item = Silence> {
@@ -139,8 +156,8 @@ impl Engine {
         if let Some(last) = events.iter().rfind(|timed| timed.event.is_trading()) {
             self.last_traded = Some(last.time);
         }
-        if self.orders.unreviewed() >= REVIEWED_AT_ONCE {
-            self.orders.review(&self.market, oddities);
+        if self.orders.meter.unreviewed() >= REVIEWED_AT_ONCE {
+            self.orders.meter.review(&self.market, oddities);
         }
     }
 
@@ -153,7 +170,13 @@ impl Engine {
     ) {
         for events in events.chunks(MAX_EVENTS) {
             if events.len() >= WORTH_PREFETCHING {
-                self.lookahead.prefetch(events, &self.market, &self.orders, accounts);
+                self.lookahead.prefetch(
+                    events,
+                    &self.market,
+                    &self.identity,
+                    &self.orders,
+                    accounts,
+                );
             } else {
                 self.lookahead.found[..WORTH_PREFETCHING].fill(Found::default());
             }
@@ -174,13 +197,13 @@ impl Engine {
     ) {
         for (at, timed) in events.iter().enumerate() {
             let (time, market, orders) = (timed.time, &mut self.market, &mut self.orders);
-            let found = &self.lookahead.found[at];
+            let (identity, found) = (&mut self.identity, &self.lookahead.found[at]);
             let mut count_time =
                 || self.counted = self.counted.join(Span { first: time, last: time });
             let moved = match timed.event {
                 Event::Book { feed, reference, ref change } if ORDERS_FROM_FEED => {
                     count_time();
-                    let watcher = &mut orders.watch_feed(feed, feeds, time);
+                    let watcher = &mut orders.meter.watch_feed(feed, feeds, time);
                     market.book((feed, time), (reference, change, found.book), watcher, oddities)
                 }
                 Event::Book { feed, reference, ref change } => {
@@ -200,7 +223,7 @@ impl Engine {
                 Event::Entry(ref entry) => {
                     count_time();
                     let cx = &mut Context { time, accounts, market, oddities };
-                    orders.entry(entry, found.symbol, cx);
+                    identity.entry(entry, found.symbol, orders, cx);
                     if let Some(probes) = &mut self.probes {
                         let protocol = accounts[entry.key.account().index()].protocol;
                         probes.classified.push((protocol, time));
@@ -210,9 +233,9 @@ impl Engine {
                 Event::Report(ref report, ref outcome) => {
                     count_time();
                     let cx = &mut Context { time, accounts, market, oddities };
-                    orders.report(report, outcome, cx);
+                    identity.report(report, outcome, orders, cx);
                     if let Some(probes) = &mut self.probes
-                        && let Some(sent) = orders.answered.take()
+                        && let Some(sent) = identity.answered.take()
                     {
                         probes.answered.push((report.key.account(), time.since(sent)));
                     }
@@ -223,7 +246,7 @@ impl Engine {
                     None
                 }
                 Event::Account(account, news) => {
-                    orders.news(account, news, &mut Context { time, accounts, market, oddities });
+                    identity.news(account, news, &mut Context { time, accounts, market, oddities });
                     None
                 }
                 _ => {
@@ -236,9 +259,10 @@ impl Engine {
                 }
             };
             if let Some(moved) = moved {
-                let increments = orders.counters.increments.len();
-                orders.moved(moved, &mut Context { time, accounts, market, oddities });
-                if orders.counters.increments.len() > increments {
+                let (meter, store) = orders.meter_and_store();
+                let increments = meter.counters.increments.len();
+                meter.moved(moved, store, &mut Context { time, accounts, market, oddities });
+                if meter.counters.increments.len() > increments {
                     count_time();
                 }
             }
@@ -269,7 +293,7 @@ impl Engine {
             }
             Event::Upset { feed, upset } => self.market.upset(feed, upset, timed.time, oddities),
             Event::Frame(origin) => {
-                self.orders.trail.iter_mut().for_each(|trail| trail.origin = origin)
+                self.orders.meter.audit.iter_mut().for_each(|audit| audit.origin = origin)
             }
             _ => {}
         }
@@ -283,7 +307,7 @@ impl Engine {
 
     /// Moves all that was counted into a batch.
     pub fn drain_into(&mut self, batch: &mut Batch) {
-        let (counters, symbols) = (&mut self.orders.counters, self.market.symbols());
+        let (counters, symbols) = (&mut self.orders.meter.counters, self.market.symbols());
         batch.symbols.extend_from_slice(&symbols[self.symbols_told..]);
         self.symbols_told = symbols.len();
         self.sheets_told += counters.new_sheets.len();

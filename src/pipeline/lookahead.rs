@@ -4,7 +4,9 @@
 //! more than one. Where a record lies is known only once its index has arrived, so the batch is
 //! walked in rounds, each following what the last fetched. Nothing here changes any result.
 
+use crate::identity::Identity;
 use crate::market::{BookId, Market, SymbolId};
+use crate::meters::excess::ExcessOrders;
 use crate::orders::Orders;
 use crate::session::Account;
 use crate::session::event::{BookChange, Event, Group, Outcome, Timed};
@@ -57,7 +59,8 @@ impl Lookahead {
         &mut self,
         events: &[Timed],
         market: &Market,
-        orders: &Orders,
+        identity: &Identity,
+        orders: &Orders<ExcessOrders>,
         accounts: &[Account],
     ) {
         self.groups.iter_mut().for_each(|group| group.len = 0);
@@ -108,7 +111,7 @@ impl Lookahead {
         }
         for (_, event) in of(Group::Acceptance) {
             if let Event::Report(report, Outcome::Accepted(acceptance)) = event {
-                orders.prefetch_acceptance(report, acceptance.reference, accounts);
+                identity.prefetch_acceptance(report, acceptance.reference, accounts);
             }
         }
         for (_, event) in of(Group::Report) {

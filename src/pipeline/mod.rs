@@ -29,9 +29,10 @@ use stages::Stages;
 pub(crate) use traffic::Traffic;
 
 use crate::capture::{Frame, LinkType, Origin, Record, Sink};
+use crate::meters::excess::audit::{AuditTrail, Filter, Id};
 use crate::model::{Config, Quality, Timestamp};
 use crate::net::packet::{Dissector, Endpoint};
-use crate::orders::trail::{Filter, Id, Trail};
+
 use crate::session::{Account, FeedInfo, Watcher};
 
 /// After this much silence, no price and no waiting order lives into a new day.
@@ -86,11 +87,11 @@ impl Pipeline {
     /// Keeps the story of each order that passes `filter`.
     pub fn explain(&mut self, filter: Filter) {
         self.stages.out.explaining = true;
-        self.stages.engine.orders.trail = Some(Box::new(Trail::new(filter)));
+        self.stages.engine.orders.meter.audit = Some(Box::new(AuditTrail::new(filter)));
     }
 
-    pub fn take_trail(&mut self) -> Option<Box<Trail>> {
-        self.stages.engine.orders.trail.take()
+    pub fn take_trail(&mut self) -> Option<Box<AuditTrail>> {
+        self.stages.engine.orders.meter.audit.take()
     }
 
     /// Starts to take latency samples. The caller must empty them often.

@@ -276,7 +276,7 @@ impl Stages {
         let Output { queue, oddities, .. } = &mut self.out;
         let (accounts, feeds) = (self.connections.accounts(), self.feeds.infos());
         queue.drain(|events| self.engine.apply(events, accounts, feeds, oddities));
-        if self.engine.orders.counters.increments.len() >= HAND_OVER {
+        if self.engine.orders.meter.counters.increments.len() >= HAND_OVER {
             self.hand_over();
         }
     }
@@ -292,7 +292,7 @@ impl Stages {
         for note in self.out.oddities.notes() {
             let members = self
                 .engine
-                .orders
+                .identity
                 .members_at(&Vec::from_iter(notes::addresses(note)), self.connections.accounts());
             notes::name_members(note, members);
         }

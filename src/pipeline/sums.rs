@@ -4,8 +4,8 @@
 //! listed, and one sheet at a time is added up in a table that is small enough to stay in cache.
 
 use crate::market::SymbolId;
+use crate::meters::{CounterId, Delta};
 use crate::model::Column;
-use crate::orders::{CounterId, Delta};
 
 /// Increments that are always worth listing before they are added up.
 const FEW: usize = 2048;
@@ -39,12 +39,12 @@ impl Sums {
         let (listed, table, mut kept) = (&mut self.listed[..], &mut table[..], 0);
         for at in 0..listed.len() {
             let delta = listed[at];
-            let total = &mut table[delta.counter().index()];
+            let total = &mut table[delta.counter.index()];
             listed[kept] = delta;
             kept += usize::from(*total == 0);
-            *total += delta.by();
+            *total += i64::from(delta.amount);
         }
-        self.totals.extend(listed[..kept].iter().map(|delta| (delta.counter(), 0)));
+        self.totals.extend(listed[..kept].iter().map(|delta| (delta.counter, 0)));
         self.listed.clear();
         self.totals.retain_mut(|(counter, total)| {
             *total = std::mem::take(&mut table[counter.index()]);
@@ -79,7 +79,13 @@ mod tests {
             let (symbol, column) =
                 (SymbolId(random.u32(..40) * 3000), random.usize(..Column::COUNT));
             let by = if random.bool() { 1 } else { -1 };
-            sums.push(Delta::new(symbol, Column::from_index(column).unwrap(), by), &mut adder);
+            sums.push(
+                Delta {
+                    counter: CounterId::new(symbol, Column::from_index(column).unwrap()),
+                    amount: by,
+                },
+                &mut adder,
+            );
             *model.entry((symbol.0, column)).or_insert(0) += i64::from(by);
         }
         model.retain(|_, total| *total != 0);

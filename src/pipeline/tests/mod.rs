@@ -11,6 +11,7 @@ mod holes;
 mod lines;
 mod messages;
 mod ports;
+mod rules;
 mod silence;
 mod soup;
 mod soup_feeds;

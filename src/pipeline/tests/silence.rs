@@ -7,8 +7,8 @@ use ordertap_protocols::{itch50, mold as mold_udp};
 use super::messages::*;
 use super::wire::*;
 use crate::capture::Sink;
+use crate::meters::summary::Summary;
 use crate::model::{Config, FeedProtocol, Quality, Timestamp};
-use crate::orders::summary::Summary;
 use crate::pipeline::Run;
 
 const DAY: u64 = 24 * 3_600_000;

@@ -11,11 +11,11 @@ use ordertap_protocols::soup::{Framing, LoginAccepted, LoginRequest};
 use super::messages::{self, mold, qbbo};
 use crate::capture::testing::Kept;
 use crate::capture::{LinkType, Origin, Sink};
+use crate::meters::summary::Summary;
 use crate::model::{
     Config, Day, Feed, FeedProtocol, Port, PortProtocol, Repricing, Tally, Timestamp,
 };
 use crate::net::packet::TcpHeader;
-use crate::orders::summary::Summary;
 use crate::pipeline::Run;
 
 pub(super) const IN: usize = 0;

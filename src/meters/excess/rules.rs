@@ -147,7 +147,7 @@ fn is_displayed(terms: &Terms, at: &Circumstances) -> bool {
     let hidden_for_its_offset = codes.has(Peg::Primary)
         && terms.peg_offset != 0
         && !codes.has(Display::Attributable)
-        && matches!(at.protocol, PortProtocol::Rash | PortProtocol::Fix)
+        && !at.protocol.traits().acknowledges_peg_display
         && at.entered.day().0 >= offset_pegs_hidden_from(at.venue);
     !(codes.has(undisplayed()) || only_for_the_open || shows_no_shares || hidden_for_its_offset)
 }
@@ -160,7 +160,7 @@ fn working_price(side: Side, terms: &Terms, at: &Circumstances) -> Option<Price>
         Some(Peg::Market) => pegged(side, at.nbbo.opposite(side), terms.peg_offset, at.limit),
         // A FIX report repeats the price that was sent, which is not the price on the book.
         Some(Peg::MarketMaker) => acknowledged
-            .filter(|_| at.protocol != PortProtocol::Fix)
+            .filter(|_| at.protocol.traits().acknowledges_peg_price)
             .or_else(|| market_maker_peg(side, terms.peg_offset, at.limit, at.nbbo)),
         Some(Peg::Midpoint | Peg::Other | Peg::None) | None => acknowledged,
     }

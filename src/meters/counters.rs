@@ -4,18 +4,16 @@ use std::ops::Range;
 
 use foldhash::{HashMap, HashSet};
 
-use super::rules::Class;
-use super::unsettled::Unsettled;
-use crate::market::{Exposure, MAX_SYMBOLS, SymbolId};
+use crate::market::{MAX_SYMBOLS, SymbolId};
 use crate::model::{
-    Basis, Column, Day, Firm, Hours, Mpid, Quality, SheetKey, Tier, Timestamp, Venue, calendar,
+    Basis, Column, Day, Firm, Hours, Mpid, Quality, SheetKey, Timestamp, Venue, calendar,
 };
 use crate::session::Oddities;
 
 /// MPIDs in one day. A few hundred trade on Nasdaq.
-pub(super) const MAX_MPIDS: usize = 1 << 14;
+pub(crate) const MAX_MPIDS: usize = 1 << 14;
 
-/// Places in the cache of sheets.
+/// Slots in the cache of sheets.
 const RECENT: usize = 1 << 12;
 
 const HALF_HOUR: u64 = 1_800_000_000_000;
@@ -32,7 +30,12 @@ impl CounterId {
     const SYMBOL_BITS: u32 = MAX_SYMBOLS.ilog2();
     pub const COUNT: usize = Column::COUNT << Self::SYMBOL_BITS;
 
-    #[inline(always)]
+    #[inline]
+    pub fn new(symbol: SymbolId, column: Column) -> Self {
+        Self((column.index() as u32) << Self::SYMBOL_BITS | symbol.0)
+    }
+
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }
@@ -46,81 +49,17 @@ impl CounterId {
     }
 }
 
-/// One more or one less at a `CounterId`, which is above the sign bit.
+/// A signed amount for one counter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Delta(u32);
-
-impl Delta {
-    #[inline(always)]
-    pub fn new(symbol: SymbolId, column: Column, by: i8) -> Self {
-        Self(
-            ((column.index() as u32) << CounterId::SYMBOL_BITS | symbol.0) << 1 | u32::from(by < 0),
-        )
-    }
-
-    #[inline(always)]
-    pub fn counter(self) -> CounterId {
-        CounterId(self.0 >> 1)
-    }
-
-    #[inline(always)]
-    pub fn by(self) -> i64 {
-        1 - 2 * i64::from(self.0 & 1)
-    }
+pub(crate) struct Delta {
+    pub counter: CounterId,
+    pub amount: i32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Increment {
     pub sheet: SheetId,
     pub delta: Delta,
-}
-
-/// How an order came to be.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Birth {
-    Entered,
-    RepricedOnEntry,
-    /// A later repricing that the exchange reported.
-    Reported,
-    /// A later repricing that the tap modelled.
-    Modelled,
-}
-
-/// All that one order adds to the counters, apart from its execution.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Standing {
-    pub sheet: SheetId,
-    pub symbol: SymbolId,
-    pub class: Class,
-    pub birth: Birth,
-    /// Its NBBO was in doubt when it was measured. `exposure` says whether it has come to be since.
-    pub uncertain: bool,
-    pub exposure: Exposure,
-    /// The exchange's BBO Weight Indicator.
-    pub indicated: Option<Tier>,
-}
-
-impl Standing {
-    /// Calls `count` with each column that the order is in.
-    fn columns(self, mut count: impl FnMut(Column)) {
-        count(self.class.column());
-        if !self.class.counts() {
-            return;
-        }
-        if self.birth != Birth::Entered {
-            count(Column::Repriced);
-        }
-        if self.birth == Birth::Modelled {
-            count(Column::Modelled);
-        }
-        let tier = if let Class::Tier(tier) = self.class { Some(tier) } else { None };
-        if self.uncertain {
-            count(Column::Uncertain(tier.unwrap_or(Tier::Zero)));
-        }
-        if let (Some(ours), Some(theirs)) = (tier, self.indicated) {
-            count(Column::Indicated { ours, theirs });
-        }
-    }
 }
 
 /// A part of a day that is all regular hours or none, so that no order needs a time zone lookup.
@@ -145,6 +84,11 @@ impl Stretch {
     }
 }
 
+#[inline]
+fn slot_of(word: u64) -> usize {
+    (word.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - RECENT.ilog2())) as usize
+}
+
 struct Sheet {
     key: SheetKey,
     /// One bit for each `Basis` that was reported.
@@ -157,7 +101,7 @@ pub(crate) struct Counters {
     pub increments: Vec<Increment>,
     pub new_sheets: Vec<SheetKey>,
     pub new_bases: Vec<(Day, Venue, Basis)>,
-    pub(super) unsettled: Unsettled,
+
     /// That of the last order.
     stretch: Stretch,
     /// Sheets that need nothing more said of them, by stretch, basis, venue and firm in one word.
@@ -173,7 +117,7 @@ impl Default for Counters {
             increments: Vec::new(),
             new_sheets: Vec::new(),
             new_bases: Vec::new(),
-            unsettled: Unsettled::default(),
+
             stretch: Stretch::at(Timestamp(0)),
             recent: Box::new([(0, SheetId(0)); _]),
             ids: HashMap::default(),
@@ -192,7 +136,9 @@ impl Counters {
     #[inline(always)]
     pub(super) fn sheet(
         &mut self,
-        (time, venue, firm): (Timestamp, Venue, Firm),
+        time: Timestamp,
+        venue: Venue,
+        firm: Firm,
         basis: Basis,
         oddities: &mut Oddities,
     ) -> SheetId {
@@ -205,10 +151,9 @@ impl Counters {
             Firm::Unknown => 2 << 32,
         };
         let word = self.stretch.mark | (basis as u64) << 37 | (venue as u64) << 34 | name;
-        let place = (word.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - RECENT.ilog2())) as usize;
-        match self.recent[place] {
+        match self.recent[slot_of(word)] {
             (known, id) if known == word => id,
-            _ => self.open((place, word), (venue, firm), basis, oddities),
+            _ => self.open(word, venue, firm, basis, oddities),
         }
     }
 
@@ -220,8 +165,9 @@ impl Counters {
     #[cold]
     fn open(
         &mut self,
-        (place, word): (usize, u64),
-        (venue, firm): (Venue, Firm),
+        word: u64,
+        venue: Venue,
+        firm: Firm,
         basis: Basis,
         oddities: &mut Oddities,
     ) -> SheetId {
@@ -252,40 +198,15 @@ impl Counters {
         if sheet.closed_day {
             oddities.count(Quality::OrdersOnClosedDays);
         } else if admitted {
-            self.recent[place] = (word, id);
+            self.recent[slot_of(word)] = (word, id);
         }
         id
     }
 
     #[inline]
-    pub(super) fn add(&mut self, sheet: SheetId, symbol: SymbolId, column: Column, by: i8) {
-        self.increments.push(Increment { sheet, delta: Delta::new(symbol, column, by) });
-    }
-
-    /// Counts an order, or with -1 takes it out again.
-    #[inline(always)]
-    pub(super) fn count(&mut self, standing: Standing, by: i8) {
-        self.unsettled.push(&standing, by);
-        match standing {
-            // Most orders are in this one column, which then needs no branch to find.
-            Standing {
-                class: Class::Tier(tier),
-                birth: Birth::Entered,
-                uncertain: false,
-                indicated: None,
-                sheet,
-                symbol,
-                ..
-            } => {
-                self.add(sheet, symbol, Column::Tier(tier), by);
-            }
-            _ => self.count_any(standing, by),
-        }
-    }
-
-    #[inline(never)]
-    fn count_any(&mut self, standing: Standing, by: i8) {
-        standing.columns(|column| self.add(standing.sheet, standing.symbol, column, by));
+    pub(super) fn add(&mut self, sheet: SheetId, symbol: SymbolId, column: Column, amount: i32) {
+        let delta = Delta { counter: CounterId::new(symbol, column), amount };
+        self.increments.push(Increment { sheet, delta });
     }
 
     pub(super) fn start_day(&mut self) {
@@ -327,7 +248,7 @@ mod tests {
                 Venue::ALL.into_iter().flat_map(|venue| firms.map(|firm| (venue, firm)))
             {
                 for basis in Basis::ALL {
-                    let sheet = counters.sheet((time, venue, firm), basis, oddities);
+                    let sheet = counters.sheet(time, venue, firm, basis, oddities);
                     assert_eq!(
                         counters.key(sheet),
                         SheetKey { day: time.day(), venue, firm, hours }

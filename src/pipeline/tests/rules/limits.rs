@@ -2,9 +2,9 @@
 
 use super::{Desk, Summary};
 use crate::market::MAX_SYMBOLS;
-use crate::orders::counters::MAX_MPIDS;
-use crate::orders::store::{MAX_ORDERS, MAX_UNANSWERED};
-use crate::orders::trades::MAX_FILLS;
+use crate::meters::MAX_MPIDS;
+use crate::orders::MAX_FILLS;
+use crate::orders::{MAX_ORDERS, MAX_UNANSWERED};
 
 #[test]
 fn an_order_past_the_limit_on_unanswered_ones_still_counts_at_its_acknowledgement() {

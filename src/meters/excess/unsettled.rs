@@ -7,9 +7,10 @@
 
 use std::collections::BTreeMap;
 
-use super::counters::{Delta, Increment, SheetId, Standing};
+use super::Classification;
 use super::rules::Class;
 use crate::market::{Certainty, Exposure, Judge, Reliance, SymbolId};
+use crate::meters::counters::{Counters, SheetId};
 use crate::model::{Column, Quality, Tier};
 use crate::session::Oddities;
 
@@ -25,7 +26,7 @@ struct Count {
     sheet: SheetId,
     symbol: SymbolId,
     orders: i32,
-    /// The `Uncertain` column that it goes to. `None` for orders that the fee leaves out, and for
+    /// The `Uncertain` column that it goes to. `None` for orders that the fee leaves counters, and for
     /// those that were in doubt from the start.
     tier: Option<Tier>,
     /// What the counters say of it so far.
@@ -44,15 +45,15 @@ pub(super) struct Unsettled {
 
 impl Unsettled {
     #[inline]
-    pub fn push(&mut self, standing: &Standing, by: i8) {
-        let tier = match standing.class {
+    pub fn push(&mut self, order: &Classification, by: i32) {
+        let tier = match order.class {
             Class::Tier(tier) => Some(tier),
             Class::Unpriced => Some(Tier::Zero),
             Class::Marketable | Class::NotDisplayed => None,
         };
-        let Standing { exposure, sheet, symbol, uncertain, .. } = *standing;
+        let Classification { exposure, sheet, symbol, uncertain, .. } = *order;
         if exposure.reliance != Reliance::None {
-            let (orders, tier) = (by.into(), tier.filter(|_| !uncertain));
+            let (orders, tier) = (by, tier.filter(|_| !uncertain));
             self.counts.push(Count {
                 exposure,
                 sheet,
@@ -70,20 +71,20 @@ impl Unsettled {
         self.counts.len() - self.reviewed
     }
 
-    pub fn review(&mut self, judge: &Judge<'_>, out: &mut Vec<Increment>, oddities: &mut Oddities) {
+    pub fn review(&mut self, judge: &Judge<'_>, counters: &mut Counters, oddities: &mut Oddities) {
         self.earned += EARNED_PER_REVIEW + self.unreviewed();
         let from = if self.earned >= self.reviewed { 0 } else { self.reviewed };
-        self.review_from(from, judge, out, oddities);
+        self.review_from(from, judge, counters, oddities);
     }
 
     /// Reviews every count. Returns the symbols that no feed has mentioned, with their orders.
     pub fn end_day(
         &mut self,
         judge: &Judge<'_>,
-        out: &mut Vec<Increment>,
+        counters: &mut Counters,
         oddities: &mut Oddities,
     ) -> BTreeMap<u32, i64> {
-        self.review_from(0, judge, out, oddities);
+        self.review_from(0, judge, counters, oddities);
         let mut unquoted = BTreeMap::new();
         for count in self.counts.iter().filter(|count| count.is_unquoted) {
             *unquoted.entry(count.symbol.0).or_default() += i64::from(count.orders);
@@ -99,7 +100,7 @@ impl Unsettled {
         &mut self,
         from: usize,
         judge: &Judge<'_>,
-        out: &mut Vec<Increment>,
+        counters: &mut Counters,
         oddities: &mut Oddities,
     ) {
         let mut kept = from;
@@ -110,7 +111,12 @@ impl Unsettled {
             if (certainty.is_uncertain() || is_unquoted, is_unquoted)
                 != (count.is_uncertain, count.is_unquoted)
             {
-                count.restate(certainty.is_uncertain() || is_unquoted, is_unquoted, out, oddities);
+                count.restate(
+                    certainty.is_uncertain() || is_unquoted,
+                    is_unquoted,
+                    counters,
+                    oddities,
+                );
             }
             // A feed that is joined later in the day can still bear on an unmentioned symbol.
             let is_open = matches!(certainty, Certainty::Open | Certainty::PresumedLost);
@@ -152,21 +158,21 @@ impl Count {
         &mut self,
         is_uncertain: bool,
         is_unquoted: bool,
-        out: &mut Vec<Increment>,
+        counters: &mut Counters,
         oddities: &mut Oddities,
     ) {
-        let change =
-            |was: bool, is: bool| (i64::from(is) - i64::from(was)) * i64::from(self.orders);
-        if let (Some(tier), by) = (self.tier, change(self.is_uncertain, is_uncertain)) {
-            let delta = Delta::new(self.symbol, Column::Uncertain(tier), by.signum() as i8);
-            out.extend(std::iter::repeat_n(
-                Increment { sheet: self.sheet, delta },
-                by.unsigned_abs() as usize,
-            ));
+        let change = |was: bool, is: bool| (i32::from(is) - i32::from(was)) * self.orders;
+        if let Some(tier) = self.tier {
+            counters.add(
+                self.sheet,
+                self.symbol,
+                Column::Uncertain(tier),
+                change(self.is_uncertain, is_uncertain),
+            );
         }
         match change(self.is_unquoted, is_unquoted) {
-            more @ 0.. => oddities.add(Quality::UnquotedOrders, more.unsigned_abs()),
-            fewer => oddities.retract(Quality::UnquotedOrders, fewer.unsigned_abs()),
+            more @ 0.. => oddities.add(Quality::UnquotedOrders, more.unsigned_abs().into()),
+            fewer => oddities.retract(Quality::UnquotedOrders, fewer.unsigned_abs().into()),
         }
         (self.is_uncertain, self.is_unquoted) = (is_uncertain, is_unquoted);
     }

@@ -10,7 +10,7 @@ mod repricing;
 
 use desk::Desk;
 
-use super::summary::Summary;
+use crate::meters::summary::Summary;
 
 /// Runs each row's script, in the language of [`desk`], and compares the [`Summary`].
 #[track_caller]

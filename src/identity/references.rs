@@ -22,8 +22,7 @@ pub(super) struct Scope(u64);
 impl Scope {
     #[inline]
     pub fn new(day: u32, venue: Venue, protocol: PortProtocol) -> Self {
-        // Both versions of OUCH carry the matching engine's own reference.
-        let family = protocol.max(PortProtocol::Ouch50) as u64;
+        let family = protocol.traits().references as u64;
         Self(u64::from(day) << 16 | (venue as u64) << 8 | family)
     }
 }
@@ -33,7 +32,7 @@ impl Key for (Scope, u64) {}
 /// An acknowledgement of a moment ago.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Recent {
-    print: u32,
+    fingerprint: u32,
     account: u16,
     /// It was counted without its inbound message.
     pub unmatched: bool,
@@ -45,7 +44,7 @@ impl Recent {
     }
 }
 
-pub(super) struct Repeats {
+pub(super) struct References {
     /// One bit for each reference, 64 neighbours to a word: this generation, and the one before.
     words: [Table<(Scope, u64), u64, ()>; 2],
     /// The word of the last reference, which the next often shares.
@@ -58,7 +57,7 @@ pub(super) struct Repeats {
     recent: Box<[Recent; RECENT]>,
 }
 
-impl Default for Repeats {
+impl Default for References {
     fn default() -> Self {
         Self {
             words: Default::default(),
@@ -72,13 +71,13 @@ impl Default for Repeats {
 
 /// A digest of an acknowledgement's id and reference, whatever its account or protocol.
 #[derive(Clone, Copy)]
-pub(super) struct Print {
+pub(super) struct Fingerprint {
     place: usize,
     check: u32,
 }
 
-impl Print {
-    /// The hash's key is fixed, so the same ids always push each other out of `Repeats::recent`.
+impl Fingerprint {
+    /// The hash's key is fixed, so the same ids always push each other out of `References::recent`.
     #[inline]
     pub fn of(key: OrderKey, venue: Venue, reference: u64) -> Self {
         let hasher = foldhash::quality::FixedState::with_seed(venue as u64);
@@ -87,7 +86,7 @@ impl Print {
     }
 }
 
-impl Repeats {
+impl References {
     #[inline(always)]
     pub fn prefetch(&self, scope: impl FnOnce() -> Scope, reference: u64) {
         if self.last.is_none_or(|((_, word), _)| word.abs_diff(reference / 64) > 1) {
@@ -143,13 +142,15 @@ impl Repeats {
     }
 
     #[inline]
-    pub fn recent(&self, print: Print) -> Option<Recent> {
-        Some(self.recent[print.place]).filter(|recent| recent.print == print.check)
+    pub fn recent(&self, fingerprint: Fingerprint) -> Option<Recent> {
+        Some(self.recent[fingerprint.place])
+            .filter(|recent| recent.fingerprint == fingerprint.check)
     }
 
     #[inline]
-    pub fn insert_recent(&mut self, print: Print, account: AccountId, unmatched: bool) {
-        self.recent[print.place] = Recent { print: print.check, account: account.0, unmatched };
+    pub fn insert_recent(&mut self, fingerprint: Fingerprint, account: AccountId, unmatched: bool) {
+        self.recent[fingerprint.place] =
+            Recent { fingerprint: fingerprint.check, account: account.0, unmatched };
     }
 
     /// Ids and references start afresh each day.
@@ -165,7 +166,7 @@ mod tests {
 
     #[test]
     fn a_reference_is_known_only_in_its_own_scope() {
-        let mut repeats = Repeats::default();
+        let mut repeats = References::default();
         repeats.insert(Scope::new(1, Venue::Bx, PortProtocol::Ouch42), 65, Timestamp(1));
         for (day, venue, protocol, reference, known) in [
             (1, Venue::Bx, PortProtocol::Ouch42, 65, true),
@@ -183,7 +184,7 @@ mod tests {
     #[test]
     fn references_far_apart_are_kept_apart_and_none_is_forgotten_at_first() {
         let (mut repeats, scope) =
-            (Repeats::default(), Scope::new(0, Venue::Bx, PortProtocol::Fix));
+            (References::default(), Scope::new(0, Venue::Bx, PortProtocol::Fix));
         for reference in [1, 66, 67, 3] {
             repeats.insert(scope, reference, Timestamp(0));
         }
@@ -197,7 +198,7 @@ mod tests {
     #[test]
     fn what_is_forgotten_is_known_to_be() {
         let (mut repeats, scope) =
-            (Repeats::default(), Scope::new(0, Venue::Bx, PortProtocol::Fix));
+            (References::default(), Scope::new(0, Venue::Bx, PortProtocol::Fix));
         repeats.insert(scope, 1, Timestamp(10));
         repeats.retire_generation();
         repeats.insert(scope, 2, Timestamp(20));

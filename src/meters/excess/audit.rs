@@ -1,10 +1,10 @@
 //! The story of each order that `explain` asks for.
 //!
-//! A row holds the very `Standing` that was counted, so the rows add up to the counters.
+//! A row holds the very `Classification` that was counted, so the rows add up to the counters.
 
 use foldhash::HashMap;
 
-use super::counters::Standing;
+use super::Classification;
 use crate::capture::Origin;
 use crate::market::{Judge, Nbbo};
 use crate::model::{PortProtocol, Price, SheetKey, Symbol, Timestamp};
@@ -39,7 +39,7 @@ pub(crate) struct Counted {
     /// Zero if it has none.
     pub price: Price,
     pub nbbo: Nbbo,
-    pub standing: Standing,
+    pub classification: Classification,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -91,7 +91,7 @@ pub(crate) type Filter = Box<dyn Fn(&Row) -> bool + Send>;
 /// An order's sheet, and every symbol by id.
 type Names<'a> = (SheetKey, &'a [Symbol]);
 
-pub(crate) struct Trail {
+pub(crate) struct AuditTrail {
     pub rows: Vec<Row>,
     /// More rows were wanted than are kept.
     pub overflowed: bool,
@@ -105,7 +105,7 @@ pub(crate) struct Trail {
     on_books: HashMap<Id, RowId>,
 }
 
-impl Trail {
+impl AuditTrail {
     pub fn new(filter: Filter) -> Self {
         Self {
             rows: Vec::new(),
@@ -124,14 +124,14 @@ impl Trail {
         if self.rows.len() > self.before_today {
             for Row { counted, .. } in &mut self.rows[self.before_yesterday..] {
                 counted.nbbo.uncertain |=
-                    judge.is_uncertain(counted.nbbo.exposure, counted.standing.symbol);
+                    judge.is_uncertain(counted.nbbo.exposure, counted.classification.symbol);
             }
             self.before_yesterday = std::mem::replace(&mut self.before_today, self.rows.len());
         }
     }
 
     fn row(&self, id: Id, counted: Counted, (sheet, symbols): Names<'_>) -> Row {
-        let symbol = symbols[counted.standing.symbol.index()];
+        let symbol = symbols[counted.classification.symbol.index()];
         Row { id, sheet, symbol, counted, origin: self.origin, answer: None, history: None }
     }
 
@@ -155,7 +155,7 @@ impl Trail {
     }
 
     #[cold]
-    pub(super) fn sent(&mut self, key: OrderKey) {
+    pub(super) fn entered(&mut self, key: OrderKey) {
         self.unanswered.insert(key, self.origin);
     }
 
@@ -164,13 +164,12 @@ impl Trail {
         &mut self,
         key: OrderKey,
         replaces: Option<OrderId>,
-        was_sent: bool,
         counted: Counted,
         names: Names<'_>,
     ) -> RowId {
         let mut row = self.row(Id::Entered(key), counted, names);
         row.answer = Some(self.origin);
-        row.origin = self.unanswered.remove(&key).filter(|_| was_sent).unwrap_or(self.origin);
+        row.origin = self.unanswered.remove(&key).unwrap_or(self.origin);
         self.keep(row, replaces.map(|id| Id::Entered(OrderKey::new(key.account(), id))))
     }
 
@@ -197,11 +196,17 @@ impl Trail {
     }
 
     #[cold]
-    pub(super) fn filled(&mut self, row: RowId, fill: Fill, counts: bool, standing: Standing) {
+    pub(super) fn filled(
+        &mut self,
+        row: RowId,
+        fill: Fill,
+        counts: bool,
+        classification: Classification,
+    ) {
         let origin = self.origin;
         if let Some(history) = self.history(row) {
             history.fills.push(Traded { fill, counts, broken: false, origin });
-            self.rows[row.0 as usize].counted.standing = standing;
+            self.rows[row.0 as usize].counted.classification = classification;
         }
     }
 
@@ -231,7 +236,7 @@ impl Trail {
     pub(super) fn executed(&mut self, id: Id, shares: u32, price: Price) {
         if let Some(&row) = self.on_books.get(&id) {
             let fill = Fill { trade: 0, shares, price, open: None, liquidity: Liquidity::Provided };
-            self.filled(row, fill, true, self.rows[row.0 as usize].counted.standing);
+            self.filled(row, fill, true, self.rows[row.0 as usize].counted.classification);
         }
     }
 }

@@ -27,12 +27,14 @@ use std::time::Duration;
 
 use ordertap_protocols::{fix, pad};
 
+use crate::identity::Identity;
 use crate::market::Market;
+use crate::meters::excess::ExcessOrders;
+use crate::meters::summary::Summary;
 use crate::model::FeedProtocol;
 use crate::model::{
     Coverage, Day, Mpid, Port, PortProtocol, Price, Repricing, Symbol, Tier, Timestamp, Venue,
 };
-use crate::orders::summary::Summary;
 use crate::orders::{Context, Orders};
 use crate::session::FeedInfo;
 use crate::session::event::{
@@ -127,7 +129,8 @@ impl Step<'_> {
 }
 
 pub(super) struct Desk {
-    orders: Orders,
+    identity: Identity,
+    orders: Orders<ExcessOrders>,
     market: Market,
     oddities: Oddities,
     accounts: Vec<Account>,
@@ -149,7 +152,8 @@ impl Desk {
             Account::new(address, (protocol, venue), Some(&port), now)
         });
         let mut desk = Self {
-            orders: Orders::default(),
+            identity: Identity::default(),
+            orders: Orders::new(ExcessOrders::default()),
             market: Market::default(),
             oddities: Oddities::default(),
             accounts: accounts.into(),
@@ -162,14 +166,17 @@ impl Desk {
         };
         desk.market.silences.cover(&[FeedInfo::example(0, FeedProtocol::Uqdf)]);
         desk.market.mention(CHURN, &mut desk.oddities);
-        desk.orders.start_day(now, false);
+        desk.identity.start_day(now, false, false);
         desk.run("quote 10.00 10.10");
         desk
     }
 
-    fn with(&mut self, work: impl FnOnce(&mut Orders, &mut Context<'_>)) {
-        let Self { orders, market, oddities, accounts, now, .. } = self;
-        work(orders, &mut Context { time: *now, accounts, market, oddities });
+    fn with(
+        &mut self,
+        work: impl FnOnce(&mut Identity, &mut Orders<ExcessOrders>, &mut Context<'_>),
+    ) {
+        let Self { identity, orders, market, oddities, accounts, now, .. } = self;
+        work(identity, orders, &mut Context { time: *now, accounts, market, oddities });
     }
 
     pub fn run(&mut self, script: &str) {
@@ -181,11 +188,12 @@ impl Desk {
 
     fn step(&mut self, step: &Step<'_>) {
         match step.0[..] {
-            ["quote", bid, ask] => self.with(|orders, cx| {
+            ["quote", bid, ask] => self.with(|_, orders, cx| {
                 let symbol = cx.market.symbol_id(STOCK, cx.oddities).unwrap();
                 let prices = (Some(price(bid)), Some(price(ask)));
                 if let Some(moved) = cx.market.quote((FeedId(0), true), cx.time, symbol, prices) {
-                    orders.moved(moved, cx);
+                    let (meter, store) = orders.meter_and_store();
+                    meter.moved(moved, store, cx);
                 }
             }),
             ["gap"] => self.market.upset(FeedId(0), Upset::Gap, self.now, &mut self.oddities),
@@ -201,20 +209,20 @@ impl Desk {
             ["resend", name] => {
                 let entry = self.written[name].0;
                 let entry = Entry { key: entry.key.on(self.port), ..entry };
-                self.with(|orders, cx| orders.entry(&entry, None, cx));
+                self.with(|identity, orders, cx| identity.entry(&entry, None, orders, cx));
             }
             ["ack", name, ..] => self.acknowledge(name, step),
             [word @ ("loss" | "restart")] => {
                 let (port, news) =
                     (self.port, if word == "loss" { News::Loss } else { News::Restart });
-                self.with(|orders, cx| orders.news(port, news, cx));
+                self.with(|identity, _, cx| identity.news(port, news, cx));
             }
             ["inbound_loss"] => {
                 let port = self.port;
-                self.with(|orders, cx| orders.news(port, News::InboundLoss, cx));
+                self.with(|identity, _, cx| identity.news(port, News::InboundLoss, cx));
             }
             [word @ ("timed" | "untimed")] => {
-                assert_eq!(self.orders.answered.take().is_some(), word == "timed");
+                assert_eq!(self.identity.answered.take().is_some(), word == "timed");
             }
             [word @ ("leans" | "stands")] => {
                 assert_eq!(self.oddities.leans_on_the_past, word == "leans");
@@ -222,7 +230,7 @@ impl Desk {
             ["holds", count] => assert_eq!(self.orders.held().to_string(), count),
             ["joined"] => {
                 let port = self.port;
-                self.with(|orders, cx| orders.news(port, News::Hearing(Hearing::Whole), cx));
+                self.with(|identity, _, cx| identity.news(port, News::Hearing(Hearing::Whole), cx));
             }
             ["port", name] => self.port = port(name),
             ["login"] | ["resumes", _] => {
@@ -231,14 +239,16 @@ impl Desk {
                     News::Login(self.now, [earlier, None, None, None]),
                     News::Hearing(Hearing::FromStart),
                 ] {
-                    self.with(|orders, cx| orders.news(own, news, cx));
+                    self.with(|identity, _, cx| identity.news(own, news, cx));
                 }
             }
             ["replay" | "echo"] => {
                 let arrival = if step.0[0] == "echo" { Arrival::Fresh } else { Arrival::Replay };
                 for (report, outcome) in self.reports.clone() {
                     let report = Report { key: report.key.on(self.port), arrival, ..report };
-                    self.with(|orders, cx| orders.report(&report, &outcome, cx));
+                    self.with(|identity, orders, cx| {
+                        identity.report(&report, &outcome, orders, cx)
+                    });
                 }
             }
             ["churn"] => {
@@ -353,26 +363,39 @@ impl Desk {
             arrival: arrival.unwrap_or(Arrival::Fresh),
         };
         self.reports.push((report, outcome));
-        self.with(|orders, cx| orders.report(&report, &outcome, cx));
+        self.with(|identity, orders, cx| identity.report(&report, &outcome, orders, cx));
     }
 
     /// The feed's prices are kept over midnight, so that scripts need not quote again.
     fn set_time(&mut self, now: Timestamp) {
         if now.day() != self.now.day() {
-            self.orders.end_day(self.now.day(), &mut self.market, &mut self.oddities);
-            self.orders.start_day(now, now.since(self.now).as_secs() < 600);
+            self.end_day();
+            let (is_continuous, had_orders) =
+                (now.since(self.now).as_secs() < 600, self.orders.has_any_today());
+            self.identity.start_day(now, is_continuous, had_orders);
+            if had_orders {
+                self.orders.start_day();
+            }
+            let (meter, store) = self.orders.meter_and_store();
+            meter.start_day(had_orders, is_continuous, store);
         }
         self.now = now;
     }
 
+    fn end_day(&mut self) {
+        let had_orders = self.orders.has_any_today();
+        self.orders.meter.end_day(self.now.day(), had_orders, &mut self.market, &mut self.oddities);
+        self.orders.end_day(&mut self.oddities);
+    }
+
     pub fn finish(mut self) -> Summary {
-        self.orders.end_day(self.now.day(), &mut self.market, &mut self.oddities);
+        self.end_day();
         let (mut summary, mut coverage) = (Summary::default(), Coverage::default());
-        let counters = &self.orders.counters;
+        let counters = &self.orders.meter.counters;
         for increment in &counters.increments {
-            if self.market.symbols()[increment.delta.counter().symbol().index()] != CHURN {
-                let column = increment.delta.counter().column();
-                summary.count(counters.key(increment.sheet), column, increment.delta.by());
+            if self.market.symbols()[increment.delta.counter.symbol().index()] != CHURN {
+                let column = increment.delta.counter.column();
+                summary.count(counters.key(increment.sheet), column, increment.delta.amount.into());
             }
         }
         self.oddities.drain_into(self.now.day(), &mut coverage);

@@ -10,9 +10,10 @@ use crate::model::Price;
 use crate::session::event::Side;
 use crate::table::Handle;
 
-/// An order's place among the waiting ones.
+/// An order's id in the queue. It is packed to keep an order's record small.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Ticket(u32);
+#[repr(Rust, packed)]
+pub(super) struct QueueId(u32);
 
 #[derive(Clone, Copy)]
 struct Waiter {
@@ -26,7 +27,7 @@ struct Waiter {
 struct Node {
     /// The displayed price, as a number that rises as the price gets more aggressive.
     rank: u64,
-    ticket: Ticket,
+    id: QueueId,
 }
 
 fn rank(side: Side, price: Price) -> u64 {
@@ -39,21 +40,21 @@ fn heap_of(symbol: SymbolId, side: Side) -> usize {
 
 /// One modelled repricing.
 #[derive(Debug, PartialEq, Eq)]
-pub(super) struct Step {
+pub(super) struct Modelled {
     pub order: Handle,
     pub price: Price,
-    /// It has reached its limit, and its ticket is void.
-    pub done: bool,
+    /// It has reached its limit, and its id is void.
+    pub is_at_limit: bool,
 }
 
 #[derive(Default)]
-pub(super) struct Waiting {
+pub(super) struct RepriceQueue {
     heaps: Vec<Vec<Node>>,
     waiters: Vec<Waiter>,
-    free: Vec<Ticket>,
+    free: Vec<QueueId>,
 }
 
-impl Waiting {
+impl RepriceQueue {
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.waiters.len() == self.free.len()
@@ -63,10 +64,11 @@ impl Waiting {
     pub fn add(
         &mut self,
         order: Handle,
-        (symbol, side): (SymbolId, Side),
+        symbol: SymbolId,
+        side: Side,
         displayed: Price,
         limit: Price,
-    ) -> Option<Ticket> {
+    ) -> Option<QueueId> {
         if rank(side, displayed) >= rank(side, limit) {
             return None;
         }
@@ -76,21 +78,21 @@ impl Waiting {
         }
         let position = self.heaps[heap].len();
         let waiter = Waiter { order, limit, heap: heap as u32, position: position as u32 };
-        let ticket = self.free.pop().unwrap_or_else(|| {
+        let id = self.free.pop().unwrap_or_else(|| {
             self.waiters.push(waiter);
-            Ticket(self.waiters.len() as u32 - 1)
+            QueueId(self.waiters.len() as u32 - 1)
         });
-        self.waiters[ticket.0 as usize] = waiter;
-        self.heaps[heap].push(Node { rank: rank(side, displayed), ticket });
+        self.waiters[id.0 as usize] = waiter;
+        self.heaps[heap].push(Node { rank: rank(side, displayed), id });
         self.settle(heap, position);
-        Some(ticket)
+        Some(id)
     }
 
-    pub fn remove(&mut self, ticket: Ticket) {
-        let Waiter { heap, position, .. } = self.waiters[ticket.0 as usize];
+    pub fn remove(&mut self, id: QueueId) {
+        let Waiter { heap, position, .. } = self.waiters[id.0 as usize];
         let (heap, position) = (heap as usize, position as usize);
         self.heaps[heap].swap_remove(position);
-        self.free.push(ticket);
+        self.free.push(id);
         if position < self.heaps[heap].len() {
             self.settle(heap, position);
         }
@@ -98,30 +100,35 @@ impl Waiting {
 
     /// Reprices one order that the opposite best price now allows to move, if there is one.
     #[inline]
-    pub fn step(&mut self, symbol: SymbolId, side: Side, opposite: Option<Price>) -> Option<Step> {
+    pub fn step(
+        &mut self,
+        symbol: SymbolId,
+        side: Side,
+        opposite: Option<Price>,
+    ) -> Option<Modelled> {
         let heap = heap_of(symbol, side);
         let top = self.heaps.get_mut(heap)?.first_mut()?;
-        let Waiter { order, limit, .. } = self.waiters[top.ticket.0 as usize];
+        let Waiter { order, limit, .. } = self.waiters[top.id.0 as usize];
         let price = opposite
             .map_or(limit, |best| less_aggressive(side, one_tick_inside(side, best), limit));
         if rank(side, price) <= top.rank {
             return None;
         }
         top.rank = rank(side, price);
-        let (ticket, done) = (top.ticket, price == limit);
-        if done {
-            self.remove(ticket);
+        let (id, is_at_limit) = (top.id, price == limit);
+        if is_at_limit {
+            self.remove(id);
         } else {
             self.settle(heap, 0);
         }
-        Some(Step { order, price, done })
+        Some(Modelled { order, price, is_at_limit })
     }
 
     /// Gives each waiting order the handle that `relocate` returns for it.
-    pub fn relocate(&mut self, mut relocate: impl FnMut(Handle, Ticket) -> Handle) {
+    pub fn relocate(&mut self, mut relocate: impl FnMut(Handle, QueueId) -> Handle) {
         for node in self.heaps.iter().flatten() {
-            let waiter = &mut self.waiters[node.ticket.0 as usize];
-            waiter.order = relocate(waiter.order, node.ticket);
+            let waiter = &mut self.waiters[node.id.0 as usize];
+            waiter.order = relocate(waiter.order, node.id);
         }
     }
 
@@ -136,11 +143,11 @@ impl Waiting {
                 || children.min_by_key(|&c| nodes[c].rank).filter(|&c| nodes[c].rank < node.rank);
             let Some(next) = parent.or_else(child) else { break };
             nodes[at] = nodes[next];
-            self.waiters[nodes[at].ticket.0 as usize].position = at as u32;
+            self.waiters[nodes[at].id.0 as usize].position = at as u32;
             at = next;
         }
         nodes[at] = node;
-        self.waiters[node.ticket.0 as usize].position = at as u32;
+        self.waiters[node.id.0 as usize].position = at as u32;
     }
 }
 
@@ -156,19 +163,17 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(2);
         let mut price = |low, high| Price::from_units(random.u64(low..high) * 100);
         for side in [Side::Buy, Side::Sell] {
-            let (mut waiting, mut handles) = (Waiting::default(), Table::<u64, ()>::default());
+            let (mut waiting, mut handles) = (RepriceQueue::default(), Table::<u64, ()>::default());
             let mut model = HashMap::new();
             for round in 0..5_000_u64 {
                 let order = handles.insert(round, ());
                 let (displayed, limit) = (price(900, 1100), price(900, 1100));
-                let ticket = waiting.add(order, (SymbolId(3), side), displayed, limit);
-                assert_eq!(ticket.is_some(), less_aggressive(side, displayed, limit) != limit);
-                model.extend(ticket.map(|ticket| (order, (ticket, displayed, limit))));
+                let id = waiting.add(order, SymbolId(3), side, displayed, limit);
+                assert_eq!(id.is_some(), less_aggressive(side, displayed, limit) != limit);
+                model.extend(id.map(|id| (order, (id, displayed, limit))));
                 let victim = handles.find(&round.saturating_sub(round % 7 * 3)).unwrap();
-                if let Some((ticket, ..)) =
-                    (round % 3 == 0).then(|| model.remove(&victim)).flatten()
-                {
-                    waiting.remove(ticket);
+                if let Some((id, ..)) = (round % 3 == 0).then(|| model.remove(&victim)).flatten() {
+                    waiting.remove(id);
                 }
                 if round % 40 != 0 {
                     continue;
@@ -185,7 +190,10 @@ mod tests {
                     displayed != limit
                 });
                 while let Some(step) = waiting.step(SymbolId(3), side, opposite) {
-                    assert!(expected.remove(&(step.order, step.price, step.done)), "{step:?}");
+                    assert!(
+                        expected.remove(&(step.order, step.price, step.is_at_limit)),
+                        "{step:?}"
+                    );
                 }
                 assert_eq!(expected, HashSet::new());
                 assert_eq!(waiting.is_empty(), model.is_empty());

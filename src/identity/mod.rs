@@ -1,0 +1,188 @@
+//! Is this message new, a repeat or a copy, and which order is it about?
+//!
+//! Sequence numbers have caught most repeats before they get here. This stage catches the rest:
+//! resends, replays whose numbers are unknown, mirrored hosts and drop copies. Every guess about
+//! sessions is made here, and only what is new goes on to `orders`.
+//!
+//! | File | Its question |
+//! |---|---|
+//! | `accounts` | Which accounts are one member's, and what has each been seen to do? |
+//! | `lookup` | Which order is a report about, if it is not on the report's own account? |
+//! | `acknowledgements` | Is an acknowledgement new? |
+//! | `references` | Was this order reference acknowledged before? |
+//! | `chains` | After a loss, is a FIX replace a new order? |
+//! | `reports` | Is a cancel, a repricing, a fill or a break new? |
+
+mod accounts;
+mod acknowledgements;
+mod chains;
+mod lookup;
+mod references;
+mod reports;
+
+use std::collections::BTreeSet;
+use std::net::SocketAddr;
+
+use accounts::{Accounts, MAX_MEMBERS_NAMED};
+use references::{References, Scope};
+
+use crate::market::SymbolId;
+use crate::model::{Mpid, Quality, Timestamp};
+use crate::orders::{Context, IdInUse, Meter, Orders};
+use crate::session::Account;
+use crate::session::event::{AccountId, Arrival, Entry, News, Outcome, Report};
+
+#[derive(Default)]
+pub(crate) struct Identity {
+    /// When the order that was just acknowledged was sent, for a latency sample.
+    pub answered: Option<Timestamp>,
+    accounts: Accounts,
+    references: References,
+    /// How many days have begun, and when the last did.
+    day: u32,
+    midnight: Timestamp,
+    /// When the capture of order entry began, after the last night. It is worked out when needed.
+    began: Option<Timestamp>,
+    /// The capture time of the day's first inbound order.
+    first_entry: Timestamp,
+    /// The latest stamp on an acknowledgement that was counted without its inbound order.
+    last_without_entry: Option<Timestamp>,
+    /// When reports were last found missing, on any account.
+    last_loss: Option<Timestamp>,
+}
+
+impl Identity {
+    pub fn news(&mut self, account: AccountId, news: News, cx: &mut Context<'_>) {
+        self.accounts.cover(cx.accounts);
+        let state = &mut self.accounts[account];
+        match news {
+            News::Login(time, predecessors) => {
+                (state.login, state.predecessors, state.orphan_fills) = (time, predecessors, 0);
+            }
+            News::Restart => {
+                cx.oddities.retract(Quality::OrphanFills, std::mem::take(&mut state.orphan_fills))
+            }
+            News::Loss => (state.last_loss, self.last_loss) = (Some(cx.time), Some(cx.time)),
+            News::InboundLoss => state.last_inbound_loss = Some(cx.time),
+            News::Hearing(hearing) => state.hearing = hearing,
+        }
+    }
+
+    /// Takes an inbound order. `symbol` is its own, if that is known already.
+    #[inline(never)]
+    pub fn entry<M: Meter>(
+        &mut self,
+        entry: &Entry,
+        symbol: Option<SymbolId>,
+        orders: &mut Orders<M>,
+        cx: &mut Context<'_>,
+    ) {
+        self.accounts.cover(cx.accounts);
+        let state = &mut self.accounts[entry.key.account()];
+        if state.withheld > 0 {
+            let address = cx.account(entry.key).address;
+            let note = format_args!("a FIX session to {address} was not a drop copy after all");
+            cx.oddities.note(
+                Quality::OrdersTakenForCopies,
+                std::mem::take(&mut state.withheld),
+                note,
+            );
+        }
+        (state.has_entered, state.is_drop_copy, state.last_event) = (true, false, cx.time);
+        self.first_entry = self.first_entry.min(cx.time);
+        if state.predecessors[0].is_some() && self.is_resent(entry, orders, cx) {
+            return cx.oddities.count(Quality::RepeatedMessages);
+        }
+        let replaces = entry
+            .replaces
+            .and_then(|id| self.find_replaced(entry.key, id, entry.symbol, orders, cx));
+        if let Err(IdInUse) = orders.enter(entry, replaces, symbol, cx) {
+            cx.oddities.count(Quality::RepeatedMessages);
+        }
+    }
+
+    /// Takes a message from the exchange about an order.
+    #[inline(never)]
+    pub fn report<M: Meter>(
+        &mut self,
+        report: &Report,
+        outcome: &Outcome,
+        orders: &mut Orders<M>,
+        cx: &mut Context<'_>,
+    ) {
+        self.accounts.cover(cx.accounts);
+        let state = &mut self.accounts[report.key.account()];
+        state.last_event = cx.time;
+        if state.is_drop_copy {
+            let is_order = matches!(outcome, Outcome::Accepted(_));
+            state.withheld += u64::from(is_order && state.withheld > 0);
+            return cx.oddities.count(Quality::DropCopyReports);
+        }
+        let may_repeat = report.arrival != Arrival::Fresh || !state.mirrors.is_empty();
+        let report = &Judged { report: *report, may_repeat };
+        match *outcome {
+            Outcome::Accepted(ref acceptance) => self.accepted(report, acceptance, orders, cx),
+            Outcome::Rejected => self.rejected(report, orders),
+            Outcome::Resized(size) => self.resized(report, size, orders, cx),
+            Outcome::Canceled { alias } => self.canceled(report, alias, orders, cx),
+            Outcome::Filled(ref fill) => self.filled(report, fill, orders, cx),
+            Outcome::Broken { trade } => self.broken(report, trade, orders, cx),
+            Outcome::Repriced { price, signal } => self.repriced(report, price, signal, orders, cx),
+        }
+    }
+
+    #[inline]
+    fn scope(&self, report: &Report, account: &Account) -> Scope {
+        let day = self.day.wrapping_sub(u32::from(report.stamp < self.midnight));
+        Scope::new(day, account.venue, account.protocol)
+    }
+
+    /// An order that is being acknowledged was entered a moment ago, and is in cache. Its reference
+    /// may not be.
+    #[inline(always)]
+    pub fn prefetch_acceptance(&self, report: &Report, reference: u64, accounts: &[Account]) {
+        let scope = || self.scope(report, &accounts[report.key.account().index()]);
+        self.references.prefetch(scope, reference);
+    }
+
+    /// As `Orders::prepare`.
+    pub fn prepare(&mut self, orders: usize) -> bool {
+        self.references.prepare(orders)
+    }
+
+    /// The members whose orders those ports have carried. None, if there are too many to name.
+    pub fn members_at(&mut self, ports: &[SocketAddr], accounts: &[Account]) -> BTreeSet<Mpid> {
+        self.accounts.cover(accounts);
+        let at_ports = (0..).zip(accounts).filter(|(_, account)| ports.contains(&account.address));
+        let members = at_ports.flat_map(|(id, _)| self.accounts[AccountId(id)].members);
+        Some(BTreeSet::from_iter(members.flatten()))
+            .filter(|it| it.len() <= MAX_MEMBERS_NAMED)
+            .unwrap_or_default()
+    }
+
+    /// Starts the day with its first order or quote. With `is_continuous`, trading ran through
+    /// midnight.
+    pub fn start_day(&mut self, now: Timestamp, is_continuous: bool, had_orders: bool) {
+        self.began = is_continuous.then(|| self.began.unwrap_or(self.first_entry.min(now)));
+        (self.midnight, self.first_entry) = (now.day().start(), Timestamp::MAX);
+        if had_orders {
+            self.day = self.day.wrapping_add(1);
+            self.references.start_day();
+        }
+    }
+}
+
+/// A report, and whether its session or a mirror of it may have delivered it before.
+struct Judged {
+    report: Report,
+    may_repeat: bool,
+}
+
+impl std::ops::Deref for Judged {
+    type Target = Report;
+
+    #[inline]
+    fn deref(&self) -> &Report {
+        &self.report
+    }
+}
