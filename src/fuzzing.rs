@@ -89,7 +89,7 @@ impl Sink for Dissecting {
 
     fn record(&mut self, _: &Record<'_>) {}
 
-    fn oddity(&mut self, _: Quality, _: u64, note: String) {
+    fn count_quality(&mut self, _: Quality, _: u64, note: String) {
         self.notes += &note;
     }
 }

@@ -66,7 +66,7 @@ impl Sink for Timed<'_> {
         self.pipeline.record(record);
     }
 
-    fn oddity(&mut self, quality: Quality, count: u64, note: String) {
-        self.pipeline.oddity(quality, count, note);
+    fn count_quality(&mut self, quality: Quality, count: u64, note: String) {
+        self.pipeline.count_quality(quality, count, note);
     }
 }

@@ -90,5 +90,5 @@ impl Sink for Tape {
     }
 
     /// A damaged file is as good to time as far as it goes.
-    fn oddity(&mut self, _: Quality, _: u64, _: String) {}
+    fn count_quality(&mut self, _: Quality, _: u64, _: String) {}
 }

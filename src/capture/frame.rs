@@ -85,5 +85,5 @@ pub(crate) trait Sink {
     }
 
     /// Something was wrong with the source itself. `note` names the file, the place and the cause.
-    fn oddity(&mut self, quality: Quality, count: u64, note: String);
+    fn count_quality(&mut self, quality: Quality, count: u64, note: String);
 }

@@ -30,7 +30,7 @@ impl Kept {
 pub(crate) struct Collected {
     pub frames: Vec<Kept>,
     pub records: Vec<(Day, Vec<u8>)>,
-    pub oddities: Vec<(Quality, u64)>,
+    pub quality: Vec<(Quality, u64)>,
     pub notes: Vec<String>,
 }
 
@@ -51,13 +51,13 @@ impl Collected {
 
     /// Drops the oddities of one kind, and their notes.
     pub fn forget(&mut self, quality: Quality) {
-        let mut kinds = self.oddities.iter();
+        let mut kinds = self.quality.iter();
         self.notes.retain(|_| kinds.next().is_some_and(|oddity| oddity.0 != quality));
-        self.oddities.retain(|oddity| oddity.0 != quality);
+        self.quality.retain(|oddity| oddity.0 != quality);
     }
 
     pub fn count(&self, quality: Quality) -> u64 {
-        self.oddities.iter().filter(|oddity| oddity.0 == quality).map(|oddity| oddity.1).sum()
+        self.quality.iter().filter(|oddity| oddity.0 == quality).map(|oddity| oddity.1).sum()
     }
 }
 
@@ -71,8 +71,8 @@ impl Sink for Collected {
         self.records.push((record.day, record.bytes.to_vec()));
     }
 
-    fn oddity(&mut self, quality: Quality, count: u64, note: String) {
-        self.oddities.push((quality, count));
+    fn count_quality(&mut self, quality: Quality, count: u64, note: String) {
+        self.quality.push((quality, count));
         self.notes.push(note);
     }
 }

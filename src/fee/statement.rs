@@ -18,7 +18,7 @@ pub(crate) struct Statement {
     /// The one firm that was asked for. The statement then holds no other firm's figures.
     pub member: Option<Firm>,
     /// The counters that are above zero.
-    pub oddities: Vec<Oddity>,
+    pub quality: Vec<QualityCount>,
     /// Each once, by day. They may hold control characters.
     pub notes: Vec<(Day, String)>,
 }
@@ -26,7 +26,7 @@ pub(crate) struct Statement {
 impl Statement {
     /// Whether no traffic is known to have been lost, cut or undecodable.
     pub fn is_complete(&self) -> bool {
-        !self.oddities.iter().any(|oddity| oddity.quality.is_loss())
+        !self.quality.iter().any(|oddity| oddity.quality.is_loss())
     }
 
     /// By venue, month and firm.
@@ -37,7 +37,7 @@ impl Statement {
 
 /// A quality counter that is above zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Oddity {
+pub(crate) struct QualityCount {
     pub quality: Quality,
     /// `None` where one member's statement withholds it, as a sum over every member's traffic.
     pub count: Option<u64>,

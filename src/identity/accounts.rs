@@ -7,7 +7,7 @@ use std::ops::{Index, IndexMut};
 
 use crate::model::{Mpid, Timestamp};
 use crate::session::Account;
-use crate::session::event::{AccountId, Hearing, OrderKey, Predecessors};
+use crate::session::event::{AccountId, InboundCoverage, OrderKey, Predecessors};
 
 const MAX_MIRRORS: usize = 8;
 /// A note about a port with more members than this names none, and so may bear on anyone.
@@ -26,7 +26,7 @@ pub(super) struct AccountState {
     /// When bytes from the exchange were last found missing.
     pub last_loss: Option<Timestamp>,
     pub last_inbound_loss: Option<Timestamp>,
-    pub hearing: Hearing,
+    pub hearing: InboundCoverage,
     /// Fills of unknown orders on its latest connection.
     pub orphan_fills: u64,
     /// It has sent an order.

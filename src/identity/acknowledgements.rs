@@ -8,7 +8,7 @@ use super::{Identity, Judged};
 use crate::model::{Firm, Quality, Timestamp};
 use crate::orders::{Acknowledged, Context, Meter, Opened, Orders, Record, Reports, Source};
 use crate::session::Account;
-use crate::session::event::{Acceptance, AccountId, Arrival, Hearing, OrderKey, Report};
+use crate::session::event::{Acceptance, AccountId, Arrival, InboundCoverage, OrderKey, Report};
 use crate::table::Handle;
 
 /// How long after midnight an order from before it may still be acknowledged.
@@ -55,16 +55,16 @@ impl Identity {
         let inbound = match acknowledgement {
             Acknowledgement::New(inbound) => Some(inbound),
             Acknowledgement::NewWithoutEntry => None,
-            Acknowledgement::Duplicate => return cx.oddities.count(Quality::RepeatedMessages),
+            Acknowledgement::Duplicate => return cx.quality.count(Quality::RepeatedMessages),
             Acknowledgement::Unverifiable => {
-                return cx.oddities.count(Quality::UnverifiableReplays);
+                return cx.quality.count(Quality::UnverifiableReplays);
             }
             Acknowledgement::DropCopy => {
                 let note = format_args!(
                     "a FIX session to {} reports orders that it never sent, so it is taken for a drop copy",
                     account.address
                 );
-                return cx.oddities.note(Quality::DropCopyReports, 1, note);
+                return cx.quality.note(Quality::DropCopyReports, 1, note);
             }
         };
         self.references.insert(self.scope(report, account), acceptance.reference, report.stamp);
@@ -73,7 +73,7 @@ impl Identity {
         let replaces = acceptance.replaces.and_then(|id| {
             let key = inbound.map_or(key, |inbound| orders.key(inbound));
             let old = self.find_replaced(key, id, acceptance.symbol, orders, cx);
-            cx.oddities.leans_on_the_past |= old.is_none();
+            cx.quality.leans_on_the_past |= old.is_none();
             old
         });
         let is_chain_broken = acceptance.chain != 0 && self.last_loss >= Some(self.midnight);
@@ -189,11 +189,11 @@ impl Identity {
     /// Whether an acknowledgement with no inbound order surely had none on its own account.
     fn was_never_sent(&mut self, report: &Report) -> bool {
         let state = &mut self.accounts[report.key.account()];
-        if state.hearing == Hearing::Partial || report.arrival != Arrival::Fresh {
+        if state.hearing == InboundCoverage::Partial || report.arrival != Arrival::Fresh {
             return false;
         }
         state.unasked = state.unasked.saturating_add(1);
-        state.hearing == Hearing::FromStart || state.unasked > IN_FLIGHT_ORDERS
+        state.hearing == InboundCoverage::FromStart || state.unasked > IN_FLIGHT_ORDERS
     }
 
     /// Whether what looks like a replay is too old to repeat any order that was counted. If it
@@ -214,13 +214,13 @@ impl Identity {
         orders: &mut Orders<M>,
         cx: &mut Context<'_>,
     ) -> Option<Handle> {
-        let symbol = cx.market.symbol_id(acceptance.symbol, cx.oddities)?;
+        let symbol = cx.market.symbol_id(acceptance.symbol, cx.quality)?;
         let fits = |order: &Record<M>| order.is_unanswered() && order.symbol() == symbol;
         if cx.time.since(self.midnight) < ACROSS_MIDNIGHT
             && orders.find(key).is_none()
             && let Some(order) = orders.carry_over(key, fits)
         {
-            cx.oddities.retract(Quality::UnansweredOrders, 1);
+            cx.quality.retract(Quality::UnansweredOrders, 1);
             return Some(order);
         }
         if !orders.has_unanswered() {
@@ -255,13 +255,13 @@ impl Identity {
         let is_replay = report.arrival == Arrival::Replay;
         let time = if is_replay { report.stamp } else { cx.time };
         let is_lost = self.was_sent_during_capture(report, time, cx.time);
-        cx.oddities.count(Quality::OrdersWithoutEntry);
+        cx.quality.count(Quality::OrdersWithoutEntry);
         if is_lost {
             let note = format_args!(
                 "{} acknowledged an order at {time} whose inbound message was not captured. Check that the mirror covers both directions, and every host of the account",
                 cx.account(report.key).address
             );
-            cx.oddities.note(Quality::EntriesLost, 1, note);
+            cx.quality.note(Quality::EntriesLost, 1, note);
         }
         let source = if is_replay {
             Source::Replay { is_lost }

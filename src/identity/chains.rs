@@ -39,7 +39,7 @@ impl Identity {
         if stands_for_chain {
             self.references.insert(scope, acceptance.chain, report.stamp);
         }
-        cx.oddities.add(Quality::ReplacesInDoubt, u64::from(!counts));
+        cx.quality.add(Quality::ReplacesInDoubt, u64::from(!counts));
         counts
     }
 }

@@ -69,7 +69,7 @@ impl Identity {
         {
             drop(namesakes);
             orders.withdraw(sent);
-            cx.oddities.count(Quality::RepeatedMessages);
+            cx.quality.count(Quality::RepeatedMessages);
             return Some(original);
         }
         let symbol = cx.market.symbols()[orders[sent].symbol().index()];

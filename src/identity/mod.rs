@@ -30,7 +30,7 @@ use crate::market::SymbolId;
 use crate::model::{Mpid, Quality, Timestamp};
 use crate::orders::{Context, IdInUse, Meter, Orders};
 use crate::session::Account;
-use crate::session::event::{AccountId, Arrival, Entry, News, Outcome, Report};
+use crate::session::event::{AccountId, Arrival, Entry, Outcome, Report, SessionEvent};
 
 #[derive(Default)]
 pub(crate) struct Identity {
@@ -52,19 +52,21 @@ pub(crate) struct Identity {
 }
 
 impl Identity {
-    pub fn news(&mut self, account: AccountId, news: News, cx: &mut Context<'_>) {
+    pub fn news(&mut self, account: AccountId, news: SessionEvent, cx: &mut Context<'_>) {
         self.accounts.cover(cx.accounts);
         let state = &mut self.accounts[account];
         match news {
-            News::Login(time, predecessors) => {
+            SessionEvent::Login(time, predecessors) => {
                 (state.login, state.predecessors, state.orphan_fills) = (time, predecessors, 0);
             }
-            News::Restart => {
-                cx.oddities.retract(Quality::OrphanFills, std::mem::take(&mut state.orphan_fills))
+            SessionEvent::Restart => {
+                cx.quality.retract(Quality::OrphanFills, std::mem::take(&mut state.orphan_fills))
             }
-            News::Loss => (state.last_loss, self.last_loss) = (Some(cx.time), Some(cx.time)),
-            News::InboundLoss => state.last_inbound_loss = Some(cx.time),
-            News::Hearing(hearing) => state.hearing = hearing,
+            SessionEvent::Loss => {
+                (state.last_loss, self.last_loss) = (Some(cx.time), Some(cx.time))
+            }
+            SessionEvent::InboundLoss => state.last_inbound_loss = Some(cx.time),
+            SessionEvent::InboundCoverage(hearing) => state.hearing = hearing,
         }
     }
 
@@ -82,7 +84,7 @@ impl Identity {
         if state.withheld > 0 {
             let address = cx.account(entry.key).address;
             let note = format_args!("a FIX session to {address} was not a drop copy after all");
-            cx.oddities.note(
+            cx.quality.note(
                 Quality::OrdersTakenForCopies,
                 std::mem::take(&mut state.withheld),
                 note,
@@ -91,13 +93,13 @@ impl Identity {
         (state.has_entered, state.is_drop_copy, state.last_event) = (true, false, cx.time);
         self.first_entry = self.first_entry.min(cx.time);
         if state.predecessors[0].is_some() && self.is_resent(entry, orders, cx) {
-            return cx.oddities.count(Quality::RepeatedMessages);
+            return cx.quality.count(Quality::RepeatedMessages);
         }
         let replaces = entry
             .replaces
             .and_then(|id| self.find_replaced(entry.key, id, entry.symbol, orders, cx));
         if let Err(IdInUse) = orders.enter(entry, replaces, symbol, cx) {
-            cx.oddities.count(Quality::RepeatedMessages);
+            cx.quality.count(Quality::RepeatedMessages);
         }
     }
 
@@ -116,7 +118,7 @@ impl Identity {
         if state.is_drop_copy {
             let is_order = matches!(outcome, Outcome::Accepted(_));
             state.withheld += u64::from(is_order && state.withheld > 0);
-            return cx.oddities.count(Quality::DropCopyReports);
+            return cx.quality.count(Quality::DropCopyReports);
         }
         let may_repeat = report.arrival != Arrival::Fresh || !state.mirrors.is_empty();
         let report = &Judged { report: *report, may_repeat };

@@ -67,7 +67,7 @@ impl Identity {
         let Some(reports) = orders.reports_mut(order) else { return };
         // Applied twice, a partial cancel could close an order that is open. A whole one cannot.
         if size != Size::Open(0) && reports.is_repeat(report, reports.has_resize) {
-            return cx.oddities.count(Quality::RepeatedMessages);
+            return cx.quality.count(Quality::RepeatedMessages);
         }
         reports.restamp(report.stamp);
         reports.has_resize = true;
@@ -107,13 +107,13 @@ impl Identity {
             } else {
                 Quality::OrphanRepricings
             };
-            return cx.oddities.count(quality);
+            return cx.quality.count(quality);
         };
         let Some(reports) = orders.reports_mut(order) else {
-            return cx.oddities.count(Quality::OrphanRepricings);
+            return cx.quality.count(Quality::OrphanRepricings);
         };
         if reports.is_repeat(report, reports.repricing.is_some()) {
-            return cx.oddities.count(Quality::RepeatedMessages);
+            return cx.quality.count(Quality::RepeatedMessages);
         }
         let is_replay =
             report.arrival == Arrival::Replay && !reports.is_live_despite_its_stamp(report);
@@ -139,7 +139,7 @@ impl Identity {
         let has_it = |key| orders.has_fill(key, fill.trade, report.stamp < self.midnight);
         let is_known = found.is_some_and(|found| orders[found].is_accepted());
         if has_it(key) || (!is_known && self.accounts.elsewhere(key).any(has_it)) {
-            return cx.oddities.count(Quality::RepeatedMessages);
+            return cx.quality.count(Quality::RepeatedMessages);
         }
         if let Some(sent) = found.filter(|_| !is_known) {
             self.accept_by_fill(report, sent, orders, cx);
@@ -150,7 +150,7 @@ impl Identity {
         // A mirror that is catching up repeats fills of orders that closed long ago.
         let state = &mut self.accounts[key.account()];
         if state.has_echoed && !state.has_entered && report.stamp < state.login {
-            return cx.oddities.count(Quality::RepeatedMessages);
+            return cx.quality.count(Quality::RepeatedMessages);
         }
         state.orphan_fills += 1;
         let note = format_args!(
@@ -158,7 +158,7 @@ impl Identity {
             cx.account(key).address,
             cx.time
         );
-        cx.oddities.note(Quality::OrphanFills, 1, note);
+        cx.quality.note(Quality::OrphanFills, 1, note);
     }
 
     /// A FIX engine may answer an order with its fill alone.
@@ -206,8 +206,8 @@ impl Identity {
     ) {
         match orders.break_trade(self.accounts.anywhere(report.key), trade) {
             Some(Break::Undone) => {}
-            Some(Break::BrokenAlready) => cx.oddities.count(Quality::RepeatedMessages),
-            None => cx.oddities.count(Quality::OrphanBreaks),
+            Some(Break::BrokenAlready) => cx.quality.count(Quality::RepeatedMessages),
+            None => cx.quality.count(Quality::OrphanBreaks),
         }
     }
 }

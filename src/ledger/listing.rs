@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::doubts::Snapshot;
 use super::error::Fault;
 use super::overlap::overlap;
 use super::read::coverage_of;
 use super::record::{Kind, Part, Run};
+use super::snapshot::Snapshot;
 use super::sql::Sql;
 use crate::model::{Coverage, Day, Month, named_enum};
 

@@ -7,7 +7,6 @@
 mod block;
 mod catalog;
 mod daily;
-mod doubts;
 mod downtime;
 mod error;
 mod listing;
@@ -21,6 +20,7 @@ mod record;
 mod replace;
 mod replay;
 mod schema;
+mod snapshot;
 mod sql;
 mod sqlite;
 #[cfg(test)]

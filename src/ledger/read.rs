@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use super::block::{self, Content};
 use super::catalog::{self, Address, Range};
-use super::doubts::Snapshot;
 use super::error::{Fault, LedgerError};
 use super::location::Location;
 use super::record::{Part, Period};
+use super::snapshot::Snapshot;
 use super::sql::{Sql, Transaction};
 use crate::model::{Coverage, Firm, Month, Registration, Sheet, SheetKey};
 

@@ -113,7 +113,7 @@ mod tests {
         std::thread::spawn(move || collect(collector, Timestamp(0), &ended, &parcels));
         let mut pipeline = Pipeline::new(&Config::default(), Arc::default(), outlet);
         for tick in 0..1000 {
-            pipeline.oddity(Quality::KernelDrops, 1, String::new());
+            pipeline.count_quality(Quality::KernelDrops, 1, String::new());
             pipeline.publish(Timestamp(tick));
             while tick == 10 && !taken.is_full() {
                 std::thread::sleep(Duration::from_millis(10));

@@ -30,17 +30,17 @@ pub(super) fn problems(state: &State, now: Timestamp) -> Vec<String> {
 
 /// Each is worded the same for as long as it lasts, so that the log can tell it once.
 pub(super) fn capture_problems(state: &State) -> Vec<String> {
-    let down = state.vitals.interfaces.iter().filter(|interface| !interface.is_up);
+    let down = state.stats.interfaces.iter().filter(|interface| !interface.is_up);
     let down = down.map(|interface| format!("interface {} is down", interface.name));
     let dead = state.dead_threads.iter().map(|name| format!("the {name} thread has died"));
     let stuck = (state.sampled.elapsed() > MAX_LAG).then(|| "the packet thread is stuck".into());
-    let stepped = state.vitals.is_clock_held.then(|| "the system clock has stepped".into());
-    let silent = state.vitals.silences.iter().filter_map(|it| silence_problem(it, state.vitals.at));
+    let stepped = state.stats.is_clock_held.then(|| "the system clock has stepped".into());
+    let silent = state.stats.silences.iter().filter_map(|it| silence_problem(it, state.stats.at));
     down.chain(dead)
         .chain(stuck)
         .chain(stepped)
         .chain(silent)
-        .chain(port_problems(&state.vitals.ports))
+        .chain(port_problems(&state.stats.ports))
         .collect()
 }
 
@@ -82,7 +82,7 @@ fn ledger_problems(state: &State, now: Timestamp) -> impl Iterator<Item = String
 
 /// Whether all is well, and the answer to `/healthz`.
 pub(super) fn report(state: &State, now: Timestamp) -> (bool, Value) {
-    let State { vitals, ledger, quality, .. } = state;
+    let State { stats, ledger, quality, .. } = state;
     let interface = |InterfaceStatus { name, is_up, frames, drops, .. }: &InterfaceStatus| json!({ "name": name, "up": is_up, "packets": frames, "kernel_drops": drops });
     let feed = |(info, health): &(FeedInfo, FeedHealth)| {
         json!({
@@ -106,8 +106,8 @@ pub(super) fn report(state: &State, now: Timestamp) -> (bool, Value) {
         "healthy": problems.is_empty(),
         "problems": problems,
         "tap": state.tap,
-        "interfaces": Value::from_iter(vitals.interfaces.iter().map(interface)),
-        "feeds": Value::from_iter(vitals.feeds.iter().map(feed)),
+        "interfaces": Value::from_iter(stats.interfaces.iter().map(interface)),
+        "feeds": Value::from_iter(stats.feeds.iter().map(feed)),
         "ledger": {
             "run": ledger.run,
             "lag_seconds": state.ledger_lag(now).as_secs_f64(),
@@ -121,8 +121,8 @@ pub(super) fn report(state: &State, now: Timestamp) -> (bool, Value) {
 }
 
 pub(super) fn panel(state: &State, now: Timestamp) -> LivePanel {
-    let State { vitals, latencies, figures, .. } = state;
-    let mut health: Vec<_> = vitals.interfaces.iter().map(interface_row).collect();
+    let State { stats, latencies, figures, .. } = state;
+    let mut health: Vec<_> = stats.interfaces.iter().map(interface_row).collect();
     health.push(ledger_row(state, now));
     if let drops @ 1.. = state.quality[Quality::RecorderDrops as usize] {
         let detail = format!("packets: {} missing", grouped(drops));
@@ -136,10 +136,10 @@ pub(super) fn panel(state: &State, now: Timestamp) -> LivePanel {
         });
     }
     let mut feeds: Vec<_> =
-        vitals.feeds.iter().map(|(info, of)| feed_row(info, of, &vitals.silences, now)).collect();
+        stats.feeds.iter().map(|(info, of)| feed_row(info, of, &stats.silences, now)).collect();
     if feeds.len() > FEEDS_SHOWN {
         let well = feeds.extract_if(.., |feed| feed.is_healthy).count();
-        let detail = format!("{well} of {} are well; /healthz lists them", vitals.feeds.len());
+        let detail = format!("{well} of {} are well; /healthz lists them", stats.feeds.len());
         health.push(HealthRow { name: "Feeds".into(), is_healthy: feeds.is_empty(), detail });
     }
     health.append(&mut feeds);
@@ -223,8 +223,8 @@ mod tests {
     fn of_many_feeds_the_page_names_those_in_trouble() {
         let now = Day::new(2012, 6, 5).unwrap().at(time(20, 0, 0, 0));
         let mut state = State::new("tap", Vec::new(), now);
-        state.vitals.feeds = vec![(FEED, FeedHealth::default()); 40];
-        state.vitals.feeds[7].1.last_gap = now;
+        state.stats.feeds = vec![(FEED, FeedHealth::default()); 40];
+        state.stats.feeds[7].1.last_gap = now;
         let rows = panel(&state, now).health;
         assert_eq!(rows[1].detail, "39 of 40 are well; /healthz lists them");
         assert_eq!((rows.len(), rows[2].is_healthy), (3, false));
@@ -243,8 +243,8 @@ mod tests {
             (None, false, at(9, 30), true),
         ] {
             let mut state = State::new("tap", Vec::new(), now);
-            state.vitals.feeds = vec![(FEED, FeedHealth::default())];
-            state.vitals.silences = vec![Silence { feed: FEED, since, has_orders_since }];
+            state.stats.feeds = vec![(FEED, FeedHealth::default())];
+            state.stats.silences = vec![Silence { feed: FEED, since, has_orders_since }];
             assert_eq!(report(&state, now).0, !is_problem, "{now}");
             assert_eq!(panel(&state, now).health.last().unwrap().is_healthy, !is_problem, "{now}");
         }

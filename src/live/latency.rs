@@ -67,7 +67,7 @@ pub(super) struct Latencies {
 
 impl Latencies {
     pub fn take(&mut self, sample: &Sample) {
-        let today = sample.vitals.at.day();
+        let today = sample.stats.at.day();
         if self.day.replace(today) != Some(today) {
             let exchange = self.exchange.iter_mut().map(|(_, latency)| latency);
             self.own.values_mut().chain(exchange).for_each(|latency| latency.today.reset());
@@ -98,7 +98,7 @@ impl Latencies {
 
 #[cfg(test)]
 mod tests {
-    use super::super::sample::Vitals;
+    use super::super::sample::Stats;
     use super::*;
     use crate::session::event::AccountId;
 
@@ -114,7 +114,7 @@ mod tests {
     fn accounts_of_one_port_share_it_and_so_do_ports_past_the_limit() {
         let ports = (0..600).chain([0]).map(|port| SocketAddr::from(([192, 0, 2, 1], port)));
         let mut sample = Sample {
-            vitals: Vitals::default(),
+            stats: Stats::default(),
             new_accounts: ports.collect(),
             classified: Vec::new(),
             answered: (0..601).map(|id| (AccountId(id), Duration::from_micros(7))).collect(),
@@ -129,7 +129,7 @@ mod tests {
         assert_eq!(count(&latencies, 0), "192.0.2.1:0 2 2");
         assert_eq!(count(&latencies, MAX_PORTS), "other 88 88");
 
-        sample.vitals.at = sample.vitals.at.day().next().start();
+        sample.stats.at = sample.stats.at.day().next().start();
         latencies.take(&sample);
         assert_eq!(count(&latencies, 0), "192.0.2.1:0 4 2", "only percentiles start afresh");
     }

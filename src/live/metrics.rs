@@ -55,16 +55,16 @@ impl Collector for Scrape {
 }
 
 #[rustfmt::skip]
-fn capture(out: &mut Out<'_>, State { vitals, quality, .. }: &State) -> fmt::Result {
+fn capture(out: &mut Out<'_>, State { stats, quality, .. }: &State) -> fmt::Result {
     let interfaces = |value: fn(&InterfaceStatus) -> u64| {
-        vitals.interfaces.iter().map(move |of| (vec![("interface", of.name.clone())], value(of)))
+        stats.interfaces.iter().map(move |of| (vec![("interface", of.name.clone())], value(of)))
     };
     out.counter("packets", "Packets read from the ring.", interfaces(|i| i.frames))?;
     out.counter("kernel_drops", "Packets dropped because the ring was full.", interfaces(|i| i.drops))?;
     out.gauge("interface_up", "1 while the interface is captured.", interfaces(|i| i.is_up.into()))?;
 
     let feeds = |value: fn(&FeedHealth) -> u64| {
-        vitals.feeds.iter().map(move |(info, health)| {
+        stats.feeds.iter().map(move |(info, health)| {
             let address = info.address.map(|address| address.to_string()).unwrap_or_default();
             (vec![("protocol", info.protocol.to_string()), ("address", address)], value(health))
         })
@@ -82,7 +82,7 @@ fn capture(out: &mut Out<'_>, State { vitals, quality, .. }: &State) -> fmt::Res
 }
 
 #[rustfmt::skip]
-fn orders(out: &mut Out<'_>, State { columns, vitals, latencies, .. }: &State) -> fmt::Result {
+fn orders(out: &mut Out<'_>, State { columns, stats, latencies, .. }: &State) -> fmt::Result {
     let tiers = Tier::ALL.map(|tier| ((tier as u8).to_string(), Column::Tier(tier)));
     let others = [
         ("unpriced".into(), Column::Unpriced),
@@ -95,13 +95,13 @@ fn orders(out: &mut Out<'_>, State { columns, vitals, latencies, .. }: &State) -
         })
     });
     out.gauge("orders", "Orders since this tap started, before a schedule's exclusions.", by_tier)?;
-    out.gauge("orders_held", "Orders in memory.", only(vitals.orders_held))?;
+    out.gauge("orders_held", "Orders in memory.", only(stats.orders_held))?;
 
     let own = latencies.own.iter().map(|(kind, own)| (("protocol", kind.name()), own));
     out.histogram("classification_latency_seconds", "From an order's packet to its tier.", own)?;
     let ports = latencies.exchange.iter().map(|(port, of)| (("port", port.as_str()), of));
     out.histogram("acknowledgement_latency_seconds", "From an order to the exchange's answer.", ports)?;
-    out.counter("latencies_skipped", "Latencies left out to keep pace.", only(vitals.skipped))
+    out.counter("latencies_skipped", "Latencies left out to keep pace.", only(stats.skipped))
 }
 
 #[rustfmt::skip]

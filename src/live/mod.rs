@@ -16,7 +16,7 @@ mod commits;
 mod health;
 mod http;
 mod latency;
-mod logbook;
+mod log;
 mod metrics;
 mod monitor;
 mod month;
@@ -107,7 +107,7 @@ pub(crate) fn run(options: Options) -> anyhow::Result<()> {
         monitor.take_news();
     }
     let server = http::Server::new(listener, monitor.state())?;
-    logbook::started(&config.tap, &interfaces, ledger, address);
+    log::started(&config.tap, &interfaces, ledger, address);
     let http = Worker::spawn("http", move || server.run())?;
     supervise(monitor, shutdown, [packets, collector, writer], &[month, http])
 }

@@ -7,7 +7,7 @@ use crossbeam_channel::{Receiver, never, select};
 
 use super::commits::Commit;
 use super::health;
-use super::logbook::Logbook;
+use super::log::Log;
 use super::month::Figures;
 use super::sample::Samples;
 use super::state::{Shared, State};
@@ -17,7 +17,7 @@ const WAIT: Duration = Duration::from_millis(50);
 
 pub(super) struct Monitor {
     state: Shared,
-    logbook: Logbook,
+    log: Log,
     samples: Samples,
     commits: Receiver<Arc<Commit>>,
     figures: Receiver<Figures>,
@@ -31,8 +31,8 @@ impl Monitor {
         commits: Receiver<Arc<Commit>>,
         figures: Receiver<Figures>,
     ) -> Self {
-        let (state, logbook) = (Shared::new(state), Logbook::default());
-        Self { state, logbook, samples, commits, figures, has_figures: false }
+        let (state, log) = (Shared::new(state), Log::default());
+        Self { state, log, samples, commits, figures, has_figures: false }
     }
 
     pub fn state(&self) -> Shared {
@@ -55,14 +55,14 @@ impl Monitor {
             },
             recv(self.commits) -> commit => match commit {
                 Ok(commit) => {
-                    self.logbook.commit(&commit);
+                    self.log.commit(&commit);
                     self.state.lock().take_commit(&commit);
                 }
                 Err(_) => self.commits = never(),
             },
             recv(self.figures) -> figures => match figures {
                 Ok(figures) => {
-                    self.logbook.figures(&figures);
+                    self.log.figures(&figures);
                     self.state.lock().figures = Arc::new(figures);
                     self.has_figures = true;
                 }
@@ -78,12 +78,12 @@ impl Monitor {
         state.dead_threads = dead_threads;
         let problems = health::capture_problems(&state);
         drop(state);
-        self.logbook.problems(problems);
+        self.log.problems(problems);
     }
 
     /// Logs what the last commits have to say.
     pub fn finish(mut self) {
-        self.commits.try_iter().for_each(|commit| self.logbook.commit(&commit));
-        self.logbook.flush();
+        self.commits.try_iter().for_each(|commit| self.log.commit(&commit));
+        self.log.flush();
     }
 }

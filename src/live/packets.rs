@@ -128,7 +128,7 @@ impl Takers {
                 let note = format!(
                     "the system clock stepped from {now} to {to}. The tap keeps to the old time until the clock returns or trading pauses; if the new time is right, restart it"
                 );
-                self.pipeline.oddity(Quality::ClockSteps, 1, note);
+                self.pipeline.count_quality(Quality::ClockSteps, 1, note);
             }
             Some(Step::Back) => {
                 let note =
@@ -152,7 +152,7 @@ impl Takers {
         {
             let note =
                 format!("the recording's disk is slow or failing, and missed {drops} packets");
-            self.pipeline.oddity(Quality::RecorderDrops, drops, note);
+            self.pipeline.count_quality(Quality::RecorderDrops, drops, note);
         }
 
         self.pipeline.publish(self.read_until);
@@ -176,10 +176,10 @@ impl Sink for Takers {
         self.pipeline.record(record);
     }
 
-    fn oddity(&mut self, quality: Quality, count: u64, note: String) {
+    fn count_quality(&mut self, quality: Quality, count: u64, note: String) {
         if let (Quality::KernelDrops, Some(recorder)) = (quality, &mut self.recorder) {
             recorder.note_missed(count, self.read_until);
         }
-        self.pipeline.oddity(quality, count, note);
+        self.pipeline.count_quality(quality, count, note);
     }
 }

@@ -25,7 +25,7 @@ const LATENCIES: usize = 32 << 10;
 
 /// The packet thread's counters at one moment.
 #[derive(Clone, Default)]
-pub(super) struct Vitals {
+pub(super) struct Stats {
     pub at: Timestamp,
     pub interfaces: Vec<InterfaceStatus>,
     pub feeds: Vec<(FeedInfo, FeedHealth)>,
@@ -39,7 +39,7 @@ pub(super) struct Vitals {
 }
 
 pub(super) struct Sample {
-    pub vitals: Vitals,
+    pub stats: Stats,
     /// The ports of the accounts that no earlier sample named, in the order of their ids.
     pub new_accounts: Vec<SocketAddr>,
     pub classified: Vec<(PortProtocol, Duration)>,
@@ -66,7 +66,7 @@ pub(super) struct Samples {
 
 pub(super) fn channel() -> (Sampler, Samples) {
     let new = || Sample {
-        vitals: Vitals::default(),
+        stats: Stats::default(),
         new_accounts: Vec::new(),
         classified: Vec::with_capacity(LATENCIES),
         answered: Vec::with_capacity(LATENCIES),
@@ -129,7 +129,7 @@ impl Sampler {
         if frame_time.apart_from(self.ports.0) >= PORTS_EVERY {
             self.ports = (frame_time, pipeline.port_faults(frame_time));
         }
-        sample.vitals = Vitals {
+        sample.stats = Stats {
             at: clock.now(),
             silences: pipeline
                 .silences(frame_time, *self.started.get_or_insert(frame_time))

@@ -10,7 +10,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 /// `timeout` and `sudo` can deliver one signal twice, so a second this soon is not impatience.
 const ECHO: Duration = Duration::from_secs(1);
 /// Less than the 90 s after which systemd kills, so that the log says why.
-const PATIENCE: Duration = Duration::from_secs(60);
+const STOP_TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
 pub(super) struct Shutdown {
@@ -53,7 +53,9 @@ impl Shutdown {
         });
         let why = match (began.elapsed(), self.signalled.swap(false, Relaxed)) {
             (waited, true) if waited > ECHO => "on a second signal",
-            (waited, _) if waited > PATIENCE => "after a minute's wait for the ledger or a disk",
+            (waited, _) if waited > STOP_TIMEOUT => {
+                "after a minute's wait for the ledger or a disk"
+            }
             _ => return Ok(()),
         };
         anyhow::bail!(

@@ -7,14 +7,14 @@ use std::time::{Duration, Instant};
 use super::commits::Commit;
 use super::latency::Latencies;
 use super::month::Figures;
-use super::sample::{Sample, Vitals};
+use super::sample::{Sample, Stats};
 use crate::capture::InterfaceStatus;
 use crate::ledger::Status;
 use crate::model::{Column, Quality, Timestamp, Venue};
 
 pub(super) struct State {
     pub tap: String,
-    pub vitals: Vitals,
+    pub stats: Stats,
     /// When the packet thread last told of itself.
     pub sampled: Instant,
     /// Threads that have ended while the tap runs.
@@ -33,7 +33,7 @@ impl State {
     pub fn new(tap: &str, interfaces: Vec<InterfaceStatus>, now: Timestamp) -> Self {
         Self {
             tap: tap.into(),
-            vitals: Vitals { at: now, interfaces, ..Vitals::default() },
+            stats: Stats { at: now, interfaces, ..Stats::default() },
             sampled: Instant::now(),
             dead_threads: Vec::new(),
             latencies: Latencies::default(),
@@ -46,7 +46,7 @@ impl State {
     }
 
     pub fn take_sample(&mut self, sample: &Sample) {
-        self.vitals.clone_from(&sample.vitals);
+        self.stats.clone_from(&sample.stats);
         self.sampled = Instant::now();
         self.latencies.take(sample);
     }

@@ -3,7 +3,7 @@
 use super::book::{BookId, Books, MAX_ORDERS, Resting};
 use super::{Exposure, Feed, Market, Moved, Nbbo, SymbolId};
 use crate::model::{Basis, Quality, Symbol, Timestamp};
-use crate::session::Oddities;
+use crate::session::QualityCounters;
 use crate::session::event::{BookChange, FeedId};
 
 /// ITCH feeds with books. Nasdaq has three exchanges.
@@ -22,7 +22,7 @@ pub(crate) trait BookWatcher {
         order: (SymbolId, &mut Resting),
         before: Nbbo,
         symbols: &[Symbol],
-        oddities: &mut Oddities,
+        quality: &mut QualityCounters,
     );
 
     fn executed(&mut self, reference: u64, order: (SymbolId, &mut Resting), shares: u32);
@@ -38,7 +38,7 @@ impl BookWatcher for () {
         _: (SymbolId, &mut Resting),
         _: Nbbo,
         _: &[Symbol],
-        _: &mut Oddities,
+        _: &mut QualityCounters,
     ) {
     }
 
@@ -54,29 +54,29 @@ impl Market {
         (id, time): (FeedId, Timestamp),
         (reference, change, book): (u64, &BookChange, Option<BookId>),
         watcher: &mut W,
-        oddities: &mut Oddities,
+        quality: &mut QualityCounters,
     ) -> Option<Moved> {
         let (book, moved) = match *change {
             BookChange::Add { symbol, side, price, shares, firm } => {
-                let book = book.or_else(|| self.book_of(id, symbol, oddities))?;
+                let book = book.or_else(|| self.book_of(id, symbol, quality))?;
                 let feed = &mut self.feeds[id.index()];
                 feed.last_message = time;
                 let key = feed.books.orders.hashed(reference);
                 if feed.books.orders.find_hashed(key).is_some() {
-                    return refuse(Quality::FeedMessagesRepeated, oddities);
+                    return refuse(Quality::FeedMessagesRepeated, quality);
                 } else if feed.books.orders.len() == MAX_ORDERS {
                     self.gap(id);
-                    return refuse(Quality::OverOrderLimit, oddities);
+                    return refuse(Quality::OverOrderLimit, quality);
                 }
                 let mut order = Resting { side, firm, mark: 0, book, price, shares };
                 let (symbol, before) = feed.books.met((id, feed.gapped), book);
                 let references = (reference, None);
-                watcher.added(references, (symbol, &mut order), before, &self.symbols, oddities);
+                watcher.added(references, (symbol, &mut order), before, &self.symbols, quality);
                 (book, feed.books.add(key, order))
             }
             BookChange::Delete => {
                 let books = &mut self.heard(id, time).books;
-                let Some(order) = books.orders.take(reference) else { return unknown(oddities) };
+                let Some(order) = books.orders.take(reference) else { return unknown(quality) };
                 (order.book, books.withdraw(order))
             }
             BookChange::Replace { reference: new, price, shares } => {
@@ -87,18 +87,18 @@ impl Market {
                     && new != reference
                     && orders.find(&reference).is_some()
                 {
-                    return refuse(Quality::FeedMessagesRepeated, oddities);
+                    return refuse(Quality::FeedMessagesRepeated, quality);
                 }
-                let Some(old) = orders.take(reference) else { return unknown(oddities) };
+                let Some(old) = orders.take(reference) else { return unknown(quality) };
                 let mut order = Resting { price, shares, ..old };
                 let (symbol, before) = books.met((id, *gapped), old.book);
                 let references = (new, Some(reference));
-                watcher.added(references, (symbol, &mut order), before, &self.symbols, oddities);
+                watcher.added(references, (symbol, &mut order), before, &self.symbols, quality);
                 (old.book, books.withdraw(old) | books.add(key, order))
             }
             BookChange::Execute { shares } | BookChange::Cancel { shares } => {
                 let books = &mut self.heard(id, time).books;
-                let Some(at) = books.orders.find(&reference) else { return unknown(oddities) };
+                let Some(at) = books.orders.find(&reference) else { return unknown(quality) };
                 let (symbol, order) = (books.symbol(books.orders[at].book), &mut books.orders[at]);
                 if let BookChange::Execute { .. } = change {
                     watcher.executed(reference, (symbol, order), shares);
@@ -124,7 +124,12 @@ impl Market {
 
     /// Finds or opens a book. `None` at a limit.
     #[inline(never)]
-    fn book_of(&mut self, id: FeedId, symbol: Symbol, oddities: &mut Oddities) -> Option<BookId> {
+    fn book_of(
+        &mut self,
+        id: FeedId,
+        symbol: Symbol,
+        quality: &mut QualityCounters,
+    ) -> Option<BookId> {
         let books = &self.feed(id).books;
         if let Some(book) = books.find(symbol) {
             return Some(book);
@@ -132,9 +137,9 @@ impl Market {
         if books.is_empty()
             && self.feeds.iter().filter(|feed| !feed.books.is_empty()).count() >= MAX_BOOK_FEEDS
         {
-            return refuse(Quality::OverConnectionLimit, oddities);
+            return refuse(Quality::OverConnectionLimit, quality);
         }
-        let listed = self.symbol_id(symbol, oddities)?;
+        let listed = self.symbol_id(symbol, quality)?;
         let feed = &mut self.feeds[id.index()];
         feed.has_books = true;
         Some(feed.books.open(symbol, listed))
@@ -159,12 +164,12 @@ impl Books {
     }
 }
 
-fn unknown<T>(oddities: &mut Oddities) -> Option<T> {
-    refuse(Quality::UnknownBookOrders, oddities)
+fn unknown<T>(quality: &mut QualityCounters) -> Option<T> {
+    refuse(Quality::UnknownBookOrders, quality)
 }
 
 #[cold]
-fn refuse<T>(quality: Quality, oddities: &mut Oddities) -> Option<T> {
-    oddities.count(quality);
+fn refuse<T>(kind: Quality, quality: &mut QualityCounters) -> Option<T> {
+    quality.count(kind);
     None
 }

@@ -4,25 +4,31 @@ use super::listing::Listing;
 use super::silence::Outlook;
 use super::{Certainty, Exposure, Feed, Market, Reliance, SymbolId};
 use crate::model::{Basis, Quality, Timestamp};
-use crate::session::Oddities;
-use crate::session::event::{FeedId, Upset};
+use crate::session::QualityCounters;
+use crate::session::event::{FeedId, FeedStatus};
 
 impl Market {
-    pub fn upset(&mut self, id: FeedId, upset: Upset, time: Timestamp, oddities: &mut Oddities) {
-        let is_gap = match upset {
-            Upset::Gap | Upset::Unreadable => true,
-            Upset::NewSession | Upset::Renumbered => {
-                self.silences.is_renumbering_a_gap(id, oddities)
+    pub fn take_status(
+        &mut self,
+        id: FeedId,
+        status: FeedStatus,
+        time: Timestamp,
+        quality: &mut QualityCounters,
+    ) {
+        let is_gap = match status {
+            FeedStatus::Gap | FeedStatus::Unreadable => true,
+            FeedStatus::NewSession | FeedStatus::Renumbered => {
+                self.silences.is_renumbering_a_gap(id, quality)
             }
-            Upset::JoinedLate => self.silences.is_late_join_a_gap(id, time, oddities),
+            FeedStatus::JoinedLate => self.silences.is_late_join_a_gap(id, time, quality),
         };
         if is_gap {
             self.gap(id);
         }
-        match upset {
-            Upset::NewSession => self.reset(id),
-            Upset::Unreadable => self.clear_prices(id, None),
-            Upset::Gap | Upset::Renumbered | Upset::JoinedLate => {}
+        match status {
+            FeedStatus::NewSession => self.reset(id),
+            FeedStatus::Unreadable => self.clear_prices(id, None),
+            FeedStatus::Gap | FeedStatus::Renumbered | FeedStatus::JoinedLate => {}
         }
     }
 
@@ -40,7 +46,7 @@ impl Market {
     }
 
     /// An exchange has one book, so of two feeds with books on one venue, one is another venue's.
-    pub fn warn_of_second_books(&mut self, oddities: &mut Oddities) {
+    pub fn warn_of_second_books(&mut self, quality: &mut QualityCounters) {
         let with_books = (0..).zip(&self.feeds).filter(|(_, feed)| !feed.books.is_empty());
         let mut infos = with_books.map(|(id, _)| self.silences.info(FeedId(id)));
         while let Some(one) = infos.next().filter(|_| !self.has_warned_of_books) {
@@ -49,16 +55,16 @@ impl Market {
                     "{one} and {other} are both taken for the book of {}. If one is another exchange's, give its venue in [[market_data]]",
                     one.venue
                 );
-                oddities.note(Quality::VenuesInDoubt, 1, note);
+                quality.note(Quality::VenuesInDoubt, 1, note);
                 self.has_warned_of_books = true;
             }
         }
     }
 
     /// Makes a gap of each silence that the day ends in.
-    pub fn end_day(&mut self, oddities: &mut Oddities) {
-        self.warn_of_second_books(oddities);
-        self.silences.end_day(oddities).into_iter().for_each(|feed| self.gap(feed));
+    pub fn end_day(&mut self, quality: &mut QualityCounters) {
+        self.warn_of_second_books(quality);
+        self.silences.end_day(quality).into_iter().for_each(|feed| self.gap(feed));
     }
 
     /// Remembers which symbols had orders and no mention, since those orders live into the next day.

@@ -26,7 +26,7 @@ use listing::Listing;
 pub(crate) use silence::{Certainty, Exposure, Reliance, Silence, Silences};
 
 use crate::model::{Basis, Day, Price, Quality, Symbol, Timestamp};
-use crate::session::Oddities;
+use crate::session::QualityCounters;
 use crate::session::event::{FeedId, Side};
 
 /// About ten times the listed US equities.
@@ -148,8 +148,8 @@ impl Market {
 
     /// `None` only at the limit on symbols.
     #[inline]
-    pub fn symbol_id(&mut self, symbol: Symbol, oddities: &mut Oddities) -> Option<SymbolId> {
-        self.ids.get(&symbol).copied().or_else(|| self.list(symbol, oddities))
+    pub fn symbol_id(&mut self, symbol: Symbol, quality: &mut QualityCounters) -> Option<SymbolId> {
+        self.ids.get(&symbol).copied().or_else(|| self.list(symbol, quality))
     }
 
     /// For a symbol that only a member has named. Those fill at most half of the list, so that
@@ -158,16 +158,16 @@ impl Market {
     pub fn unconfirmed_symbol_id(
         &mut self,
         symbol: Symbol,
-        oddities: &mut Oddities,
+        quality: &mut QualityCounters,
     ) -> Option<SymbolId> {
         let has_room = self.symbols.len() < MAX_SYMBOLS / 2;
-        self.ids.get(&symbol).copied().or_else(|| has_room.then(|| self.list(symbol, oddities))?)
+        self.ids.get(&symbol).copied().or_else(|| has_room.then(|| self.list(symbol, quality))?)
     }
 
     #[cold]
-    fn list(&mut self, symbol: Symbol, oddities: &mut Oddities) -> Option<SymbolId> {
+    fn list(&mut self, symbol: Symbol, quality: &mut QualityCounters) -> Option<SymbolId> {
         if self.symbols.len() == MAX_SYMBOLS {
-            oddities.count(Quality::OverSymbolLimit);
+            quality.count(Quality::OverSymbolLimit);
             return None;
         }
         let id = SymbolId(self.symbols.len() as u32);
@@ -253,8 +253,8 @@ impl Market {
     }
 
     /// Notes that a feed has named the symbol today.
-    pub fn mention(&mut self, symbol: Symbol, oddities: &mut Oddities) {
-        if let Some(symbol) = self.unconfirmed_symbol_id(symbol, oddities) {
+    pub fn mention(&mut self, symbol: Symbol, quality: &mut QualityCounters) {
+        if let Some(symbol) = self.unconfirmed_symbol_id(symbol, quality) {
             self.listings[symbol.index()].was_named = true;
         }
     }

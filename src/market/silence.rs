@@ -9,7 +9,7 @@
 use super::OVERNIGHT;
 use crate::model::{Day, Quality, Timestamp};
 use crate::session::event::{FeedId, Heard};
-use crate::session::{FeedInfo, Oddities};
+use crate::session::{FeedInfo, QualityCounters};
 
 /// Gaps remembered in one list. Past it the newest grows, which puts more orders in doubt.
 const MAX_GAPS: usize = 1 << 20;
@@ -136,7 +136,7 @@ impl Watch {
             && measured.latest.since(self.silent_since(measured)) > self.info.silence_limit
     }
 
-    fn tell(&mut self, day: Day, oddities: &mut Oddities) {
+    fn tell(&mut self, day: Day, quality: &mut QualityCounters) {
         if std::mem::replace(&mut self.is_told, true) {
             return;
         }
@@ -151,7 +151,7 @@ impl Watch {
                  correct the configuration"
             ),
         };
-        oddities.note(Quality::FeedsSilent, 1, format_args!("{note}"));
+        quality.note(Quality::FeedsSilent, 1, format_args!("{note}"));
     }
 }
 
@@ -217,12 +217,18 @@ impl Silences {
     }
 
     #[inline]
-    pub fn heard(&mut self, feed: FeedId, heard: Heard, time: Timestamp, oddities: &mut Oddities) {
+    pub fn heard(
+        &mut self,
+        feed: FeedId,
+        heard: Heard,
+        time: Timestamp,
+        quality: &mut QualityCounters,
+    ) {
         let watch = &mut self.watches[feed.index()];
         if std::mem::take(&mut watch.is_told) {
             std::hint::cold_path();
-            oddities.retract(Quality::FeedsSilent, 1);
-            oddities.remark(format!("{} spoke at {time}, and had missed nothing", watch.info));
+            quality.retract(Quality::FeedsSilent, 1);
+            quality.remark(format!("{} spoke at {time}, and had missed nothing", watch.info));
         }
         watch.state = match (heard, watch.state) {
             (Heard::End, _) | (Heard::Heartbeat, State::Ended) => State::Ended,
@@ -249,11 +255,15 @@ impl Silences {
 
     /// The feed's numbers begin anew, so they will never show what its silence hid. Returns whether
     /// that silence is a gap.
-    pub(super) fn is_renumbering_a_gap(&mut self, feed: FeedId, oddities: &mut Oddities) -> bool {
+    pub(super) fn is_renumbering_a_gap(
+        &mut self,
+        feed: FeedId,
+        quality: &mut QualityCounters,
+    ) -> bool {
         let watch = &mut self.watches[feed.index()];
         let is_gap = watch.state == State::Running && watch.is_past_its_limit(&self.measured);
         if is_gap {
-            watch.tell(self.day, oddities);
+            watch.tell(self.day, quality);
         }
         is_gap
     }
@@ -264,7 +274,7 @@ impl Silences {
         &mut self,
         feed: FeedId,
         time: Timestamp,
-        oddities: &mut Oddities,
+        quality: &mut QualityCounters,
     ) -> bool {
         let watch = &mut self.watches[feed.index()];
         let is_gap = self.measured.count > watch.cleared
@@ -274,16 +284,16 @@ impl Silences {
                 "{} was joined at {time}, long after the orders began. Add the capture of its earlier part",
                 watch.info
             );
-            oddities.note(Quality::FeedsSilent, 1, note);
+            quality.note(Quality::FeedsSilent, 1, note);
         }
         is_gap
     }
 
     /// Counts the silences that have passed their limits. A live tap calls this, so that its
     /// ledger does not wait for the end of the day to say so.
-    pub fn tell(&mut self, oddities: &mut Oddities) {
+    pub fn tell(&mut self, quality: &mut QualityCounters) {
         for watch in self.watches.iter_mut().filter(|it| it.is_past_its_limit(&self.measured)) {
-            watch.tell(self.day, oddities);
+            watch.tell(self.day, quality);
         }
     }
 
@@ -298,13 +308,13 @@ impl Silences {
     }
 
     /// The feeds whose silence the day ends in, and which it makes a gap.
-    pub(super) fn end_day(&mut self, oddities: &mut Oddities) -> Vec<FeedId> {
+    pub(super) fn end_day(&mut self, quality: &mut QualityCounters) -> Vec<FeedId> {
         let is_gap = |watch: &&mut Watch| {
             let never_spoke = watch.state == State::Awaited && watch.cleared < self.measured.count;
             never_spoke || watch.is_past_its_limit(&self.measured)
         };
         let tell = |watch: &mut Watch| {
-            watch.tell(self.day, oddities);
+            watch.tell(self.day, quality);
             watch.info.id
         };
         self.watches.iter_mut().filter(is_gap).map(tell).collect()

@@ -3,7 +3,7 @@ use std::collections::BTreeMap;
 use super::*;
 use crate::model::{Coverage, FeedProtocol, Mpid};
 use crate::session::FeedInfo;
-use crate::session::event::{BookChange, Upset};
+use crate::session::event::{BookChange, FeedStatus};
 
 const SIP: u16 = 0;
 const OTHER_SIP: u16 = 1;
@@ -37,13 +37,13 @@ use Step::*;
 
 /// The bid, the offer, the basis and the doubt after a script.
 fn after(script: &[Step]) -> (u64, u64, Basis, bool) {
-    let (mut market, oddities, mut now) =
-        (Market::default(), &mut Oddities::default(), Timestamp(0));
-    let id = market.symbol_id(symbol(0), oddities).unwrap();
+    let (mut market, quality, mut now) =
+        (Market::default(), &mut QualityCounters::default(), Timestamp(0));
+    let id = market.symbol_id(symbol(0), quality).unwrap();
     use FeedProtocol::{Itch50, Qbbo, Uqdf};
     let feeds = (0..).zip([Uqdf, Uqdf, Qbbo, Qbbo, Itch50]);
     market.silences.cover(&Vec::from_iter(feeds.map(|(id, it)| FeedInfo::example(id, it))));
-    let other = market.symbol_id(symbol(1), oddities).unwrap();
+    let other = market.symbol_id(symbol(1), quality).unwrap();
     let side = |units| Some(Price::from_units(units));
     let source = |feed| (FeedId(feed), feed <= OTHER_SIP);
     for &step in script {
@@ -56,12 +56,16 @@ fn after(script: &[Step]) -> (u64, u64, Basis, bool) {
             Add(price) => {
                 let (symbol, side, firm) = (symbol(0), Side::Buy, Mpid::BLANK);
                 let add = BookChange::Add { symbol, side, price, shares: 1, firm };
-                market.book((FeedId(ITCH), now), (price.into(), &add, None), &mut (), oddities);
+                market.book((FeedId(ITCH), now), (price.into(), &add, None), &mut (), quality);
             }
-            Gap(feed) => market.upset(FeedId(feed), Upset::Gap, now, oddities),
-            UnreadableLine(feed) => market.upset(FeedId(feed), Upset::Unreadable, now, oddities),
+            Gap(feed) => market.take_status(FeedId(feed), FeedStatus::Gap, now, quality),
+            UnreadableLine(feed) => {
+                market.take_status(FeedId(feed), FeedStatus::Unreadable, now, quality)
+            }
             UnreadableQuote(feed) => market.forget(FeedId(feed), now, id),
-            NewSession(feed) => market.upset(FeedId(feed), Upset::NewSession, now, oddities),
+            NewSession(feed) => {
+                market.take_status(FeedId(feed), FeedStatus::NewSession, now, quality)
+            }
             Silence => now = now.plus(Duration::from_secs(3600)),
             Midnight => market.start_day(now.day(), now),
         }
@@ -135,9 +139,9 @@ fn a_quote_heals_at_the_next_full_one_and_a_book_at_its_next_session() {
     }
 }
 
-fn total(oddities: &mut Oddities) -> Vec<(Quality, i64)> {
+fn total(quality: &mut QualityCounters) -> Vec<(Quality, i64)> {
     let mut coverage = Coverage::default();
-    oddities.drain_into(Timestamp(0).day(), &mut coverage);
+    quality.drain_into(Timestamp(0).day(), &mut coverage);
     coverage.quality.into_iter().map(|((_, quality), count)| (quality, count)).collect()
 }
 
@@ -184,8 +188,8 @@ fn the_book_agrees_with_a_look_at_every_order() {
     for (seed, prices) in [(1, 4), (2, 60), (3, 1_000), (4, u32::MAX)] {
         let mut random = fastrand::Rng::with_seed(seed);
         let (mut market, mut model) = (Market::default(), PlainBook::default());
-        let (oddities, mut tops) = (&mut Oddities::default(), [Bbo::default(); 2]);
-        let ids = [0, 1].map(|number| market.symbol_id(symbol(number), oddities).unwrap());
+        let (quality, mut tops) = (&mut QualityCounters::default(), [Bbo::default(); 2]);
+        let ids = [0, 1].map(|number| market.symbol_id(symbol(number), quality).unwrap());
         for step in 0..7_000 {
             let (price, shares) = (random.u32(1..=prices), random.u32(1..4));
             // The books fill and drain by turns, so that deep levels come to the top.
@@ -204,10 +208,10 @@ fn the_book_agrees_with_a_look_at_every_order() {
                 (FeedId(0), Timestamp(0)),
                 (reference, &change, None),
                 &mut (),
-                oddities,
+                quality,
             );
             let refusal = model.apply(reference, change).err().map(|quality| (quality, 1));
-            assert_eq!(total(oddities), Vec::from_iter(refusal), "seed {seed}, step {step}");
+            assert_eq!(total(quality), Vec::from_iter(refusal), "seed {seed}, step {step}");
             let before = std::mem::replace(&mut tops, [0, 1].map(|at| model.top(symbol(at))));
             assert_eq!(ids.map(|id| market.nbbo(id).prices), tops, "seed {seed}, step {step}");
             let changed = (0..2).find(|&at| before[at] != tops[at]);
@@ -218,16 +222,16 @@ fn the_book_agrees_with_a_look_at_every_order() {
 
 #[test]
 fn symbols_past_the_limit_are_counted_and_left_out() {
-    let (mut market, oddities) = (Market::default(), &mut Oddities::default());
+    let (mut market, quality) = (Market::default(), &mut QualityCounters::default());
     let numbers = (0..MAX_SYMBOLS as u64 + 2).chain([0]);
-    let listed = numbers.filter_map(|number| market.symbol_id(symbol(number), oddities)).count();
-    assert_eq!((listed, total(oddities)), (MAX_SYMBOLS + 1, vec![(Quality::OverSymbolLimit, 2)]));
+    let listed = numbers.filter_map(|number| market.symbol_id(symbol(number), quality)).count();
+    assert_eq!((listed, total(quality)), (MAX_SYMBOLS + 1, vec![(Quality::OverSymbolLimit, 2)]));
 }
 
 #[test]
 fn sip_lines_that_take_turns_need_no_more_memory() {
     let mut market = Market::default();
-    let id = market.symbol_id(symbol(0), &mut Oddities::default()).unwrap();
+    let id = market.symbol_id(symbol(0), &mut QualityCounters::default()).unwrap();
     for turn in 0..4 * MAX_SYMBOLS + 2 {
         market.quote((FeedId(turn as u16 & 1), true), Timestamp(0), id, (None, None));
     }
@@ -236,14 +240,14 @@ fn sip_lines_that_take_turns_need_no_more_memory() {
 
 #[test]
 fn an_order_past_the_limit_leaves_its_book_in_doubt() {
-    let (mut market, oddities) = (Market::default(), &mut Oddities::default());
+    let (mut market, quality) = (Market::default(), &mut QualityCounters::default());
     market.silences.cover(&[FeedInfo::example(0, FeedProtocol::Itch50)]);
     for price in 1..=book::MAX_ORDERS as u32 + 1 {
         let (symbol, side, firm) = (symbol(0), Side::Buy, Mpid::BLANK);
         let add = BookChange::Add { symbol, side, price, shares: 1, firm };
-        market.book((FeedId(0), Timestamp(0)), (price.into(), &add, None), &mut (), oddities);
+        market.book((FeedId(0), Timestamp(0)), (price.into(), &add, None), &mut (), quality);
     }
     let Nbbo { prices, uncertain, .. } = market.nbbo(SymbolId(0));
     assert_eq!((prices.bid.units(), uncertain), (book::MAX_ORDERS as u64, true));
-    assert_eq!(total(oddities), [(Quality::OverOrderLimit, 1)]);
+    assert_eq!(total(quality), [(Quality::OverOrderLimit, 1)]);
 }

@@ -8,7 +8,7 @@ use crate::market::{MAX_SYMBOLS, SymbolId};
 use crate::model::{
     Basis, Column, Day, Firm, Hours, Mpid, Quality, SheetKey, Timestamp, Venue, calendar,
 };
-use crate::session::Oddities;
+use crate::session::QualityCounters;
 
 /// MPIDs in one day. A few hundred trade on Nasdaq.
 pub(crate) const MAX_MPIDS: usize = 1 << 14;
@@ -140,7 +140,7 @@ impl Counters {
         venue: Venue,
         firm: Firm,
         basis: Basis,
-        oddities: &mut Oddities,
+        quality: &mut QualityCounters,
     ) -> SheetId {
         if !self.stretch.times.contains(&time) {
             self.turn_to(time);
@@ -153,7 +153,7 @@ impl Counters {
         let word = self.stretch.mark | (basis as u64) << 37 | (venue as u64) << 34 | name;
         match self.recent[slot_of(word)] {
             (known, id) if known == word => id,
-            _ => self.open(word, venue, firm, basis, oddities),
+            _ => self.open(word, venue, firm, basis, quality),
         }
     }
 
@@ -169,7 +169,7 @@ impl Counters {
         venue: Venue,
         firm: Firm,
         basis: Basis,
-        oddities: &mut Oddities,
+        quality: &mut QualityCounters,
     ) -> SheetId {
         let mut key = SheetKey { day: self.stretch.day, venue, firm, hours: self.stretch.hours };
         let admitted = match key.firm {
@@ -181,7 +181,7 @@ impl Counters {
             _ => true,
         };
         if !admitted {
-            oddities.count(Quality::OverMpidLimit);
+            quality.count(Quality::OverMpidLimit);
             key.firm = Firm::Unknown;
         }
         let id = *self.ids.entry(key).or_insert_with(|| {
@@ -196,7 +196,7 @@ impl Counters {
             self.new_bases.push((key.day, venue, basis));
         }
         if sheet.closed_day {
-            oddities.count(Quality::OrdersOnClosedDays);
+            quality.count(Quality::OrdersOnClosedDays);
         } else if admitted {
             self.recent[slot_of(word)] = (word, id);
         }
@@ -240,7 +240,7 @@ mod tests {
 
     #[test]
     fn each_owner_has_its_own_sheet_which_reports_each_basis_once() {
-        let (mut counters, oddities) = (Counters::default(), &mut Oddities::default());
+        let (mut counters, quality) = (Counters::default(), &mut QualityCounters::default());
         let firms = [Firm::Anonymous, Firm::Unknown, Firm::Mpid(Mpid::from_bytes([0; 4]))];
         let times = [(at("09:29"), Hours::Extended), (at("09:30"), Hours::Regular)];
         for (time, hours) in times.repeat(2) {
@@ -248,7 +248,7 @@ mod tests {
                 Venue::ALL.into_iter().flat_map(|venue| firms.map(|firm| (venue, firm)))
             {
                 for basis in Basis::ALL {
-                    let sheet = counters.sheet(time, venue, firm, basis, oddities);
+                    let sheet = counters.sheet(time, venue, firm, basis, quality);
                     assert_eq!(
                         counters.key(sheet),
                         SheetKey { day: time.day(), venue, firm, hours }

@@ -44,11 +44,11 @@ impl<M: Meter> Orders<M> {
         let terms = accepted_terms(&order.terms, acknowledged);
         let Some(side) = terms.codes.side() else {
             self.store.remove(handle);
-            cx.oddities.count(Quality::MalformedMessages);
+            cx.quality.count(Quality::MalformedMessages);
             return None;
         };
         if terms.codes.has(Display::Unknown) {
-            cx.oddities.count(Quality::UnknownCodes);
+            cx.quality.count(Quality::UnknownCodes);
         }
         let limit =
             if order.terms.codes.has_limit_code() { order.terms.price } else { terms.price };
@@ -77,7 +77,7 @@ impl<M: Meter> Orders<M> {
         if self.store.today.len() > MAX_ORDERS {
             self.tell(handle, Change::Forgotten);
             self.store.remove(handle);
-            cx.oddities.count(Quality::OverOrderLimit);
+            cx.quality.count(Quality::OverOrderLimit);
         } else if acceptance.open == 0 {
             self.store.close(handle);
         }

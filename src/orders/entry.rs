@@ -26,7 +26,7 @@ impl<M: Meter> Orders<M> {
         let symbol = match old {
             Some(old) => Some(old.symbol),
             None if entry.symbol == Symbol::BLANK => None,
-            None => symbol.or_else(|| cx.market.unconfirmed_symbol_id(entry.symbol, cx.oddities)),
+            None => symbol.or_else(|| cx.market.unconfirmed_symbol_id(entry.symbol, cx.quality)),
         };
         let entered = Entered { key: entry.key, symbol, source: Source::Inbound };
         let Some(symbol) = symbol else {
@@ -51,7 +51,7 @@ impl<M: Meter> Orders<M> {
             return Err(IdInUse);
         }
         let handle = if used.is_none() && self.store.is_full() {
-            cx.oddities.count(Quality::OverOrderLimit);
+            cx.quality.count(Quality::OverOrderLimit);
             None
         } else {
             let metered = self.meter.entered(&entered, cx);
@@ -105,7 +105,7 @@ impl<M: Meter> Orders<M> {
         cx: &mut Context<'_>,
     ) -> Option<Handle> {
         let waiting = self.unplaced.take(sent, cx.time).expect("it was found to be waiting");
-        let symbol = cx.market.symbol_id(acceptance.symbol, cx.oddities)?;
+        let symbol = cx.market.symbol_id(acceptance.symbol, cx.quality)?;
         let terms = waiting.terms.or(&acceptance.terms);
         Some(self.keep_for_acknowledgement(Waiting { key, terms, ..waiting }, symbol, old, cx))
     }
@@ -122,7 +122,7 @@ impl<M: Meter> Orders<M> {
         old: Option<Handle>,
         cx: &mut Context<'_>,
     ) -> Option<Handle> {
-        let symbol = cx.market.symbol_id(acceptance.symbol, cx.oddities)?;
+        let symbol = cx.market.symbol_id(acceptance.symbol, cx.quality)?;
         let metered = self.meter.entered(&Entered { key, symbol: Some(symbol), source }, cx);
         let waiting = Waiting { key, time, terms: acceptance.terms, metered };
         Some(self.keep_for_acknowledgement(waiting, symbol, old, cx))

@@ -91,10 +91,10 @@ impl<M: Meter> Orders<M> {
     #[inline]
     pub fn fill(&mut self, order: Handle, fill: &Fill, cx: &mut Context<'_>) {
         if self.fills.is_full() {
-            return cx.oddities.count(Quality::OverOrderLimit);
+            return cx.quality.count(Quality::OverOrderLimit);
         }
         if fill.liquidity == Liquidity::Unknown {
-            cx.oddities.count(Quality::UnknownCodes);
+            cx.quality.count(Quality::UnknownCodes);
         }
         let left = fill.open.unwrap_or(self.shares(order).saturating_sub(fill.shares));
         let metered = self.store.metered(order).map(|(_, it)| self.meter.filled(it, fill, left));

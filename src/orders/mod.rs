@@ -33,7 +33,7 @@ use unplaced::Unplaced;
 use crate::market::Market;
 use crate::model::{Quality, Timestamp};
 use crate::session::event::{OrderKey, Outcome};
-use crate::session::{Account, Oddities};
+use crate::session::{Account, QualityCounters};
 use crate::table::Handle;
 
 /// The time of the event in hand, and what the stages that take it share.
@@ -41,7 +41,7 @@ pub(crate) struct Context<'a> {
     pub time: Timestamp,
     pub accounts: &'a [Account],
     pub market: &'a mut Market,
-    pub oddities: &'a mut Oddities,
+    pub quality: &'a mut QualityCounters,
 }
 
 impl<'a> Context<'a> {
@@ -150,8 +150,8 @@ impl<M: Meter> Orders<M> {
         self.store.today.len() > 0
     }
 
-    pub fn end_day(&mut self, oddities: &mut Oddities) {
-        oddities.add(Quality::UnansweredOrders, self.store.unanswered() as u64);
+    pub fn end_day(&mut self, quality: &mut QualityCounters) {
+        quality.add(Quality::UnansweredOrders, self.store.unanswered() as u64);
     }
 
     pub fn start_day(&mut self) {

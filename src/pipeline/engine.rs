@@ -12,7 +12,7 @@ use crate::meters::excess::ExcessOrders;
 use crate::model::{Day, PortProtocol, Quality, Registration, Span, Symbol, Timestamp};
 use crate::orders::{Context, Orders};
 use crate::session::event::{AccountId, Event, Timed};
-use crate::session::{Account, FeedInfo, Oddities};
+use crate::session::{Account, FeedInfo, QualityCounters};
 
 /// Registrations in one day. Nasdaq has about 200,000.
 pub(super) const MAX_REGISTRATIONS: usize = if cfg!(test) { 1 << 12 } else { 1 << 22 };
@@ -98,12 +98,12 @@ impl Engine {
     }
 
     /// Settles what the day leaves open. Any order or quote that follows is of `next`.
-    pub fn end_day(&mut self, next: Day, oddities: &mut Oddities) {
+    pub fn end_day(&mut self, next: Day, quality: &mut QualityCounters) {
         if self.next_day.replace(next).is_none() {
-            self.market.end_day(oddities);
+            self.market.end_day(quality);
             let had_orders = self.orders.has_any_today();
-            self.orders.meter.end_day(self.day, had_orders, &mut self.market, oddities);
-            self.orders.end_day(oddities);
+            self.orders.meter.end_day(self.day, had_orders, &mut self.market, quality);
+            self.orders.end_day(quality);
         }
     }
 
@@ -127,10 +127,10 @@ impl Engine {
     }
 
     /// Brings what is counted as uncertain up to date, and counts the feeds that are silent now.
-    pub fn publish(&mut self, oddities: &mut Oddities) {
-        self.market.silences.tell(oddities);
-        self.market.warn_of_second_books(oddities);
-        self.orders.meter.review(&self.market, oddities);
+    pub fn publish(&mut self, quality: &mut QualityCounters) {
+        self.market.silences.tell(quality);
+        self.market.warn_of_second_books(quality);
+        self.orders.meter.review(&self.market, quality);
     }
 
     pub fn silences(&self, now: Timestamp, started: Timestamp) -> impl Iterator<Item = Silence> {
@@ -142,22 +142,22 @@ impl Engine {
         mut events: &[Timed],
         accounts: &[Account],
         feeds: &[FeedInfo],
-        oddities: &mut Oddities,
+        quality: &mut QualityCounters,
     ) {
         self.market.silences.cover(feeds);
         if let Some(day) = self.next_day
             && let Some(first) = events.iter().position(|timed| timed.event.is_trading())
         {
-            self.apply_in_batches(&events[..first], accounts, feeds, oddities);
+            self.apply_in_batches(&events[..first], accounts, feeds, quality);
             (self.next_day, events) = (None, &events[first..]);
             self.start_day(day, events[0].time.clamp(day.start(), day.last_moment()));
         }
-        self.apply_in_batches(events, accounts, feeds, oddities);
+        self.apply_in_batches(events, accounts, feeds, quality);
         if let Some(last) = events.iter().rfind(|timed| timed.event.is_trading()) {
             self.last_traded = Some(last.time);
         }
         if self.orders.meter.unreviewed() >= REVIEWED_AT_ONCE {
-            self.orders.meter.review(&self.market, oddities);
+            self.orders.meter.review(&self.market, quality);
         }
     }
 
@@ -166,7 +166,7 @@ impl Engine {
         events: &[Timed],
         accounts: &[Account],
         feeds: &[FeedInfo],
-        oddities: &mut Oddities,
+        quality: &mut QualityCounters,
     ) {
         for events in events.chunks(MAX_EVENTS) {
             if events.len() >= WORTH_PREFETCHING {
@@ -181,8 +181,8 @@ impl Engine {
                 self.lookahead.found[..WORTH_PREFETCHING].fill(Found::default());
             }
             match self.orders_from_feed {
-                true => self.apply_batch::<true>(events, accounts, feeds, oddities),
-                false => self.apply_batch::<false>(events, accounts, feeds, oddities),
+                true => self.apply_batch::<true>(events, accounts, feeds, quality),
+                false => self.apply_batch::<false>(events, accounts, feeds, quality),
             }
         }
     }
@@ -193,7 +193,7 @@ impl Engine {
         events: &[Timed],
         accounts: &[Account],
         feeds: &[FeedInfo],
-        oddities: &mut Oddities,
+        quality: &mut QualityCounters,
     ) {
         for (at, timed) in events.iter().enumerate() {
             let (time, market, orders) = (timed.time, &mut self.market, &mut self.orders);
@@ -204,17 +204,17 @@ impl Engine {
                 Event::Book { feed, reference, ref change } if ORDERS_FROM_FEED => {
                     count_time();
                     let watcher = &mut orders.meter.watch_feed(feed, feeds, time);
-                    market.book((feed, time), (reference, change, found.book), watcher, oddities)
+                    market.book((feed, time), (reference, change, found.book), watcher, quality)
                 }
                 Event::Book { feed, reference, ref change } => {
-                    market.book((feed, time), (reference, change, found.book), &mut (), oddities)
+                    market.book((feed, time), (reference, change, found.book), &mut (), quality)
                 }
                 // Orders from the feed are measured against their own books alone.
                 Event::Quote { .. } | Event::Entry(_) | Event::Report(..) if ORDERS_FROM_FEED => {
                     None
                 }
                 Event::Quote { feed, symbol, bid, ask } => {
-                    let Some(symbol) = found.symbol.or_else(|| market.symbol_id(symbol, oddities))
+                    let Some(symbol) = found.symbol.or_else(|| market.symbol_id(symbol, quality))
                     else {
                         continue;
                     };
@@ -222,7 +222,7 @@ impl Engine {
                 }
                 Event::Entry(ref entry) => {
                     count_time();
-                    let cx = &mut Context { time, accounts, market, oddities };
+                    let cx = &mut Context { time, accounts, market, quality };
                     identity.entry(entry, found.symbol, orders, cx);
                     if let Some(probes) = &mut self.probes {
                         let protocol = accounts[entry.key.account().index()].protocol;
@@ -232,7 +232,7 @@ impl Engine {
                 }
                 Event::Report(ref report, ref outcome) => {
                     count_time();
-                    let cx = &mut Context { time, accounts, market, oddities };
+                    let cx = &mut Context { time, accounts, market, quality };
                     identity.report(report, outcome, orders, cx);
                     if let Some(probes) = &mut self.probes
                         && let Some(sent) = identity.answered.take()
@@ -242,26 +242,26 @@ impl Engine {
                     None
                 }
                 Event::Heard(feed, heard) => {
-                    market.silences.heard(feed, heard, time, oddities);
+                    market.silences.heard(feed, heard, time, quality);
                     None
                 }
                 Event::Account(account, news) => {
-                    identity.news(account, news, &mut Context { time, accounts, market, oddities });
+                    identity.news(account, news, &mut Context { time, accounts, market, quality });
                     None
                 }
                 _ => {
                     // A new session empties its feed's books.
-                    if let Event::Upset { .. } = timed.event {
+                    if let Event::FeedStatus { .. } = timed.event {
                         self.lookahead.found.fill(Found::default());
                     }
-                    self.apply_rare(timed, feeds, oddities);
+                    self.apply_rare(timed, feeds, quality);
                     continue;
                 }
             };
             if let Some(moved) = moved {
                 let (meter, store) = orders.meter_and_store();
                 let increments = meter.counters.increments.len();
-                meter.moved(moved, store, &mut Context { time, accounts, market, oddities });
+                meter.moved(moved, store, &mut Context { time, accounts, market, quality });
                 if meter.counters.increments.len() > increments {
                     count_time();
                 }
@@ -270,28 +270,30 @@ impl Engine {
     }
 
     #[inline(never)]
-    fn apply_rare(&mut self, timed: &Timed, feeds: &[FeedInfo], oddities: &mut Oddities) {
+    fn apply_rare(&mut self, timed: &Timed, feeds: &[FeedInfo], quality: &mut QualityCounters) {
         match timed.event {
             Event::UnreadFeed => self.market.doubt_all_but_the_sip(),
-            Event::Mentioned(symbol) => self.mention(symbol, oddities),
+            Event::Mentioned(symbol) => self.mention(symbol, quality),
             Event::Registered { feed, mpid, symbol } => {
-                self.mention(symbol, oddities);
+                self.mention(symbol, quality);
                 let registration =
                     Registration { day: self.day, venue: feeds[feed.index()].venue, mpid, symbol };
                 if self.registered.len() == MAX_REGISTRATIONS
                     && !self.registered.contains(&registration)
                 {
-                    oddities.count(Quality::OverSymbolLimit);
+                    quality.count(Quality::OverSymbolLimit);
                 } else if self.registered.insert(registration) {
                     self.new_registrations.push(registration);
                 }
             }
             Event::Unreadable { feed, symbol } => {
-                if let Some(symbol) = self.market.symbol_id(symbol, oddities) {
+                if let Some(symbol) = self.market.symbol_id(symbol, quality) {
                     self.market.forget(feed, timed.time, symbol);
                 }
             }
-            Event::Upset { feed, upset } => self.market.upset(feed, upset, timed.time, oddities),
+            Event::FeedStatus { feed, status } => {
+                self.market.take_status(feed, status, timed.time, quality)
+            }
             Event::Frame(origin) => {
                 self.orders.meter.audit.iter_mut().for_each(|audit| audit.origin = origin)
             }
@@ -299,9 +301,9 @@ impl Engine {
         }
     }
 
-    fn mention(&mut self, symbol: Symbol, oddities: &mut Oddities) {
+    fn mention(&mut self, symbol: Symbol, quality: &mut QualityCounters) {
         if !self.orders_from_feed {
-            self.market.mention(symbol, oddities);
+            self.market.mention(symbol, quality);
         }
     }
 

@@ -150,7 +150,7 @@ impl Pipeline {
             stages.set_time(now.max(stages.out.now));
         }
         stages.apply();
-        stages.engine.publish(&mut stages.out.oddities);
+        stages.engine.publish(&mut stages.out.quality);
         stages.hand_over_all();
         if stages.is_prepared {
             stages.engine.prepare();
@@ -159,8 +159,8 @@ impl Pipeline {
 
     /// Takes back what `oddity` counted.
     pub fn retract(&mut self, quality: Quality, note: String) {
-        self.stages.out.oddities.retract(quality, 1);
-        self.stages.out.oddities.remark(note);
+        self.stages.out.quality.retract(quality, 1);
+        self.stages.out.quality.remark(note);
     }
 
     /// Whether all that this has read would have counted the same after all that `earlier` has.
@@ -173,7 +173,7 @@ impl Pipeline {
             .is_some_and(|began| began >= earlier.tomorrow && began.since(earlier.last) > A_NIGHT)
             && (own.backlog.is_empty() && earlier.backlog.is_empty())
             && (own.engine.has_counted() && earlier.engine.has_counted())
-            && !(own.out.oddities.leans_on_the_past || own.out.queue.is_held())
+            && !(own.out.quality.leans_on_the_past || own.out.queue.is_held())
     }
 
     /// Ends the run: gives up every hole and gap, and hands on the rest. It may wait to do so.
@@ -191,7 +191,7 @@ impl Pipeline {
             stages.traffic.explain_silence(
                 (has_ports, stages.orders_from_feed),
                 stages.feeds.heard(),
-                &mut stages.out.oddities,
+                &mut stages.out.quality,
             );
         }
         stages.outlet.when_full = WhenFull::Wait;
@@ -204,7 +204,7 @@ impl Sink for Pipeline {
     #[inline(always)]
     fn frame(&mut self, frame: &Frame<'_>) {
         self.stages.traffic.frames += 1;
-        if !self.stages.express(frame) {
+        if !self.stages.fast_path(frame) {
             self.any_frame(frame.time, (frame.link, frame.wire_len), frame.bytes, frame.origin);
         }
     }
@@ -218,7 +218,7 @@ impl Sink for Pipeline {
         self.stages.records(last, messages);
     }
 
-    fn oddity(&mut self, quality: Quality, count: u64, note: String) {
-        self.stages.out.oddities.note(quality, count, format_args!("{note}"));
+    fn count_quality(&mut self, quality: Quality, count: u64, note: String) {
+        self.stages.out.quality.note(quality, count, format_args!("{note}"));
     }
 }

@@ -80,7 +80,7 @@ impl Skipped {
         is_followed: impl Fn(&Packet<'_>) -> bool,
         out: &mut Output,
     ) {
-        out.oddities.add(Quality::FragmentsLost, datagram.fragments);
+        out.quality.add(Quality::FragmentsLost, datagram.fragments);
         let may_matter = match datagram.head {
             Ok(packet) => !is_followed(&packet) && !is_system_service(&packet),
             Err(skip) => !matches!(skip, Skip::Harmless(_)),
@@ -106,7 +106,7 @@ impl Skipped {
 
     fn unread(&mut self, wrapping: Wrapping, out: &mut Output) {
         if self.noted.len() == MAX_REMEMBERED || !self.noted.insert(wrapping) {
-            return out.oddities.count(Quality::UnreadFrames);
+            return out.quality.count(Quality::UnreadFrames);
         }
         note!(
             out,
@@ -117,7 +117,7 @@ impl Skipped {
     }
 
     fn malformed(&mut self, position: u64, out: &mut Output) {
-        out.oddities.count(Quality::MalformedFrames);
+        out.quality.count(Quality::MalformedFrames);
         let Streak { frames, last_time, last_position } = self.malformed;
         let goes_on = out.now.since(last_time) <= PAUSE || position - last_position <= SPACING;
         let frames = if goes_on { frames + 1 } else { 1 };

@@ -78,7 +78,7 @@ impl Stages {
     /// Takes the usual frame, which is simply the next on a known connection or line, with its
     /// fields in registers throughout. Returns whether it was one.
     #[inline(always)]
-    pub fn express(&mut self, frame: &Frame<'_>) -> bool {
+    pub fn fast_path(&mut self, frame: &Frame<'_>) -> bool {
         if !self.calm.contains(&frame.time) || !self.backlog.is_empty() || self.out.explaining {
             return false;
         }
@@ -263,7 +263,7 @@ impl Stages {
         self.feeds.expire_soup(Timestamp::MAX, &mut self.out);
         self.apply();
         self.clocks.end_day(&mut self.feeds, &mut self.out);
-        self.engine.end_day(next, &mut self.out.oddities);
+        self.engine.end_day(next, &mut self.out.quality);
     }
 
     #[inline(never)]
@@ -273,9 +273,9 @@ impl Stages {
             self.feeds.expire_soup(Timestamp::MAX, &mut self.out);
             self.feeds.expire(Timestamp::MAX, &mut self.out);
         }
-        let Output { queue, oddities, .. } = &mut self.out;
+        let Output { queue, quality, .. } = &mut self.out;
         let (accounts, feeds) = (self.connections.accounts(), self.feeds.infos());
-        queue.drain(|events| self.engine.apply(events, accounts, feeds, oddities));
+        queue.drain(|events| self.engine.apply(events, accounts, feeds, quality));
         if self.engine.orders.meter.counters.increments.len() >= HAND_OVER {
             self.hand_over();
         }
@@ -289,7 +289,7 @@ impl Stages {
     /// Hands on the notes as well. A replay keeps them to the end of the day, by when it knows
     /// whose orders each port carried.
     pub fn hand_over_all(&mut self) {
-        for note in self.out.oddities.notes() {
+        for note in self.out.quality.notes() {
             let members = self
                 .engine
                 .identity
@@ -297,7 +297,7 @@ impl Stages {
             notes::name_members(note, members);
         }
         let day = self.today();
-        self.out.oddities.drain_into(day, &mut self.outlet.batch().coverage);
+        self.out.quality.drain_into(day, &mut self.outlet.batch().coverage);
         self.hand_over();
     }
 
@@ -307,7 +307,7 @@ impl Stages {
         let batch = self.outlet.batch();
         self.engine.drain_into(batch);
         let coverage = &mut batch.coverage;
-        self.out.oddities.drain_counts_into(day, coverage);
+        self.out.quality.drain_counts_into(day, coverage);
         coverage.ports.extend(self.connections.take_new_ports(day).map(|port| (day, port)));
         if self.first <= self.last {
             let span = Span { first: self.first, last: self.last };

@@ -5,7 +5,7 @@ use std::fmt;
 
 use crate::model::Quality;
 use crate::net::packet::Endpoint;
-use crate::session::{FeedInfo, Oddities};
+use crate::session::{FeedInfo, QualityCounters};
 
 /// Addresses named in one sentence.
 const NAMED: usize = 6;
@@ -40,7 +40,7 @@ impl Traffic {
         &self,
         (has_ports, orders_from_feed): (bool, bool),
         feeds: impl Iterator<Item = &'a FeedInfo>,
-        oddities: &mut Oddities,
+        quality: &mut QualityCounters,
     ) {
         let feeds: Vec<_> = feeds.collect();
         let mut text = match (self.records, has_ports) {
@@ -62,13 +62,13 @@ impl Traffic {
         if !orders_from_feed && feeds.iter().any(|feed| feed.has_books()) {
             text += "; --orders-from-feed estimates orders from ITCH alone";
         }
-        oddities.remark(text);
+        quality.remark(text);
         if self.cut > 0 && !has_ports {
             let note = format_args!(
                 "the snap length cut {} packets, which may have hidden orders",
                 self.cut
             );
-            oddities.note(Quality::TruncatedFrames, self.cut, note);
+            quality.note(Quality::TruncatedFrames, self.cut, note);
         }
     }
 }

@@ -26,7 +26,7 @@ pub(crate) fn write_json_with_latency(
     latency: Option<&[PortLatency]>,
 ) -> io::Result<()> {
     let count = |quality| {
-        statement.oddities.iter().find(|o| o.quality == quality).map_or(Some(0), |o| o.count)
+        statement.quality.iter().find(|o| o.quality == quality).map_or(Some(0), |o| o.count)
     };
     let document = Document {
         statements: statement.entries().map(|(period, e)| Entry::new(period, e, by)).collect(),

@@ -2,7 +2,7 @@
 
 use super::numbers::{counted, dollars, grouped};
 use crate::fee::{
-    Charge, Entry, Forecast, NoFee, Oddity, Period, Reconciliation, Schedule, Statement,
+    Charge, Entry, Forecast, NoFee, Period, QualityCount, Reconciliation, Schedule, Statement,
 };
 use crate::model::{Basis, Day, Symbol, Venue};
 
@@ -172,16 +172,16 @@ pub(super) fn executions(to_cancel: Option<u128>) -> String {
 }
 
 /// The oddities that make a statement incomplete.
-pub(super) fn losses(statement: &Statement) -> Vec<&Oddity> {
-    statement.oddities.iter().filter(|oddity| oddity.quality.is_loss()).collect()
+pub(super) fn losses(statement: &Statement) -> Vec<&QualityCount> {
+    statement.quality.iter().filter(|oddity| oddity.quality.is_loss()).collect()
 }
 
 /// The other oddities, but for those whose count is withheld: they tell the reader nothing.
-pub(super) fn harmless(statement: &Statement) -> Vec<&Oddity> {
-    statement.oddities.iter().filter(|o| !o.quality.is_loss() && o.count.is_some()).collect()
+pub(super) fn harmless(statement: &Statement) -> Vec<&QualityCount> {
+    statement.quality.iter().filter(|o| !o.quality.is_loss() && o.count.is_some()).collect()
 }
 
-pub(super) fn oddity_count(oddity: &Oddity) -> String {
+pub(super) fn oddity_count(oddity: &QualityCount) -> String {
     oddity.count.map_or_else(|| "some".into(), grouped)
 }
 

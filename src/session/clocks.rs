@@ -238,14 +238,14 @@ impl Clocks {
         let is_shared = |(_, feed): &(_, Reading)| (feed.offset - shared).abs() < WORTH_A_NOTE;
         if shared.abs() >= WORTH_A_NOTE && self.told.is_empty() && self.feeds.iter().all(is_shared)
         {
-            out.oddities.remark(format!(
+            out.quality.remark(format!(
                 "the capture's clock is {} the exchange's, as in a recording that is played \
                  again. Orders take their day and hours from the capture",
                 relative(shared)
             ));
         }
         if std::mem::take(&mut self.tolerated) > MILLISECOND && self.told.is_empty() {
-            out.oddities.remark("the clocks of the orders and the quotes differ by over 1 ms, which clock_tolerance_ms allows. An order that near a quote may have met the wrong one".into());
+            out.quality.remark("the clocks of the orders and the quotes differ by over 1 ms, which clock_tolerance_ms allows. An order that near a quote may have met the wrong one".into());
         }
         self.orders.clear();
         self.feeds.clear();
@@ -270,7 +270,7 @@ impl Clocks {
                 } else if !self.told.contains(&sources) {
                     self.told.push(sources);
                     let note = describe(orders, quotes, &feeds.infos()[feed.index()], out);
-                    out.oddities.note(Quality::ClocksDisagree, 1, format_args!("{note}"));
+                    out.quality.note(Quality::ClocksDisagree, 1, format_args!("{note}"));
                 }
             }
         }

@@ -235,7 +235,7 @@ pub(crate) enum BookChange {
 
 /// How much is captured of what a FIX client sends.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Hearing {
+pub(crate) enum InboundCoverage {
     #[default]
     Partial,
     /// Everything, since the capture joined.
@@ -250,7 +250,7 @@ pub(crate) type Predecessors = [Option<AccountId>; 4];
 /// What a session has learnt of an account. It is queued with the reports, so that each report is
 /// judged by what was known when it came, however many are applied at once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum News {
+pub(crate) enum SessionEvent {
     /// A connection began.
     Login(Timestamp, Predecessors),
     /// Bytes from the exchange are missing.
@@ -259,12 +259,12 @@ pub(crate) enum News {
     InboundLoss,
     /// The exchange's stream began earlier than it seemed, and its reports will come again.
     Restart,
-    Hearing(Hearing),
+    InboundCoverage(InboundCoverage),
 }
 
 /// Something that happened to a whole feed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Upset {
+pub(crate) enum FeedStatus {
     /// Messages were missed.
     Gap,
     /// A quote could not be read, so no price is known.
@@ -315,12 +315,12 @@ pub(crate) enum Event {
     Heard(FeedId, Heard),
     /// A feed that may give the NBBO speaks today, and cannot be read.
     UnreadFeed,
-    Upset {
+    FeedStatus {
         feed: FeedId,
-        upset: Upset,
+        status: FeedStatus,
     },
     Entry(Entry),
-    Account(AccountId, News),
+    Account(AccountId, SessionEvent),
     Report(Report, Outcome),
     /// The events that follow come from this frame. Sent only while explaining.
     Frame(Origin),

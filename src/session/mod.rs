@@ -7,13 +7,13 @@ mod clocks;
 mod entry;
 pub(crate) mod event;
 mod feeds;
-mod oddities;
 mod output;
+mod quality;
 mod queue;
 mod terms;
 
 pub(crate) use clocks::Clocks;
 pub(crate) use entry::{Account, Connections, PortFaults, holds_soup, spelled_as};
 pub(crate) use feeds::{FeedHealth, FeedInfo, Feeds, Undecided, is_market_data};
-pub(crate) use oddities::Oddities;
 pub(crate) use output::{Carrier, Output, Route, Sight, Watcher, note};
+pub(crate) use quality::QualityCounters;

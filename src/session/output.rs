@@ -10,7 +10,7 @@ use ordertap_protocols::{DecodeError, Decoded};
 use super::clocks::OrderStamps;
 use super::event::{Event, Timed};
 use super::feeds::soup::Inbox;
-use super::oddities::Oddities;
+use super::quality::QualityCounters;
 use super::queue::Queue;
 use crate::capture::Origin;
 use crate::model::{Day, FeedProtocol, PortProtocol, Timestamp, Venue};
@@ -79,7 +79,7 @@ pub(crate) type Watcher = Box<dyn FnMut(Timestamp, Origin, &Route, Sight<'_>) + 
 #[derive(Default)]
 pub(crate) struct Output {
     pub queue: Queue,
-    pub oddities: Oddities,
+    pub quality: QualityCounters,
     pub inbox: Inbox,
     pub now: Timestamp,
     pub origin: Origin,
@@ -100,7 +100,7 @@ impl Output {
         // From noon, since the clocks change at night and the markets keep the day's time.
         self.midnight =
             Timestamp(day.at(time(12, 0, 0, 0)).0.saturating_sub(12 * HOUR).min(u64::MAX - DAY));
-        self.oddities.start_day();
+        self.quality.start_day();
     }
 
     #[inline(always)]
@@ -167,9 +167,9 @@ impl Output {
     }
 
     /// The oddities, and the place that a note about the packet in hand should name.
-    pub fn at(&mut self) -> (&mut Oddities, Place<'_>) {
+    pub fn at(&mut self) -> (&mut QualityCounters, Place<'_>) {
         let source = self.sources.get(self.origin.source as usize);
-        (&mut self.oddities, Place { source, number: self.origin.number, time: self.now })
+        (&mut self.quality, Place { source, number: self.origin.number, time: self.now })
     }
 }
 
@@ -191,8 +191,8 @@ impl fmt::Display for Place<'_> {
 /// Counts an oddity with a note that opens with the place of the packet in hand.
 macro_rules! note {
     ($out:expr, $quality:expr, $count:expr, $($text:tt)+) => {{
-        let (oddities, place) = $out.at();
-        oddities.note($quality, $count, format_args!("{place}: {}", format_args!($($text)+)));
+        let (quality, place) = $out.at();
+        quality.note($quality, $count, format_args!("{place}: {}", format_args!($($text)+)));
     }};
 }
 pub(crate) use note;

@@ -42,7 +42,7 @@ impl Content {
             if self.is_compressed { " after decompression" } else { "" },
         );
         let mut report = |quality, count: usize, what: &str| {
-            sink.oddity(quality, count as u64, format!("{place}: {what}"));
+            sink.count_quality(quality, count as u64, format!("{place}: {what}"));
         };
         match (stop, failure) {
             (_, Some(error)) if error.raw_os_error().is_some() => return Err(Cause::Io(error)),

@@ -74,7 +74,7 @@ impl Doubts {
             };
             let count = if quality == Quality::ClocksUnset { 1 } else { frames };
             let others = if count > 1 { format!(" and {} more", count - 1) } else { String::new() };
-            sink.oddity(quality, count, format!("{name}: frame {number}{others}: {what}"));
+            sink.count_quality(quality, count, format!("{name}: frame {number}{others}: {what}"));
         }
     }
 }

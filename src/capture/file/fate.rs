@@ -68,7 +68,7 @@ impl FileFate {
     }
 
     /// The counter and the note for a file that is not read.
-    pub(super) fn oddity(&self) -> Option<(Quality, String)> {
+    pub(super) fn quality_count(&self) -> Option<(Quality, String)> {
         let (quality, advice) = match self.fate {
             Fate::Read | Fate::Unpacked => return None,
             Fate::Skipped => (Quality::FilesSkipped, ""),

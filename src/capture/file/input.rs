@@ -274,7 +274,7 @@ impl ItchFile {
                  event; if the file was cut, fetch it again",
                 origin.number
             );
-            sink.oddity(Quality::ItchDaysWithoutEnd, 1, note);
+            sink.count_quality(Quality::ItchDaysWithoutEnd, 1, note);
         }
         Ok(())
     }

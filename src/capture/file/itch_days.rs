@@ -152,5 +152,5 @@ impl Sink for Check<'_> {
         self.lacks_orders |= !is_known && !self.has_started;
     }
 
-    fn oddity(&mut self, _: Quality, _: u64, _: String) {}
+    fn count_quality(&mut self, _: Quality, _: u64, _: String) {}
 }

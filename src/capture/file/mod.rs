@@ -56,7 +56,7 @@ pub(crate) struct Captures {
     packet_files: Vec<PacketFile>,
     itch_files: Vec<ItchFile>,
     /// What is told before anything is read.
-    oddities: Vec<(Quality, String)>,
+    quality: Vec<(Quality, String)>,
     shared: Arc<Shared>,
     progress: Arc<AtomicU64>,
 }
@@ -116,7 +116,7 @@ impl Captures {
         });
         let doubts = itch_days::arrange(&mut itch_files, venue)?;
         let doubts = doubts.into_iter().map(|note| (Quality::VenuesInDoubt, note));
-        let oddities = others.iter().filter_map(FileFate::oddity).chain(doubts).collect();
+        let quality = others.iter().filter_map(FileFate::quality_count).chain(doubts).collect();
         let mut names = Vec::new();
         let packets = packet_files.iter_mut().map(|file| (&file.name, &mut file.source));
         for (name, source) in
@@ -126,7 +126,7 @@ impl Captures {
             names.push(name.clone());
         }
         let shared = Arc::new(Shared { names, others, sources: probe.sources, scratch });
-        Ok(Self { packet_files, itch_files, oddities, shared, progress: probe.progress })
+        Ok(Self { packet_files, itch_files, quality, shared, progress: probe.progress })
     }
 
     /// Reads every file once, to find those whose frames are out of order because joined files
@@ -203,7 +203,7 @@ impl Captures {
                 .map(PacketFile::try_clone)
                 .collect::<Option<_>>()?,
             itch_files: self.itch_files.iter().map(ItchFile::try_clone).collect::<Option<_>>()?,
-            oddities: self.oddities.clone(),
+            quality: self.quality.clone(),
             shared: Arc::clone(&self.shared),
             progress: Arc::default(),
         })
@@ -228,14 +228,14 @@ impl Captures {
             days.entry(file.file.day).or_insert_with(group).itch_files.push(file);
         }
         let mut days: Vec<_> = days.into_values().collect();
-        days[0].oddities = self.oddities;
+        days[0].quality = self.quality;
         days
     }
 
     /// Delivers everything to `sink`. After an error, what was delivered is not to be used.
     pub fn read(self, sink: &mut impl Sink) -> Result<(), CaptureError> {
-        for (quality, note) in self.oddities {
-            sink.oddity(quality, 1, note);
+        for (quality, note) in self.quality {
+            sink.count_quality(quality, 1, note);
         }
         let has_second_core =
             std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);

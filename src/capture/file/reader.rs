@@ -198,7 +198,7 @@ impl Reader {
         let name = &self.content.name;
         if let count @ 1.. = self.packets.drops() {
             let quality = Quality::CaptureDrops;
-            sink.oddity(quality, count, format!("{name}: {count} {}", quality.meaning()));
+            sink.count_quality(quality, count, format!("{name}: {count} {}", quality.meaning()));
         }
         self.timeline.doubts.report(name, sink);
         let State::Ended(stop) = std::mem::replace(&mut self.state, State::Ended(Stop::Boundary))

@@ -49,7 +49,7 @@ impl Sink for Glance {
 
     fn record(&mut self, _: &Record<'_>) {}
 
-    fn oddity(&mut self, _: Quality, _: u64, _: String) {}
+    fn count_quality(&mut self, _: Quality, _: u64, _: String) {}
 }
 
 /// Reads a file up to and including `until`. `None` for a pipe, or a file that cannot be read.

@@ -72,7 +72,7 @@ impl Sink for Discard {
 
     fn record(&mut self, _: &Record<'_>) {}
 
-    fn oddity(&mut self, _: Quality, _: u64, _: String) {}
+    fn count_quality(&mut self, _: Quality, _: u64, _: String) {}
 }
 
 /// Why a parser went no further. `Scan::rest` starts at the record in question.

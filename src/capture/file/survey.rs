@@ -72,8 +72,8 @@ impl Survey {
                 finding?.map_err(|cause| cause.of(&name))
             })?;
             if !has_capture {
-                let mut oddities = survey.others[noted..].iter().filter_map(FileFate::oddity);
-                let loss = oddities.find(|(quality, _)| quality.is_loss());
+                let mut quality = survey.others[noted..].iter().filter_map(FileFate::quality_count);
+                let loss = quality.find(|(quality, _)| quality.is_loss());
                 let detail = loss.map(|(_, note)| format!(" ({note})")).unwrap_or_default();
                 return Err(Cause::NoCaptures(detail).of(&name));
             }

@@ -57,7 +57,7 @@ fn a_recording_replays_as_it_was_given() {
         read.frames.iter().map(|f| (f.time.0 - midnight().0, f.link, &f.bytes[..], f.wire_len));
     let expected =
         [(1, LinkType::ETHERNET, &b"a long frame"[..], 12), (2, LinkType::RAW_IP, b"cut", 99)];
-    assert_eq!((frames.collect::<Vec<_>>(), &read.oddities), (expected.to_vec(), &vec![]));
+    assert_eq!((frames.collect::<Vec<_>>(), &read.quality), (expected.to_vec(), &vec![]));
 }
 
 #[test]
@@ -113,7 +113,7 @@ fn frames_without_a_buffer_and_kernel_drops_show_on_replay() {
     recorder.record(&at(1, b"frame"));
     recorder.note_missed(10, midnight());
     assert_eq!(finish(recorder), 1);
-    assert_eq!(replay(&folder).oddities, [(Quality::CaptureDrops, 12)]);
+    assert_eq!(replay(&folder).quality, [(Quality::CaptureDrops, 12)]);
 }
 
 #[test]
@@ -130,7 +130,7 @@ fn frames_that_the_disk_refused_show_once_it_works_again() {
     drops += finish(recorder);
     let read = replay(&folder);
     assert_eq!((drops, read.bytes()), (1, vec![&b"kept"[..]]));
-    assert_eq!(read.oddities, [(Quality::CaptureDrops, 1)]);
+    assert_eq!(read.quality, [(Quality::CaptureDrops, 1)]);
 }
 
 #[test]
@@ -188,6 +188,6 @@ fn a_full_disk_leaves_whole_files_that_state_the_loss() {
     }
     assert_eq!(finish(recorder), 2048);
     let read = replay(&small);
-    assert_eq!((read.frames.len(), read.oddities), (1024, vec![(Quality::CaptureDrops, 2048)]));
+    assert_eq!((read.frames.len(), read.quality), (1024, vec![(Quality::CaptureDrops, 2048)]));
     mounter.wait().unwrap();
 }

@@ -84,14 +84,14 @@ impl Clock {
                     "{name}: {count} frames {what} {kind} timestamp, so their time was estimated; \
                      check that the device stamps every port"
                 );
-                sink.oddity(quality, count, note);
+                sink.count_quality(quality, count, note);
             }
         }
         let now = self.estimate(now);
         let is_unset = now < EARLIEST_SET_CLOCK;
         if is_unset && !self.was_unset {
             let note = format!("{name}: its clock reads {now}, so it was never set; set it");
-            sink.oddity(Quality::ClocksUnset, 1, note);
+            sink.count_quality(Quality::ClocksUnset, 1, note);
         }
         self.was_unset = is_unset;
     }
@@ -125,7 +125,7 @@ mod tests {
         }
         use Quality::*;
         assert_eq!(
-            told.oddities,
+            told.quality,
             [(StrayTimestamps, 2), (UntimedFrames, 1), (MissingHardwareStamps, 1)]
         );
     }
@@ -136,6 +136,6 @@ mod tests {
         for now in [SECOND, 2 * SECOND, NOW] {
             clock.report("eth1", Timestamp(now), &mut told);
         }
-        assert_eq!(told.oddities, [(Quality::ClocksUnset, 1)]);
+        assert_eq!(told.quality, [(Quality::ClocksUnset, 1)]);
     }
 }

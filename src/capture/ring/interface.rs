@@ -201,7 +201,7 @@ impl Interface {
         if drops > 0 {
             self.status.drops += u64::from(drops);
             let note = format!("{name}: the ring was full, and the kernel dropped {drops} packets");
-            sink.oddity(Quality::KernelDrops, drops.into(), note);
+            sink.count_quality(Quality::KernelDrops, drops.into(), note);
         }
         let failed =
             self.socket.take_error().map_err(RingError::failing(name, "read its state"))?;
@@ -213,7 +213,7 @@ impl Interface {
             && std::mem::replace(is_up, false)
         {
             let note = format!("{name} {what}; the tap goes on, and captures whenever it is up");
-            sink.oddity(Quality::InterfaceOutages, 1, note);
+            sink.count_quality(Quality::InterfaceOutages, 1, note);
         }
         if trouble.is_none() && !std::mem::replace(is_up, true) {
             tracing::info!("{name} is up again");

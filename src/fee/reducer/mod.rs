@@ -9,7 +9,9 @@ use foldhash::{HashMap, HashSet};
 
 use super::counts::{Exclusion, Slot};
 use super::statement::{Account, Seen};
-use super::{BilledHours, Entry, MarketMakers, Oddity, Period, Schedule, Schedules, Statement};
+use super::{
+    BilledHours, Entry, MarketMakers, Period, QualityCount, Schedule, Schedules, Statement,
+};
 use crate::model::{
     Cell, Column, Coverage, Day, Firm, Hours, Month, Mpid, Quality, Registration, Sheet, SheetKey,
     Symbol, Tally, Venue, notes,
@@ -210,7 +212,8 @@ impl Reducer {
         };
         let oddity = |(&quality, &count): (&Quality, &i64)| {
             let is_shown = member.is_none() || tells_of_no_member(quality);
-            (count > 0).then(|| Oddity { quality, count: is_shown.then_some(count.unsigned_abs()) })
+            (count > 0)
+                .then(|| QualityCount { quality, count: is_shown.then_some(count.unsigned_abs()) })
         };
         let mut told = HashSet::default();
         let mut notes: Vec<_> = self.notes.iter().filter(|&n| told.insert(n)).cloned().collect();
@@ -221,7 +224,7 @@ impl Reducer {
             periods,
             month,
             member,
-            oddities: self.quality.iter().filter_map(oddity).collect(),
+            quality: self.quality.iter().filter_map(oddity).collect(),
             notes,
         }
     }

@@ -84,12 +84,12 @@ fn is_subtotal(table: &Table<'_>) -> bool {
 
 /// The rows that are odd in one way.
 #[derive(Default)]
-struct Oddity {
+struct QualityCount {
     first_line: Option<u64>,
     times: u64,
 }
 
-impl Oddity {
+impl QualityCount {
     fn note(&mut self, table: &Table<'_>) {
         self.first_line.get_or_insert_with(|| table.line());
         self.times += 1;
@@ -138,9 +138,9 @@ struct Reader {
     venue: Last<Venue>,
     firm: Last<Firm>,
     note_bytes: usize,
-    totals: Oddity,
-    blanks: Oddity,
-    overfilled: Oddity,
+    totals: QualityCount,
+    blanks: QualityCount,
+    overfilled: QualityCount,
 }
 
 impl Reader {

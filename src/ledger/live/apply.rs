@@ -8,11 +8,11 @@ use super::batch::Batch;
 use crate::ledger::block::Content;
 use crate::ledger::catalog::{self, Catalog, Range};
 use crate::ledger::daily;
-use crate::ledger::doubts::live_rivalry;
 use crate::ledger::error::Fault;
 use crate::ledger::overlap::{Shared, overlap};
 use crate::ledger::record::{Kind, Live, Part, Run, Seal, Summary};
 use crate::ledger::replace::has_orders_throughout;
+use crate::ledger::snapshot::live_overlap;
 use crate::ledger::sql::Sql;
 use crate::model::{Day, Quality};
 
@@ -147,7 +147,7 @@ fn replay_over<'a>(
 
 fn conflict(catalog: &Catalog, run: &Run, part: &Part) -> Option<String> {
     catalog.on(part.day.0).find_map(|(other, theirs)| {
-        let shared = live_rivalry((run, part), (other, theirs))?;
+        let shared = live_overlap((run, part), (other, theirs))?;
         Some(format!(
             "{run} has run beside {other}, and {shared}; statements of {} leave one of them out \
              until it is removed or the day is replayed with --replace",

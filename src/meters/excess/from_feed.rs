@@ -7,7 +7,7 @@ use crate::market::{BookWatcher, Nbbo, Resting, SymbolId};
 use crate::meters::counters::SheetId;
 use crate::model::{Column, Firm, Mpid, Symbol, Timestamp};
 use crate::session::event::FeedId;
-use crate::session::{FeedInfo, Oddities};
+use crate::session::{FeedInfo, QualityCounters};
 
 /// In `Resting::mark`, above the order's sheet.
 const EXECUTED: u32 = 1 << 31;
@@ -42,11 +42,11 @@ impl BookWatcher for FeedOrders<'_> {
         (symbol, order): (SymbolId, &mut Resting),
         nbbo: Nbbo,
         symbols: &[Symbol],
-        oddities: &mut Oddities,
+        quality: &mut QualityCounters,
     ) {
         let firm = if order.firm == Mpid::BLANK { Firm::Anonymous } else { Firm::Mpid(order.firm) };
         let venue = self.feeds[self.feed.index()].venue;
-        let sheet = self.meter.counters.sheet(self.time, venue, firm, nbbo.basis, oddities);
+        let sheet = self.meter.counters.sheet(self.time, venue, firm, nbbo.basis, quality);
         let class = rules::measure(order.side, order.price(), nbbo.prices);
         let classification = Classification::new(sheet, symbol, class, Cause::Entered, &nbbo);
         self.meter.count(classification, 1);

@@ -30,7 +30,7 @@ use super::Counters;
 use crate::market::{Market, Nbbo, SymbolId};
 use crate::model::{Column, Day, Quality};
 use crate::orders::{Accepted, Change, Context, Entered, Meter, Repriced, Source, Store};
-use crate::session::Oddities;
+use crate::session::QualityCounters;
 use crate::session::event::Fill;
 
 /// Symbols named in a note.
@@ -113,7 +113,7 @@ impl Meter for ExcessOrders {
             protocol: account.protocol,
         };
         let Verdict { class, price, repriced } = rules::classify(side, terms, circumstances);
-        let sheet = self.counters.sheet(entered, account.venue, firm, nbbo.basis, cx.oddities);
+        let sheet = self.counters.sheet(entered, account.venue, firm, nbbo.basis, cx.quality);
         let cause = if repriced { Cause::RepricedOnEntry } else { Cause::Entered };
         let classification = Classification {
             indicated: acceptance.indicated,
@@ -193,7 +193,7 @@ impl ExcessOrders {
             Since::Unmoved => now,
             Since::MovedFrom(prices) => Nbbo { prices, ..now },
             Since::Forgotten => {
-                cx.oddities.count(Quality::OverOrderLimit);
+                cx.quality.count(Quality::OverOrderLimit);
                 Nbbo { uncertain: true, ..now }
             }
         }
@@ -235,8 +235,8 @@ impl ExcessOrders {
     }
 
     /// Brings the counts of uncertain orders into line with what the market knows now.
-    pub fn review(&mut self, market: &Market, oddities: &mut Oddities) {
-        self.unsettled.review(&market.judge(), &mut self.counters, oddities);
+    pub fn review(&mut self, market: &Market, quality: &mut QualityCounters) {
+        self.unsettled.review(&market.judge(), &mut self.counters, quality);
     }
 
     /// Settles which of the day's orders are uncertain.
@@ -245,10 +245,10 @@ impl ExcessOrders {
         day: Day,
         had_orders: bool,
         market: &mut Market,
-        oddities: &mut Oddities,
+        quality: &mut QualityCounters,
     ) {
         let judge = market.judge();
-        let unquoted = self.unsettled.end_day(&judge, &mut self.counters, oddities);
+        let unquoted = self.unsettled.end_day(&judge, &mut self.counters, quality);
         if let Some(audit) = &mut self.audit {
             audit.end_day(&judge);
         }
@@ -264,7 +264,7 @@ impl ExcessOrders {
                 "on {day} no feed mentioned {names}{more}, whose orders are unpriced. Add the capture of \
                  the market data for them"
             );
-            oddities.note(Quality::UnquotedOrders, 0, note);
+            quality.note(Quality::UnquotedOrders, 0, note);
         }
         if had_orders {
             market.close_unmentioned(unquoted.into_keys().map(SymbolId));

@@ -63,7 +63,7 @@ impl ExcessOrders {
         if account.protocol.traits().has_repricing_setting
             && account.repricing != Some(Repricing::Multiple)
         {
-            cx.oddities.count(Quality::RepricingsOnSinglePort);
+            cx.quality.count(Quality::RepricingsOnSinglePort);
         }
         // A FIX Lite port that reports repricings is modelled no further, and its first report is
         // of the move that was just modelled.
@@ -116,7 +116,7 @@ impl ExcessOrders {
         let NewPrice { key, side, price, time, nbbo, cause } = new;
         let (before, symbol) =
             (self.counters.key(order.classification.sheet), order.classification.symbol);
-        let sheet = self.counters.sheet(time, before.venue, before.firm, nbbo.basis, cx.oddities);
+        let sheet = self.counters.sheet(time, before.venue, before.firm, nbbo.basis, cx.quality);
         let class = rules::measure(side, price, nbbo.prices);
         let classification = Classification::new(sheet, symbol, class, cause, &nbbo);
         self.count(classification, 1);

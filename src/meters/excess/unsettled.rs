@@ -12,7 +12,7 @@ use super::rules::Class;
 use crate::market::{Certainty, Exposure, Judge, Reliance, SymbolId};
 use crate::meters::counters::{Counters, SheetId};
 use crate::model::{Column, Quality, Tier};
-use crate::session::Oddities;
+use crate::session::QualityCounters;
 
 /// A review looks at the old counts as well once it has earned that: by this much each time, and
 /// by one for each new count. So a long list costs no more a count than a short one.
@@ -71,10 +71,15 @@ impl Unsettled {
         self.counts.len() - self.reviewed
     }
 
-    pub fn review(&mut self, judge: &Judge<'_>, counters: &mut Counters, oddities: &mut Oddities) {
+    pub fn review(
+        &mut self,
+        judge: &Judge<'_>,
+        counters: &mut Counters,
+        quality: &mut QualityCounters,
+    ) {
         self.earned += EARNED_PER_REVIEW + self.unreviewed();
         let from = if self.earned >= self.reviewed { 0 } else { self.reviewed };
-        self.review_from(from, judge, counters, oddities);
+        self.review_from(from, judge, counters, quality);
     }
 
     /// Reviews every count. Returns the symbols that no feed has mentioned, with their orders.
@@ -82,9 +87,9 @@ impl Unsettled {
         &mut self,
         judge: &Judge<'_>,
         counters: &mut Counters,
-        oddities: &mut Oddities,
+        quality: &mut QualityCounters,
     ) -> BTreeMap<u32, i64> {
-        self.review_from(0, judge, counters, oddities);
+        self.review_from(0, judge, counters, quality);
         let mut unquoted = BTreeMap::new();
         for count in self.counts.iter().filter(|count| count.is_unquoted) {
             *unquoted.entry(count.symbol.0).or_default() += i64::from(count.orders);
@@ -101,7 +106,7 @@ impl Unsettled {
         from: usize,
         judge: &Judge<'_>,
         counters: &mut Counters,
-        oddities: &mut Oddities,
+        quality: &mut QualityCounters,
     ) {
         let mut kept = from;
         for at in from..self.counts.len() {
@@ -115,7 +120,7 @@ impl Unsettled {
                     certainty.is_uncertain() || is_unquoted,
                     is_unquoted,
                     counters,
-                    oddities,
+                    quality,
                 );
             }
             // A feed that is joined later in the day can still bear on an unmentioned symbol.
@@ -159,7 +164,7 @@ impl Count {
         is_uncertain: bool,
         is_unquoted: bool,
         counters: &mut Counters,
-        oddities: &mut Oddities,
+        quality: &mut QualityCounters,
     ) {
         let change = |was: bool, is: bool| (i32::from(is) - i32::from(was)) * self.orders;
         if let Some(tier) = self.tier {
@@ -171,8 +176,8 @@ impl Count {
             );
         }
         match change(self.is_unquoted, is_unquoted) {
-            more @ 0.. => oddities.add(Quality::UnquotedOrders, more.unsigned_abs().into()),
-            fewer => oddities.retract(Quality::UnquotedOrders, fewer.unsigned_abs().into()),
+            more @ 0.. => quality.add(Quality::UnquotedOrders, more.unsigned_abs().into()),
+            fewer => quality.retract(Quality::UnquotedOrders, fewer.unsigned_abs().into()),
         }
         (self.is_uncertain, self.is_unquoted) = (is_uncertain, is_unquoted);
     }

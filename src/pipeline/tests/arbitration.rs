@@ -9,7 +9,7 @@ use super::messages::{block, control, cqs, mold, qbbo};
 use super::wire::{group, with_feed};
 use crate::model::{Coverage, FeedProtocol, Quality, Timestamp};
 use crate::net::packet::{Packet, Transport};
-use crate::session::event::{Event, Upset};
+use crate::session::event::{Event, FeedStatus};
 use crate::session::{Feeds, Output};
 
 /// Messages in each of a run's two sessions. They are a millisecond apart, and each one's bid in
@@ -85,12 +85,12 @@ fn arbitrate(framing: Framing, packets: &[(u16, Sent)]) -> (Vec<Seen>, [i64; 2])
         let events = events.iter().filter(|timed| !matches!(timed.event, Event::Heard(..)));
         seen.extend(events.map(|timed| match timed.event {
             Event::Quote { bid: Some(bid), .. } => Seen::Quote(bid.units() / 100),
-            Event::Upset { upset: Upset::Gap, .. } => Seen::Gap,
-            Event::Upset { upset: Upset::NewSession, .. } => Seen::NewSession,
+            Event::FeedStatus { status: FeedStatus::Gap, .. } => Seen::Gap,
+            Event::FeedStatus { status: FeedStatus::NewSession, .. } => Seen::NewSession,
             other => panic!("{other:?}"),
         }));
     });
-    out.oddities.drain_into(day, &mut coverage);
+    out.quality.drain_into(day, &mut coverage);
     let count = |quality| coverage.quality.get(&(day, quality)).copied().unwrap_or(0);
     (seen, [Quality::FeedMessagesLost, Quality::FeedMessagesRepeated].map(count))
 }

@@ -11,7 +11,9 @@ use super::ports::Ports;
 use super::probation;
 use crate::model::{Config, Mpid, Port, PortProtocol, Quality, Repricing, Timestamp, Venue};
 use crate::net::packet::Endpoint;
-use crate::session::event::{AccountId, Arrival, Event, Hearing, News, Predecessors};
+use crate::session::event::{
+    AccountId, Arrival, Event, InboundCoverage, Predecessors, SessionEvent,
+};
 use crate::session::{Output, note};
 
 const MAX_ACCOUNTS: usize = u16::MAX as usize;
@@ -31,7 +33,7 @@ pub(crate) struct Account {
     /// When its latest connection began, by capture time.
     pub(super) login: Timestamp,
     pub(super) last_message: Timestamp,
-    pub(super) hearing: Hearing,
+    pub(super) hearing: InboundCoverage,
     /// The capture has its session's first message.
     pub(super) heard_from_start: bool,
     pub(super) numbers: Numbers,
@@ -57,7 +59,7 @@ impl Account {
             repricing: port.map(|port| port.repricing),
             login: now,
             last_message: now,
-            hearing: Hearing::Partial,
+            hearing: InboundCoverage::Partial,
             heard_from_start: false,
             numbers: Numbers::default(),
             latest: Timestamp(0),
@@ -77,7 +79,7 @@ impl Account {
             let note = format_args!(
                 "a login to {address} at {login} skipped {lost} messages that were never captured"
             );
-            out.oddities.note(Quality::SessionMessagesLost, lost, note);
+            out.quality.note(Quality::SessionMessagesLost, lost, note);
         }
     }
 }
@@ -190,17 +192,17 @@ impl Accounts {
         let account = &mut self.list[id.index()];
         account.connections += 1;
         account.login = login.time.unwrap_or(out.now);
-        out.push(Event::Account(id, News::Login(account.login, predecessors)));
+        out.push(Event::Account(id, SessionEvent::Login(account.login, predecessors)));
         if login.session.is_some()
             && std::mem::replace(&mut account.session, login.session) != login.session
         {
             account.restart_numbers(out);
             if login.number > Some(1) {
-                out.push(Event::Account(id, News::Loss));
+                out.push(Event::Account(id, SessionEvent::Loss));
             }
         }
         account.heard_from_start |= login.number == Some(1);
-        out.oddities.leans_on_the_past |= login.time.is_none() || login.number > Some(1);
+        out.quality.leans_on_the_past |= login.time.is_none() || login.number > Some(1);
         match login.number {
             Some(number) => account.numbers.resume_at(number, account.login),
             None => account.numbers.blind = true,

@@ -196,7 +196,7 @@ impl<'a> Fields<'a> {
             display,
             shares: self.shares(Field::Quantity)?.unwrap_or(0),
             firm: Mpid::new(self.get(Field::Firm)).unwrap_or_else(|| {
-                out.oddities.count(Quality::UnknownCodes);
+                out.quality.count(Quality::UnknownCodes);
                 Mpid::BLANK
             }),
             ..match price {
@@ -264,7 +264,7 @@ impl<'a> Fields<'a> {
     fn pass_over<T>(&self, out: &mut Output) -> Option<T> {
         let known = [b"0", b"1", b"2", b"3", b"4", b"5", b"A", b"h", b"j"].map(|code| &code[..]);
         if !known.iter().chain(&[&b"PQ"[..], b"PR"]).any(|&code| code == self.get(Field::MsgType)) {
-            out.oddities.count(Quality::UnknownMessages);
+            out.quality.count(Quality::UnknownMessages);
         }
         None
     }
@@ -354,7 +354,7 @@ impl<'a> Fields<'a> {
             // Pending new, cancel or replace, and status.
             (_, Some(b'A' | b'6' | b'E' | b'I')) => return Ok(None),
             _ => {
-                out.oddities.count(Quality::UnknownCodes);
+                out.quality.count(Quality::UnknownCodes);
                 return Ok(None);
             }
         };

@@ -12,7 +12,7 @@ use super::ouch50::Ouch50;
 use super::rash::Rash;
 use super::seek;
 use crate::model::{PortProtocol, Quality};
-use crate::session::event::{AccountId, Arrival, Event, News, OrderKey, Report};
+use crate::session::event::{AccountId, Arrival, Event, OrderKey, Report, SessionEvent};
 use crate::session::{Output, note};
 
 /// One connection's side of its account.
@@ -150,7 +150,7 @@ impl Session<'_> {
             // With the same stamp it could be either, and its content must decide.
             Some((stamp, true)) if stamp == self.account.latest => Some(Arrival::Doubtful),
             _ => {
-                out.oddities.count(Quality::RepeatedMessages);
+                out.quality.count(Quality::RepeatedMessages);
                 None
             }
         }
@@ -170,7 +170,7 @@ impl Session<'_> {
                 );
             }
             (DecodeError::UnknownType(_) | DecodeError::Empty, _) => {
-                out.oddities.count(Quality::UnknownMessages);
+                out.quality.count(Quality::UnknownMessages);
             }
             _ if outbound => {
                 note!(out, Quality::MalformedMessages, 1, "{protocol} at {address}: {error}")
@@ -184,6 +184,6 @@ impl Session<'_> {
 /// is lost. If it accepts an order that was not read, the news makes that a loss.
 #[cold]
 pub(super) fn invalid_request(account: AccountId, out: &mut Output) {
-    out.oddities.count(Quality::InvalidRequests);
-    out.push(Event::Account(account, News::InboundLoss));
+    out.quality.count(Quality::InvalidRequests);
+    out.push(Event::Account(account, SessionEvent::InboundLoss));
 }

@@ -214,7 +214,7 @@ impl Ports {
                 let note = format_args!(
                     "{port} is listed and had no packet all day, while {other} carries order entry and is not listed; correct the address, or remove it from the configuration"
                 );
-                out.oddities.note(Quality::UnreadOrderEntry, 1, note);
+                out.quality.note(Quality::UnreadOrderEntry, 1, note);
             }
         }
         self.yesterday =

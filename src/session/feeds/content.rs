@@ -5,7 +5,7 @@ use ordertap_protocols::{DecodeError, Decoded, Value, cqs, itch41, itch50, qbbo,
 
 use super::FeedInfo;
 use crate::model::{FeedProtocol, Mpid, Price, Quality, Symbol, Timestamp};
-use crate::session::event::{BookChange, Event, FeedId, Heard, Side, Upset};
+use crate::session::event::{BookChange, Event, FeedId, FeedStatus, Heard, Side};
 use crate::session::output::erased;
 use crate::session::{Output, note};
 
@@ -160,7 +160,7 @@ fn qbbo_events(feed: FeedId, message: qbbo::Message<'_>, out: &mut Output) {
 #[inline]
 fn sip_events(feed: FeedId, quote: sip::Quote, out: &mut Output) {
     let Some(symbol) = quote.symbol() else {
-        return out.oddities.count(Quality::UntranslatedSymbols);
+        return out.quality.count(Quality::UntranslatedSymbols);
     };
     let side = |best| match best {
         Best::Unchanged => None,
@@ -227,7 +227,7 @@ pub(super) fn undecoded(feed: &FeedInfo, error: DecodeError, bytes: &[u8], out: 
         FeedProtocol::Cqs => cqs::is_quote(bytes),
         _ => false,
     };
-    let upset = match error {
+    let status = match error {
         DecodeError::Empty => return,
         _ if is_quote => {
             note!(
@@ -236,17 +236,17 @@ pub(super) fn undecoded(feed: &FeedInfo, error: DecodeError, bytes: &[u8], out: 
                 1,
                 "{feed}: {error}, so its prices are unknown"
             );
-            Upset::Unreadable
+            FeedStatus::Unreadable
         }
-        DecodeError::UnknownType(_) => return out.oddities.count(Quality::UnknownMessages),
+        DecodeError::UnknownType(_) => return out.quality.count(Quality::UnknownMessages),
         DecodeError::Unsupported(_) => {
             note!(out, Quality::FeedMessagesUnsupported, 1, "{feed}: {error}");
-            Upset::Gap
+            FeedStatus::Gap
         }
         _ => {
             note!(out, Quality::MalformedMessages, 1, "{feed}: {error}");
-            Upset::Gap
+            FeedStatus::Gap
         }
     };
-    out.push(Event::Upset { feed: feed.id, upset });
+    out.push(Event::FeedStatus { feed: feed.id, status });
 }

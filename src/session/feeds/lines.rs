@@ -78,7 +78,7 @@ impl Feeds {
         }
         let is_ours = recognition::is_ours(protocol, &datagram, out);
         match line {
-            Some(Line::Foreign) if is_ours => out.oddities.retract(Quality::ForeignFeeds, 1),
+            Some(Line::Foreign) if is_ours => out.quality.retract(Quality::ForeignFeeds, 1),
             Some(Line::Foreign) => return Ok(None),
             _ if !is_ours && !self.counts_unlisted => return Ok(None),
             _ => {}
@@ -122,7 +122,7 @@ impl Feeds {
         match (recognition::other(packet.payload), line) {
             (Other::Unread(format), _) => {
                 if let Some(Line::Foreign) = line {
-                    out.oddities.retract(Quality::ForeignFeeds, 1);
+                    out.quality.retract(Quality::ForeignFeeds, 1);
                 }
                 // At the limit on lines it is told again with each packet.
                 let has_room = self.make_room();

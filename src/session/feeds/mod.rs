@@ -236,7 +236,7 @@ impl Feeds {
     fn any_datagram(channel: &mut Channel, packet: &Packet<'_>, out: &mut Output) {
         let (feed, cut) = (channel.info, packet.missing > 0);
         if cut {
-            out.oddities.count(Quality::TruncatedFrames);
+            out.quality.count(Quality::TruncatedFrames);
         }
         let route = Route {
             peer: Some(packet.source.into()),

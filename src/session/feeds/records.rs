@@ -5,7 +5,7 @@ use ordertap_protocols::{itch41, itch50};
 use super::{FeedInfo, Feeds, content, datagram};
 use crate::capture::Record;
 use crate::model::{FeedProtocol, Quality};
-use crate::session::event::{Event, Upset};
+use crate::session::event::{Event, FeedStatus};
 use crate::session::{Output, Sight};
 
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
@@ -84,19 +84,19 @@ impl Feeds {
         let known = self.infos.iter().find(is_this).map(|feed| feed.id);
         let id = known.unwrap_or_else(|| self.add_channel(protocol, venue, None, None));
         self.records.current = Some((record.origin.source, self.infos[id.index()]));
-        out.oddities.leans_on_the_past |= record.opening.continues;
+        out.quality.leans_on_the_past |= record.opening.continues;
         if !record.opening.continues {
-            out.push(Event::Upset { feed: id, upset: Upset::NewSession });
+            out.push(Event::FeedStatus { feed: id, status: FeedStatus::NewSession });
         }
         if record.opening.lacks_orders {
-            out.push(Event::Upset { feed: id, upset: Upset::Gap });
+            out.push(Event::FeedStatus { feed: id, status: FeedStatus::Gap });
             let name =
                 out.sources.get(record.origin.source as usize).map_or("the ITCH file", |name| name);
             let note = format_args!(
                 "{name} starts late: it has no start of messages, and no file adds all the orders \
                  that it names; give the earlier part of the day too"
             );
-            out.oddities.note(Quality::BooksJoinedLate, 1, note);
+            out.quality.note(Quality::BooksJoinedLate, 1, note);
         }
         self.record(record, out);
     }
@@ -106,7 +106,7 @@ impl Feeds {
 #[cold]
 fn system_event(feed: &FeedInfo, code: u8, out: &mut Output) {
     if code == START_OF_MESSAGES {
-        out.push(Event::Upset { feed: feed.id, upset: Upset::NewSession });
+        out.push(Event::FeedStatus { feed: feed.id, status: FeedStatus::NewSession });
     }
 }
 

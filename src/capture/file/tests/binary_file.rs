@@ -28,7 +28,7 @@ fn each_version_reads_with_or_without_lengths_and_an_end() {
             let read = read(&[file(shapes, has_lengths), vec![0; end]].concat()).unwrap();
             let expected: Vec<_> =
                 messages(shapes).into_iter().map(|bytes| (date, bytes)).collect();
-            assert_eq!((read.records, read.oddities), (expected, vec![]));
+            assert_eq!((read.records, read.quality), (expected, vec![]));
         }
     }
 }
@@ -37,7 +37,7 @@ fn each_version_reads_with_or_without_lengths_and_an_end() {
 fn unknown_types_and_a_second_session_are_delivered() {
     let unknown = file(&[(b"z", 300)], true);
     let read = read(&[unknown.clone(), day(), unknown, vec![0, 0], day()].concat()).unwrap();
-    assert_eq!((read.records.len(), read.oddities), (10, vec![]));
+    assert_eq!((read.records.len(), read.quality), (10, vec![]));
     let short_session = self::read(&[file(&ITCH50[..1], true), vec![0, 0], day()].concat());
     assert_eq!(short_session.unwrap().records.len(), 5);
 }
@@ -51,7 +51,7 @@ fn a_file_cut_anywhere_gives_its_whole_messages_and_the_exact_loss() {
 fn what_cannot_be_framed_is_damage() {
     for (has_lengths, tail) in [(true, &[0; 9][..]), (true, b"text"), (false, b"\0\0z12345678")] {
         let read = read(&[&file(ITCH50, has_lengths), tail].concat()).unwrap();
-        assert_eq!((read.records.len(), &read.oddities[..]), (4, &[(FilesDamaged, 1)][..]));
+        assert_eq!((read.records.len(), &read.quality[..]), (4, &[(FilesDamaged, 1)][..]));
     }
 }
 
@@ -103,7 +103,7 @@ fn a_copy_or_a_packet_capture_beside_one_is_refused() {
 #[test]
 #[ignore = "reads public files from outside the repository"]
 fn public_files_hold_their_known_messages() {
-    for (name, messages, oddities) in [
+    for (name, messages, quality) in [
         ("nasdaq-20200130-aapl-10k.itch50", 10_000, &[][..]),
         ("nasdaq-20200130-start-of-day.itch50", 69_515, &[(FilesCutShort, 1), (FileBytesLost, 8)]),
         ("synthetic-ritch-three-symbols.itch50", 12_012, &[]),
@@ -112,6 +112,6 @@ fn public_files_hold_their_known_messages() {
         let path = Path::new("../shared/data/itch").join(name);
         let mut read = Collected::read(&[path], Day::new(2020, 1, 30)).unwrap();
         read.forget(Quality::ItchDaysWithoutEnd);
-        assert_eq!((read.records.len(), &read.oddities[..]), (messages, oddities), "{name}");
+        assert_eq!((read.records.len(), &read.quality[..]), (messages, quality), "{name}");
     }
 }

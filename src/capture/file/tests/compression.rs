@@ -47,7 +47,7 @@ fn members_are_joined_and_progress_counts_stored_bytes() {
         let mut read = Collected::default();
         captures.read(&mut read).unwrap();
         read.forget(Quality::ClocksUnset);
-        assert_eq!((read.times(), read.oddities), ((1..=100).collect(), vec![]));
+        assert_eq!((read.times(), read.quality), ((1..=100).collect(), vec![]));
         assert_eq!([total, Some(progress.load(Ordering::Relaxed))], [Some(stored.len() as u64); 2]);
     }
 }
@@ -80,9 +80,9 @@ fn zeros_between_and_after_streams_are_padding_and_other_bytes_are_damage() {
                 [first(&file[..999]), zeros.clone(), first(&[]), second(&file[999..]), zeros]
                     .concat();
             let whole = read(&padded).unwrap();
-            assert_eq!((whole.frames.len(), whole.oddities), (100, vec![]));
+            assert_eq!((whole.frames.len(), whole.quality), (100, vec![]));
             let followed = read(&[&padded[..], &file].concat()).unwrap();
-            assert_eq!((followed.frames.len(), followed.oddities), (100, vec![(FilesDamaged, 1)]));
+            assert_eq!((followed.frames.len(), followed.quality), (100, vec![(FilesDamaged, 1)]));
         }
     }
 }
@@ -92,7 +92,7 @@ fn a_wrong_checksum_is_damage() {
     let mut stored = gzip(&hundred_frames());
     *stored.iter_mut().nth_back(5).unwrap() ^= 1;
     let read = read(&stored).unwrap();
-    assert_eq!((read.frames.len(), &read.oddities[..]), (100, &[(FilesDamaged, 1)][..]));
+    assert_eq!((read.frames.len(), &read.quality[..]), (100, &[(FilesDamaged, 1)][..]));
     assert_says(&read.notes[0], &["frame 101 at byte 2324 after decompression"]);
 }
 

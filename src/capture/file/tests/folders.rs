@@ -44,7 +44,7 @@ fn other_files_are_skipped_but_those_that_may_hold_traffic_are_losses() {
         write(&folder, "deep/er/a", &capture);
         let path = write(&folder, name, bytes);
         let read = read_all(&[&folder]).unwrap();
-        assert_eq!((read.frames.len(), &read.oddities[..]), (1, &[(quality, 1)][..]), "{name}");
+        assert_eq!((read.frames.len(), &read.quality[..]), (1, &[(quality, 1)][..]), "{name}");
         assert_says(&read.notes[0], &[name]);
         assert_says(&read_all(&[folder.path(), &path]).unwrap_err(), &[name]);
     }
@@ -57,7 +57,7 @@ fn what_cannot_be_opened_in_a_folder_is_a_loss() {
     write(&folder, "a", pcap(&[(1, "frame")]));
     std::os::unix::fs::symlink("unmounted", folder.path().join("afternoon")).unwrap();
     let read = read_all(&[&folder]).unwrap();
-    assert_eq!((read.frames.len(), &read.oddities[..]), (1, &[(FilesUnread, 1)][..]));
+    assert_eq!((read.frames.len(), &read.quality[..]), (1, &[(FilesUnread, 1)][..]));
     assert_says(&read.notes[0], &["afternoon: cannot be read"]);
 }
 
@@ -78,7 +78,7 @@ fn the_members_of_an_archive_are_merged_like_files_and_each_has_a_fate() {
         write(&folder, "pm", compress(&archive.concat()));
         let read = read_all(&[&folder]).unwrap();
         assert_eq!(read.bytes().concat(), b"abcde");
-        assert_eq!(read.oddities, [(FilesSkipped, 1), (FilesUnread, 1)]);
+        assert_eq!(read.quality, [(FilesSkipped, 1), (FilesUnread, 1)]);
         let start = folder.path().as_os_str().len() + 1;
         let fates = Captures::open(&[folder.path().into()], None).unwrap().fates();
         let fates: Vec<_> =
@@ -122,7 +122,7 @@ fn a_file_is_read_once_by_however_many_paths() {
     std::os::unix::fs::symlink(&path, soft).unwrap();
     std::os::unix::fs::symlink(&folder, circle).unwrap();
     let read = read_all(&[&path, folder.path(), &day, &path]).unwrap();
-    assert_eq!((read.frames.len(), read.oddities), (1, vec![]));
+    assert_eq!((read.frames.len(), read.quality), (1, vec![]));
 }
 
 #[test]

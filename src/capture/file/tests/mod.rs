@@ -89,7 +89,7 @@ fn check_every_cut(file: &[u8], ends: &[usize], header_len: usize) {
             held if held < header_len => vec![(FilesCutShort, 1)],
             _ => vec![(FilesCutShort, 1), (FileBytesLost, (ends[whole + 1] - len) as u64)],
         };
-        assert_eq!(read.oddities, expected, "cut to {len}");
+        assert_eq!(read.quality, expected, "cut to {len}");
         let undelivered = ends.len() - 1 - whole;
         let all = self::read(file).map(|all| all.frames.len() + all.records.len()).unwrap();
         assert_eq!(read.frames.len() + read.records.len(), all - undelivered, "cut to {len}");

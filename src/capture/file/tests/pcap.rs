@@ -20,7 +20,7 @@ fn each_variant_reads_in_either_byte_order() {
                 wire_len: 90,
                 origin: Origin { source: 0, interface: 0, number },
             };
-            assert_eq!((read.frames, read.oddities), (vec![frame(1), frame(2)], vec![]));
+            assert_eq!((read.frames, read.quality), (vec![frame(1), frame(2)], vec![]));
         }
     }
 }
@@ -38,7 +38,7 @@ fn a_file_cut_anywhere_gives_its_whole_frames_and_the_exact_loss() {
 fn a_damaged_record_ends_the_file_and_is_located() {
     for tail in [vec![0; 64], words(Order::Little, [1, 1, u32::MAX, 1])] {
         let read = read(&[pcap(&[(1, "first")]), tail].concat()).unwrap();
-        assert_eq!((read.frames.len(), &read.oddities[..]), (1, &[(FilesDamaged, 1)][..]));
+        assert_eq!((read.frames.len(), &read.quality[..]), (1, &[(FilesDamaged, 1)][..]));
         assert_says(&read.notes[0], &["input-20120605", "frame 2 at byte 45"]);
     }
 }
@@ -64,6 +64,6 @@ fn records_of_every_size_cross_the_edges_of_reads() {
         let mut reader = file.open(&progress, has_spare_core).unwrap();
         assert_eq!(reader.read_until(Timestamp::MAX, &mut read).unwrap(), None);
         assert!(read.bytes().into_iter().eq(frames.iter().map(|frame| &frame.1)));
-        assert_eq!(read.oddities, []);
+        assert_eq!(read.quality, []);
     }
 }

@@ -77,7 +77,7 @@ fn sections_and_interfaces_keep_their_own_order_links_and_clocks() {
         (7000, 101, b"old", 3),
         (7000, 101, b"cu", 3),
     ];
-    assert_eq!((frames, read.oddities), (expected.to_vec(), vec![(UntimedFrames, 2)]));
+    assert_eq!((frames, read.quality), (expected.to_vec(), vec![(UntimedFrames, 2)]));
 }
 
 #[test]
@@ -121,7 +121,7 @@ fn drops_count_once_however_often_they_are_stated() {
         let stated_twice = [blocks.start(), packet(2), statistics(2, -1), statistics(3, 4)];
         let by_packets = [blocks.start(), packet(10), packet(20), statistics(0, 0)];
         let read = read(&[stated_twice.concat(), by_packets.concat()].concat()).unwrap();
-        assert_eq!(read.oddities, [(CaptureDrops, 37)]);
+        assert_eq!(read.quality, [(CaptureDrops, 37)]);
     }
 }
 

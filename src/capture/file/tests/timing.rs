@@ -49,9 +49,9 @@ fn piped(bytes: &[u8]) -> Collected {
 }
 
 #[track_caller]
-fn assert_gives(read: &Collected, seconds: &[i64], oddities: &[(Quality, u64)]) {
+fn assert_gives(read: &Collected, seconds: &[i64], quality: &[(Quality, u64)]) {
     let times: Vec<_> = read.times().iter().map(|&time| (time / SECOND) as i64 + ZERO).collect();
-    assert_eq!((&times[..], &read.oddities[..]), (seconds, oddities), "{:?}", read.notes);
+    assert_eq!((&times[..], &read.quality[..]), (seconds, quality), "{:?}", read.notes);
 }
 
 #[test]
@@ -144,7 +144,7 @@ fn nanoseconds_under_the_magic_number_of_microseconds_are_told() {
     let mut file = pcap(&times.iter().map(|&time| (time, "frame")).collect::<Vec<_>>());
     file[..4].copy_from_slice(&0xa1b2_c3d4_u32.to_le_bytes());
     let read = piped(&file);
-    assert_eq!((read.times(), read.oddities), (times, vec![(ImpossibleTimestamps, 8)]));
+    assert_eq!((read.times(), read.quality), (times, vec![(ImpossibleTimestamps, 8)]));
     let header = pcap_header(Order::Big, NANOSECOND_MAGIC, 1);
     let read =
         piped(&[header, words(Order::Big, [-ZERO as u32, SECOND as u32, 1, 1]), vec![0]].concat());
@@ -237,8 +237,8 @@ fn hardware_stamps_decide_the_merge_though_the_capture_clock_was_never_set() {
         let file = pcap(&(1..).zip(frames).collect::<Vec<_>>());
         let source = Source { timestamps: Some(kind), ..Source::named("0") };
         let read = read_with(&[source], &[&file, &pcap_at(&[2, 4])]);
-        let oddities = [(StrayTimestamps, 1), (UntimedFrames, 2), (MissingHardwareStamps, 1)];
-        assert_gives(&read, &[1, 1, 2, 3, 3, 3, 4, 5, 5, 6], &oddities);
+        let quality = [(StrayTimestamps, 1), (UntimedFrames, 2), (MissingHardwareStamps, 1)];
+        assert_gives(&read, &[1, 1, 2, 3, 3, 3, 4, 5, 5, 6], &quality);
         assert_says(&read.notes[2], &["0: frame 7: no hardware timestamp"]);
     }
 }
@@ -263,6 +263,6 @@ proptest! {
         let read = piped(&file);
         let found = read.frames.iter().map(|f| (f.time.0, f.origin.number, f.origin.interface));
         prop_assert_eq!(found.collect::<Vec<_>>(), expected);
-        prop_assert_eq!(read.oddities, []);
+        prop_assert_eq!(read.quality, []);
     }
 }

@@ -60,7 +60,7 @@ fn frames_come_as_they_were_sent_with_their_tags_and_at_any_length() {
     let start = Timestamp::now();
     sent.iter().for_each(|frame| cable.send(frame));
     let seen = finish(interfaces);
-    assert!(seen.bytes() == sent && seen.oddities.is_empty(), "{:?}", seen.notes);
+    assert!(seen.bytes() == sent && seen.quality.is_empty(), "{:?}", seen.notes);
     for (number, frame) in (1..).zip(&seen.frames) {
         assert_eq!((frame.wire_len as usize, frame.origin.number), (frame.bytes.len(), number));
         assert!((start..=Timestamp::now()).contains(&frame.time));
@@ -168,7 +168,7 @@ fn trailers_and_offsets_decide_the_order_of_interfaces() {
         cables[cable].send(&stamped(Timestamps::Metamako, start + nanos, &frame));
     }
     let seen = finish(interfaces);
-    assert_eq!((seen.times(), seen.oddities), ([1, 2, 4].map(|n| start + n).into(), vec![]));
+    assert_eq!((seen.times(), seen.quality), ([1, 2, 4].map(|n| start + n).into(), vec![]));
 }
 
 #[test]
@@ -223,7 +223,7 @@ fn an_outage_between_two_looks_is_seen_and_loses_no_waiting_frame() {
     let mut seen = Collected::default();
     interfaces.finish(&mut seen).unwrap();
     assert!(seen.bytes() == [&long]);
-    assert_eq!(seen.oddities, [(Quality::InterfaceOutages, 1)]);
+    assert_eq!(seen.quality, [(Quality::InterfaceOutages, 1)]);
 }
 
 #[test]

@@ -38,11 +38,11 @@ use crate::model::{
 use crate::orders::{Context, Orders};
 use crate::session::FeedInfo;
 use crate::session::event::{
-    Acceptance, AccountId, Arrival, Auction, Codes, Display, Entry, FeedId, Fill, Handling,
-    Hearing, Life, Limit, Liquidity, News, Offset, OrderId, OrderKey, Outcome, Peg, Report, Side,
-    Signal, Size, Terms, Upset,
+    Acceptance, AccountId, Arrival, Auction, Codes, Display, Entry, FeedId, FeedStatus, Fill,
+    Handling, InboundCoverage, Life, Limit, Liquidity, Offset, OrderId, OrderKey, Outcome, Peg,
+    Report, SessionEvent, Side, Signal, Size, Terms,
 };
-use crate::session::{Account, Oddities};
+use crate::session::{Account, QualityCounters};
 
 const PORTS: [(&str, PortProtocol, Venue, Repricing); 8] = [
     ("ouch", PortProtocol::Ouch42, Venue::Nasdaq, Repricing::Multiple),
@@ -132,7 +132,7 @@ pub(super) struct Desk {
     identity: Identity,
     orders: Orders<ExcessOrders>,
     market: Market,
-    oddities: Oddities,
+    quality: QualityCounters,
     accounts: Vec<Account>,
     port: AccountId,
     now: Timestamp,
@@ -155,7 +155,7 @@ impl Desk {
             identity: Identity::default(),
             orders: Orders::new(ExcessOrders::default()),
             market: Market::default(),
-            oddities: Oddities::default(),
+            quality: QualityCounters::default(),
             accounts: accounts.into(),
             port: port("ouch"),
             now,
@@ -165,7 +165,7 @@ impl Desk {
             matches: 0,
         };
         desk.market.silences.cover(&[FeedInfo::example(0, FeedProtocol::Uqdf)]);
-        desk.market.mention(CHURN, &mut desk.oddities);
+        desk.market.mention(CHURN, &mut desk.quality);
         desk.identity.start_day(now, false, false);
         desk.run("quote 10.00 10.10");
         desk
@@ -175,8 +175,8 @@ impl Desk {
         &mut self,
         work: impl FnOnce(&mut Identity, &mut Orders<ExcessOrders>, &mut Context<'_>),
     ) {
-        let Self { identity, orders, market, oddities, accounts, now, .. } = self;
-        work(identity, orders, &mut Context { time: *now, accounts, market, oddities });
+        let Self { identity, orders, market, quality, accounts, now, .. } = self;
+        work(identity, orders, &mut Context { time: *now, accounts, market, quality });
     }
 
     pub fn run(&mut self, script: &str) {
@@ -189,14 +189,16 @@ impl Desk {
     fn step(&mut self, step: &Step<'_>) {
         match step.0[..] {
             ["quote", bid, ask] => self.with(|_, orders, cx| {
-                let symbol = cx.market.symbol_id(STOCK, cx.oddities).unwrap();
+                let symbol = cx.market.symbol_id(STOCK, cx.quality).unwrap();
                 let prices = (Some(price(bid)), Some(price(ask)));
                 if let Some(moved) = cx.market.quote((FeedId(0), true), cx.time, symbol, prices) {
                     let (meter, store) = orders.meter_and_store();
                     meter.moved(moved, store, cx);
                 }
             }),
-            ["gap"] => self.market.upset(FeedId(0), Upset::Gap, self.now, &mut self.oddities),
+            ["gap"] => {
+                self.market.take_status(FeedId(0), FeedStatus::Gap, self.now, &mut self.quality)
+            }
             ["buy" | "sell" | "replace", name, limit, ..] => {
                 self.write(name, limit, step);
                 if !step.has("unseen") {
@@ -213,31 +215,35 @@ impl Desk {
             }
             ["ack", name, ..] => self.acknowledge(name, step),
             [word @ ("loss" | "restart")] => {
-                let (port, news) =
-                    (self.port, if word == "loss" { News::Loss } else { News::Restart });
+                let (port, news) = (
+                    self.port,
+                    if word == "loss" { SessionEvent::Loss } else { SessionEvent::Restart },
+                );
                 self.with(|identity, _, cx| identity.news(port, news, cx));
             }
             ["inbound_loss"] => {
                 let port = self.port;
-                self.with(|identity, _, cx| identity.news(port, News::InboundLoss, cx));
+                self.with(|identity, _, cx| identity.news(port, SessionEvent::InboundLoss, cx));
             }
             [word @ ("timed" | "untimed")] => {
                 assert_eq!(self.identity.answered.take().is_some(), word == "timed");
             }
             [word @ ("leans" | "stands")] => {
-                assert_eq!(self.oddities.leans_on_the_past, word == "leans");
+                assert_eq!(self.quality.leans_on_the_past, word == "leans");
             }
             ["holds", count] => assert_eq!(self.orders.held().to_string(), count),
             ["joined"] => {
                 let port = self.port;
-                self.with(|identity, _, cx| identity.news(port, News::Hearing(Hearing::Whole), cx));
+                self.with(|identity, _, cx| {
+                    identity.news(port, SessionEvent::InboundCoverage(InboundCoverage::Whole), cx)
+                });
             }
             ["port", name] => self.port = port(name),
             ["login"] | ["resumes", _] => {
                 let (own, earlier) = (self.port, step.0.get(1).map(|name| port(name)));
                 for news in [
-                    News::Login(self.now, [earlier, None, None, None]),
-                    News::Hearing(Hearing::FromStart),
+                    SessionEvent::Login(self.now, [earlier, None, None, None]),
+                    SessionEvent::InboundCoverage(InboundCoverage::FromStart),
                 ] {
                     self.with(|identity, _, cx| identity.news(own, news, cx));
                 }
@@ -384,8 +390,8 @@ impl Desk {
 
     fn end_day(&mut self) {
         let had_orders = self.orders.has_any_today();
-        self.orders.meter.end_day(self.now.day(), had_orders, &mut self.market, &mut self.oddities);
-        self.orders.end_day(&mut self.oddities);
+        self.orders.meter.end_day(self.now.day(), had_orders, &mut self.market, &mut self.quality);
+        self.orders.end_day(&mut self.quality);
     }
 
     pub fn finish(mut self) -> Summary {
@@ -398,7 +404,7 @@ impl Desk {
                 summary.count(counters.key(increment.sheet), column, increment.delta.amount.into());
             }
         }
-        self.oddities.drain_into(self.now.day(), &mut coverage);
+        self.quality.drain_into(self.now.day(), &mut coverage);
         assert!(coverage.notes.is_empty() || !coverage.quality.is_empty(), "{:?}", coverage.notes);
         summary.cover(&coverage);
         summary

@@ -9,7 +9,7 @@ use super::lane::Session;
 use super::probation::Probation;
 use crate::model::{FeedProtocol, PortProtocol, Quality, Venue};
 use crate::net::packet::Endpoint;
-use crate::session::event::{AccountId, Event, Hearing, News};
+use crate::session::event::{AccountId, Event, InboundCoverage, SessionEvent};
 use crate::session::feeds::soup::Item;
 use crate::session::{Carrier, Output, Route, note};
 
@@ -58,7 +58,7 @@ pub(super) struct Dialogue {
     /// Reports that went by before the protocol was known, by the protocols that can read them.
     pub unread: [u64; PortProtocol::ALL.len()],
     readers: [Reader; 2],
-    /// Oddities that matter only if this turns out to be order entry.
+    /// QualityCounters that matter only if this turns out to be order entry.
     deferred: Vec<(Quality, u64)>,
 }
 
@@ -156,7 +156,7 @@ impl Dialogue {
 
     pub fn count(&mut self, quality: Quality, count: u64, out: &mut Output) {
         match (self.role, self.deferred.iter_mut().find(|(kind, _)| *kind == quality)) {
-            (Role::Counted { .. }, _) => out.oddities.add(quality, count),
+            (Role::Counted { .. }, _) => out.quality.add(quality, count),
             (_, Some((_, total))) => *total += count,
             (_, None) => self.deferred.push((quality, count)),
         }
@@ -177,7 +177,7 @@ impl Dialogue {
         }
         (self.role, self.foreign) = (Role::Counted { protocol, server }, false);
         for (quality, count) in self.deferred.drain(..) {
-            out.oddities.add(quality, count);
+            out.quality.add(quality, count);
         }
         if let count @ 1.. = self.unread[protocol as usize] {
             note!(
@@ -201,10 +201,10 @@ impl Dialogue {
             accounts.bind([self.ends[1 - server], self.ends[server]], kind, &mut self.login, out);
         let Some(id) = self.account else { return self.role = Role::Ignored };
         if !self.intact {
-            out.push(Event::Account(id, News::Loss));
+            out.push(Event::Account(id, SessionEvent::Loss));
         }
         if self.missed[1 - server] {
-            out.push(Event::Account(id, News::InboundLoss));
+            out.push(Event::Account(id, SessionEvent::InboundLoss));
         }
         self.tell_hearing(accounts, out);
     }
@@ -213,7 +213,7 @@ impl Dialogue {
     pub fn miss(&mut self, from: usize, out: &mut Output) {
         self.missed[from] = true;
         if let Some(id) = self.account.filter(|_| self.client() == Some(from)) {
-            out.push(Event::Account(id, News::InboundLoss));
+            out.push(Event::Account(id, SessionEvent::InboundLoss));
         }
     }
 
@@ -223,14 +223,14 @@ impl Dialogue {
         let (Some(id), Some(client)) = (self.account, self.client()) else { return };
         let account = &mut accounts.list[id.index()];
         let hearing = if !(self.intact && self.has_heard(client)) {
-            Hearing::Partial
+            InboundCoverage::Partial
         } else if account.heard_from_start {
-            Hearing::FromStart
+            InboundCoverage::FromStart
         } else {
-            Hearing::Whole
+            InboundCoverage::Whole
         };
         if std::mem::replace(&mut account.hearing, hearing) != hearing {
-            out.push(Event::Account(id, News::Hearing(hearing)));
+            out.push(Event::Account(id, SessionEvent::InboundCoverage(hearing)));
         }
     }
 
@@ -264,7 +264,7 @@ impl Dialogue {
         if matters && self.seen != [true; 2] {
             let (from, to) = if self.seen[0] { (one, other) } else { (other, one) };
             let note = format_args!("only what {from} sent to {to} was captured, and nothing back");
-            out.oddities.note(Quality::OneWayConnections, 1, note);
+            out.quality.note(Quality::OneWayConnections, 1, note);
         }
         if let Some(id) = self.account {
             accounts.release(id);
@@ -275,19 +275,19 @@ impl Dialogue {
                 if is_wanted { Quality::UnreadOrderEntry } else { Quality::UnlistedOrderEntry };
             let note =
                 format_args!("the connection from {client} to {address} is not counted: {why}");
-            out.oddities.note(quality, 1, note);
+            out.quality.note(quality, 1, note);
         } else if self.foreign {
             let note = format_args!(
                 "the session between {one} and {other} is not Nasdaq order entry; if it is, list it in the configuration"
             );
-            out.oddities.note(Quality::ForeignSessions, 1, note);
+            out.quality.note(Quality::ForeignSessions, 1, note);
         }
         // What is missing from a session that never showed its protocol may have been orders.
         for &(quality, count) in &self.deferred {
             let is_missing = quality == Quality::TruncatedFrames
                 || (quality == Quality::TcpBytesLost && !self.foreign);
             if is_missing && self.framed && accounts.ports.counts_unlisted() {
-                out.oddities.add(quality, count);
+                out.quality.add(quality, count);
             }
         }
     }

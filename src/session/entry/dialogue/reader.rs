@@ -6,7 +6,7 @@ use crate::net::tcp::Chunk;
 use crate::session::entry::accounts::Accounts;
 use crate::session::entry::lane::{Lane, lane_for};
 use crate::session::entry::seek::{self, Found, Nesting, Wire};
-use crate::session::event::{Event, News};
+use crate::session::event::{Event, SessionEvent};
 use crate::session::feeds::soup::Item;
 use crate::session::{Carrier, Output, Sight, note};
 
@@ -104,7 +104,7 @@ impl Dialogue {
                 self.forward(from, Item::Closed, out);
                 self.login.read_again(self.account.map(|id| &accounts.list[id.index()]));
                 if let Some(id) = self.account.filter(|_| self.client() != Some(from)) {
-                    out.push(Event::Account(id, News::Restart));
+                    out.push(Event::Account(id, SessionEvent::Restart));
                 }
             }
         }
@@ -123,7 +123,7 @@ impl Dialogue {
             return self.count(Quality::TcpBytesLost, count, out);
         };
         if let Some(id) = self.account.filter(|_| from == server) {
-            out.push(Event::Account(id, News::Loss));
+            out.push(Event::Account(id, SessionEvent::Loss));
         }
         let (sender, receiver) = (self.ends[from], self.ends[1 - from]);
         note!(

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::{Channel, Proof};
 use crate::model::{Quality, Timestamp};
-use crate::session::event::{Event, Timed, Upset};
+use crate::session::event::{Event, FeedStatus, Timed};
 use crate::session::feeds::datagram::{Datagram, Session};
 use crate::session::queue::Place;
 use crate::session::{Output, Sight, note};
@@ -31,7 +31,7 @@ impl Channel {
         if self.gaps.len() == MAX_GAPS {
             self.close(0, out);
         }
-        out.oddities.leans_on_the_past |= initial;
+        out.quality.leans_on_the_past |= initial;
         let (place, opened) = (out.queue.hold(), out.now);
         out.mark_frame();
         self.stamps.skip();
@@ -67,7 +67,7 @@ impl Channel {
             }
             let gap = &self.gaps[at];
             if gap.fills.len() as u64 == gap.numbers.end - gap.numbers.start {
-                out.oddities.count(Quality::FeedGapsFilled);
+                out.quality.count(Quality::FeedGapsFilled);
                 self.close(at, out);
             }
         }
@@ -96,7 +96,8 @@ impl Channel {
             return out.queue.release(place, Vec::new());
         }
         let (feed, mut next) = (self.info, numbers.start);
-        let doubt = Timed::new(opened, Event::Upset { feed: feed.id, upset: Upset::Gap });
+        let doubt =
+            Timed::new(opened, Event::FeedStatus { feed: feed.id, status: FeedStatus::Gap });
         let mut events = Vec::new();
         self.health.messages += fills.len() as u64;
         for (number, filled) in fills.into_iter().chain([(numbers.end, Vec::new())]) {
@@ -129,15 +130,15 @@ impl Channel {
         out: &mut Output,
     ) -> Vec<Timed> {
         let (feed, first_heard) = (&self.info, self.idle_since.take().unwrap_or(time));
-        let event = |upset| Timed::new(first_heard, Event::Upset { feed: feed.id, upset });
+        let event = |status| Timed::new(first_heard, Event::FeedStatus { feed: feed.id, status });
         if !feed.has_books() {
-            return vec![event(Upset::JoinedLate)];
+            return vec![event(FeedStatus::JoinedLate)];
         }
         let at = number.map_or("after its login".into(), |number| format!("at message {number}"));
         let note = format_args!(
             "{feed} was joined {at}, so its books lack earlier orders. Add the capture of the start of its day"
         );
-        out.oddities.note(Quality::BooksJoinedLate, 1, note);
-        vec![event(Upset::Gap)]
+        out.quality.note(Quality::BooksJoinedLate, 1, note);
+        vec![event(FeedStatus::Gap)]
     }
 }

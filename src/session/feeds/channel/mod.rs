@@ -19,7 +19,7 @@ use super::datagram::{Datagram, Kind, Session};
 use super::pairing::History;
 use super::{FeedInfo, content, recognition};
 use crate::model::{FeedProtocol, Quality, Timestamp};
-use crate::session::event::{Event, Heard, Upset};
+use crate::session::event::{Event, FeedStatus, Heard};
 use crate::session::{Output, Route, Sight, note};
 
 /// No line lags by this long, so after such a silence old numbers mean a new start.
@@ -253,10 +253,10 @@ impl Channel {
         }
         let filled = self.fill(datagram, out);
         let Some(next) = self.locate(datagram, out) else {
-            return out.oddities.add(Quality::FeedMessagesRepeated, count - filled);
+            return out.quality.add(Quality::FeedMessagesRepeated, count - filled);
         };
         let behind = next.saturating_sub(datagram.first).min(count);
-        out.oddities.add(Quality::FeedMessagesRepeated, behind.saturating_sub(filled));
+        out.quality.add(Quality::FeedMessagesRepeated, behind.saturating_sub(filled));
         if datagram.first > next {
             self.skip_to(datagram.first, false, out);
         }
@@ -293,10 +293,10 @@ impl Channel {
         mistaken.is_none()
     }
 
-    fn upset(&mut self, upset: Upset, out: &mut Output) {
+    fn tell_status(&mut self, status: FeedStatus, out: &mut Output) {
         if self.is_ours() {
             self.told.1 = Timestamp(0);
-            out.push(Event::Upset { feed: self.info.id, upset });
+            out.push(Event::FeedStatus { feed: self.info.id, status });
         }
     }
 

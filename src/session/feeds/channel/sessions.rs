@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::Channel;
 use crate::model::{FeedProtocol, Quality};
-use crate::session::event::Upset;
+use crate::session::event::FeedStatus;
 use crate::session::feeds::datagram::{Datagram, Kind};
 use crate::session::{Output, note};
 
@@ -27,7 +27,7 @@ impl Channel {
         }
         if !quiet && self.reset.is_some_and(|(at, _)| stamp < at) {
             if datagram.kind == Kind::Data && self.outlasts_previous(datagram, out) {
-                self.upset(Upset::Gap, out);
+                self.tell_status(FeedStatus::Gap, out);
             }
             return None;
         }
@@ -36,7 +36,7 @@ impl Channel {
                 if start_of_day {
                     self.begin_session(datagram, out);
                 } else {
-                    self.upset(Upset::Renumbered, out);
+                    self.tell_status(FeedStatus::Renumbered, out);
                 }
                 self.previous = self.position.or(self.previous);
                 // Whether the reset's own number is used again is not published, so either is taken.
@@ -132,7 +132,7 @@ impl Channel {
                 "{feed} begins a new session, and its prices start empty"
             );
         }
-        self.upset(Upset::NewSession, out);
+        self.tell_status(FeedStatus::NewSession, out);
     }
 
     /// Reports what a lagging line shows of the session or numbering before, too late to apply.

@@ -3,7 +3,7 @@
 
 use super::{Channel, Proof, Stamps};
 use crate::model::{Quality, Timestamp};
-use crate::session::event::Upset;
+use crate::session::event::FeedStatus;
 use crate::session::feeds::datagram::{Datagram, Session};
 use crate::session::feeds::pairing::History;
 use crate::session::{Output, Sight, note};
@@ -29,7 +29,7 @@ impl Channel {
                 (Stamps::default(), Some(History::new(self.info.protocol)));
         }
         if number != Some(1) {
-            out.oddities.leans_on_the_past = true;
+            out.quality.leans_on_the_past = true;
             let events = self.joined_late(number, out.now, out);
             out.queue.tail.extend(events);
         }
@@ -49,7 +49,7 @@ impl Channel {
             "{feed} lost bytes of its TCP connection just before, and so an unknown number of messages. Add a capture of another line, if there is one"
         );
         out.show(&feed.route(feed.address), Sight::Loss(1));
-        self.upset(Upset::Gap, out);
+        self.tell_status(FeedStatus::Gap, out);
     }
 
     pub fn was_heard_after(&self, time: Timestamp) -> bool {
@@ -79,7 +79,7 @@ impl Channel {
         if datagram.first < next {
             let filled = self.fill(datagram, out);
             return out
-                .oddities
+                .quality
                 .add(Quality::FeedMessagesRepeated, datagram.end - datagram.first - filled);
         }
         self.receive(datagram, out);

@@ -103,7 +103,7 @@ impl<'a> Snapshot<'a> {
         let mut doubles = Vec::new();
         for (run, part) in parts {
             let mut rivals = billed.iter().filter_map(|&(other, theirs)| {
-                Some((other, live_rivalry((run, part), (other, theirs))?))
+                Some((other, live_overlap((run, part), (other, theirs))?))
             });
             match rivals.next() {
                 None => billed.push((run, part)),
@@ -128,7 +128,7 @@ impl<'a> Snapshot<'a> {
 }
 
 /// Why two live runs may have counted the same orders on one day.
-pub(super) fn live_rivalry(a: (&Run, &Part), b: (&Run, &Part)) -> Option<Shared> {
+pub(super) fn live_overlap(a: (&Run, &Part), b: (&Run, &Part)) -> Option<Shared> {
     // Runs of one spool took turns, even if the clock was set back between them.
     let apart = a.0.live()?.writer.spool != b.0.live()?.writer.spool;
     let both_counted = a.1.summary.counted.and(b.1.summary.counted).is_some();

@@ -43,7 +43,7 @@ impl Level {
 }
 
 #[derive(Default)]
-pub(super) struct Logbook {
+pub(super) struct Log {
     ledger: Status,
     doubt: Option<String>,
     problems: Vec<String>,
@@ -70,7 +70,7 @@ pub(super) fn started(
     }
 }
 
-impl Logbook {
+impl Log {
     pub fn commit(&mut self, Commit { tally, status, .. }: &Commit) {
         for (_, note) in &tally.coverage.notes {
             warn!("{}", note.replace(char::is_control, "\u{fffd}"));
@@ -154,7 +154,7 @@ mod tests {
 
     #[test]
     fn a_ratio_is_warned_of_once_for_each_crossing() {
-        let mut logbook = Logbook::default();
+        let mut log = Log::default();
         for (ratio, warning) in [
             (80, None),
             (81, Some(Level::Near)),
@@ -169,7 +169,7 @@ mod tests {
             (81, Some(Level::Near)),
         ] {
             let Figures { statement, .. } = figures([(*b"ABCD", ratio * 10, 10)]);
-            let crossings = logbook.crossings(&statement);
+            let crossings = log.crossings(&statement);
             assert_eq!(crossings.first().map(|crossing| crossing.2), warning, "{ratio}");
         }
     }

@@ -22,7 +22,7 @@ fn may_be_for_want_of_the_past(quality: Quality) -> bool {
     )
 }
 
-pub(crate) struct Oddities {
+pub(crate) struct QualityCounters {
     counts: [i64; Quality::ALL.len()],
     noted: [u8; Quality::ALL.len()],
     notes: Vec<(Option<Quality>, String)>,
@@ -30,13 +30,13 @@ pub(crate) struct Oddities {
     pub leans_on_the_past: bool,
 }
 
-impl Default for Oddities {
+impl Default for QualityCounters {
     fn default() -> Self {
         Self { counts: [0; _], noted: [0; _], notes: Vec::new(), leans_on_the_past: false }
     }
 }
 
-impl Oddities {
+impl QualityCounters {
     #[inline]
     pub fn count(&mut self, quality: Quality) {
         self.add(quality, 1);
