@@ -137,6 +137,8 @@ impl Network<'_> {
     /// A whole connection, in which client and server take turns.
     fn converse(&mut self, server_port: u16, turns: &[Vec<u8>]) {
         self.flush();
+        // What a short snap length cuts from it is no loss.
+        let losses = self.wire.losses.clone();
         let client_port = self.rng().u16(32_768..);
         let client = self.address(Subnet::Members, 200, client_port);
         let path = self.wire.path(client, self.address(Subnet::Exchange, 200, server_port));
@@ -145,5 +147,6 @@ impl Network<'_> {
             connection.transmit(&mut self.wire, direction, turn);
         }
         connection.close(&mut self.wire);
+        self.wire.losses = losses;
     }
 }
