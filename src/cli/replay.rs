@@ -7,7 +7,7 @@ use super::statement::StatementArgs;
 use super::traffic::{TrafficArgs, with_progress};
 use crate::bench::Answers;
 use crate::ledger::{Ledger, Location, Replay};
-use crate::pipeline::{Counted, read_days};
+use crate::pipeline::{self, Counted};
 
 /// Count the orders in captures, and print their statement
 #[derive(clap::Args)]
@@ -41,10 +41,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
             true => {
                 Answers::measure(&config, captures).map(|(counted, ports)| (counted, Some(ports)))
             }
-            false => {
-                let cores = std::thread::available_parallelism().map_or(1, usize::from);
-                read_days(&config, captures, cores).map(|counted| (counted, None))
-            }
+            false => pipeline::replay(&config, captures).map(|counted| (counted, None)),
         })?;
     if let Some(location) = &args.ledger {
         let replay = Replay { tap: config.tap, sources, packets };

@@ -72,9 +72,7 @@ impl Identity {
 
         let replaces = acceptance.replaces.and_then(|id| {
             let key = inbound.map_or(key, |inbound| orders.key(inbound));
-            let old = self.find_replaced(key, id, acceptance.symbol, orders, cx);
-            cx.quality.leans_on_the_past |= old.is_none();
-            old
+            self.find_replaced(key, id, acceptance.symbol, orders, cx)
         });
         let is_chain_broken = acceptance.chain != 0 && self.last_loss >= Some(self.midnight);
         let counts = !is_chain_broken

@@ -6,7 +6,6 @@
 
 mod backlog;
 mod collector;
-mod days;
 mod engine;
 mod health;
 mod lookahead;
@@ -19,12 +18,10 @@ mod tests;
 mod traffic;
 
 use std::sync::Arc;
-use std::time::Duration;
 
 pub(crate) use collector::{Collector, Outlet, WhenFull, channel};
-pub(crate) use days::read_days;
 pub(crate) use engine::Probes;
-pub(crate) use run::{Counted, Run};
+pub(crate) use run::{Counted, Run, replay};
 use stages::Stages;
 pub(crate) use traffic::Traffic;
 
@@ -34,9 +31,6 @@ use crate::model::{Config, Quality, Timestamp};
 use crate::net::packet::{Dissector, Endpoint};
 
 use crate::session::{Account, FeedInfo, Watcher};
-
-/// After this much silence, no price and no waiting order lives into a new day.
-const A_NIGHT: Duration = Duration::from_secs(3600);
 
 pub(crate) struct Pipeline {
     dissector: Dissector,
@@ -161,19 +155,6 @@ impl Pipeline {
     pub fn retract(&mut self, quality: Quality, note: String) {
         self.stages.out.quality.retract(quality, 1);
         self.stages.out.quality.remark(note);
-    }
-
-    /// Whether all that this has read would have counted the same after all that `earlier` has.
-    fn stands_apart_from(&mut self, earlier: &mut Self) -> bool {
-        let (own, earlier) = (&mut self.stages, &mut earlier.stages);
-        earlier.apply();
-        own.apply();
-        own.hand_over();
-        own.began
-            .is_some_and(|began| began >= earlier.tomorrow && began.since(earlier.last) > A_NIGHT)
-            && (own.backlog.is_empty() && earlier.backlog.is_empty())
-            && (own.engine.has_counted() && earlier.engine.has_counted())
-            && !(own.out.quality.leans_on_the_past || own.out.queue.is_held())
     }
 
     /// Ends the run: gives up every hole and gap, and hands on the rest. It may wait to do so.

@@ -5,10 +5,10 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use super::{Pipeline, WhenFull, channel};
-use crate::model::{Config, Tally};
+use crate::capture::{CaptureError, Captures};
+use crate::model::{Config, Quality, Tally};
 
 /// All that a run found.
-#[derive(Default)]
 pub(crate) struct Counted {
     pub tally: Tally,
     /// Frames, or the messages of BinaryFILEs.
@@ -51,4 +51,23 @@ impl Run {
         let tally = self.collector.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         (tally, self.pipeline)
     }
+}
+
+/// Reads captures to their end. That joined files overlap shows only once they are being read, so
+/// the run then starts over, and merges their parts.
+pub(crate) fn replay(config: &Config, captures: Captures) -> Result<Counted, CaptureError> {
+    let read = |captures: Captures| {
+        let mut run = Run::start(config, captures.names());
+        captures.read(&mut run.pipeline).map(|()| Counted::from(run.finish()))
+    };
+    let again = captures.try_clone();
+    let counted = read(captures)?;
+    let mut counters = counted.tally.coverage.quality.keys();
+    if counters.any(|&(_, quality)| quality == Quality::FramesOutOfOrder)
+        && let Some(mut again) = again
+        && again.untangle()
+    {
+        return read(again);
+    }
+    Ok(counted)
 }

@@ -41,8 +41,6 @@ pub(super) struct Stages {
     /// Until the time leaves this range, the clock needs no attention.
     calm: std::ops::Range<Timestamp>,
     pub tomorrow: Timestamp,
-    /// The time of the first packet.
-    pub began: Option<Timestamp>,
     /// The capture time since the last hand-over.
     first: Timestamp,
     pub last: Timestamp,
@@ -67,7 +65,6 @@ impl Stages {
             day: None,
             calm: Timestamp(0)..Timestamp(0),
             tomorrow: Timestamp(0),
-            began: None,
             first: Timestamp::MAX,
             last: Timestamp(0),
             orders_from_feed: config.orders_from_feed,
@@ -252,8 +249,6 @@ impl Stages {
             self.hand_over_all();
         }
         self.skipped = Skipped::default();
-        self.began.get_or_insert(now);
-
         self.out.start_day(day);
         (self.day, self.tomorrow, self.out.now) = (Some(day), day.next().start(), now);
     }

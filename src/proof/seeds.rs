@@ -12,7 +12,7 @@ use std::thread;
 use super::promise::{Breach, Promise, Setup, Trial};
 use crate::capture::Captures;
 use crate::model::{Config, Tally};
-use crate::pipeline::{Run, read_days};
+use crate::pipeline::{self, Run};
 use crate::sim::{self, Accident, Options, Outcome, Output, Scenario};
 
 const USUAL_SEEDS: Range<u64> = 0..300;
@@ -35,12 +35,11 @@ fn seeds() -> Vec<u64> {
     text.split(',').flat_map(range).collect()
 }
 
-/// Neither the number of cores nor how events are batched may change the result, so the seed
-/// chooses them.
+/// How events are batched may not change the result, so the seed chooses that.
 fn replay(outcome: &Outcome, config: &Config, seed: u64) -> anyhow::Result<Tally> {
     let captures = Captures::configured(&outcome.files, None, config)?;
     if !seed.is_multiple_of(4) {
-        return Ok(read_days(config, captures, seed as usize % 4)?.tally);
+        return Ok(pipeline::replay(config, captures)?.tally);
     }
     let mut run = Run::start(config, captures.names());
     run.pipeline.explain(Box::new(|_| true));

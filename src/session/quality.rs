@@ -7,32 +7,15 @@ use crate::model::{Coverage, Day, Quality};
 /// Notes of one kind in one day. The counter goes on, and the packet thread stops allocating.
 const NOTES_PER_KIND: u8 = 5;
 
-/// Whether earlier traffic could have explained the oddity away.
-fn may_be_for_want_of_the_past(quality: Quality) -> bool {
-    use Quality::*;
-    matches!(
-        quality,
-        OrphanFills
-            | OrphanBreaks
-            | OrphanRepricings
-            | OrdersWithoutEntry
-            | BytesSkippedAtStart
-            | ForeignSessions
-            | DropCopyReports
-    )
-}
-
 pub(crate) struct QualityCounters {
     counts: [i64; Quality::ALL.len()],
     noted: [u8; Quality::ALL.len()],
     notes: Vec<(Option<Quality>, String)>,
-    /// The traffic has referred to something from before its start.
-    pub leans_on_the_past: bool,
 }
 
 impl Default for QualityCounters {
     fn default() -> Self {
-        Self { counts: [0; _], noted: [0; _], notes: Vec::new(), leans_on_the_past: false }
+        Self { counts: [0; _], noted: [0; _], notes: Vec::new() }
     }
 }
 
@@ -90,7 +73,6 @@ impl QualityCounters {
     pub fn drain_counts_into(&mut self, day: Day, coverage: &mut Coverage) {
         for (quality, count) in Quality::ALL.into_iter().zip(&mut self.counts) {
             if *count != 0 {
-                self.leans_on_the_past |= may_be_for_want_of_the_past(quality);
                 let total = coverage.quality.entry((day, quality)).or_default();
                 *total = total.saturating_add(std::mem::take(count));
             }

@@ -51,10 +51,6 @@ impl Queue {
         self.waiting.len() + self.tail.len() + self.held.len() > MAX_WAITING / 2
     }
 
-    pub fn is_held(&self) -> bool {
-        !self.held.is_empty()
-    }
-
     pub(super) fn hold(&mut self) -> Place {
         self.held.push_back(Held { after: self.tail.len(), events: None });
         self.waiting.extend(self.tail.drain(..));

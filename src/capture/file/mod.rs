@@ -30,7 +30,6 @@ mod tests;
 mod timeline;
 mod window;
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -188,12 +187,6 @@ impl Captures {
         Arc::clone(&self.progress)
     }
 
-    /// The time of the first frame.
-    pub fn start(&self) -> Option<Timestamp> {
-        let packets = self.packet_files.iter().find_map(|file| file.start.time);
-        packets.or_else(|| self.itch_files.iter().map(|file| file.start).min())
-    }
-
     /// The same inputs once more, unless one is a pipe. Reading them does not add to `progress`.
     pub fn try_clone(&self) -> Option<Self> {
         Some(Self {
@@ -207,29 +200,6 @@ impl Captures {
             shared: Arc::clone(&self.shared),
             progress: Arc::default(),
         })
-    }
-
-    /// Groups the inputs by the New York day of their first frame, earliest first. The groups share
-    /// `names` and `progress`. A file is never divided, so one that runs past midnight may overlap
-    /// the next group. Files with no frame, and the notes on files left out, go with the first.
-    pub fn split_by_day(self) -> Vec<Self> {
-        let first = self.start().unwrap_or_default();
-        let group = || Self {
-            shared: Arc::clone(&self.shared),
-            progress: Arc::clone(&self.progress),
-            ..Self::default()
-        };
-        let mut days = BTreeMap::new();
-        for file in self.packet_files {
-            let day = file.start.time.unwrap_or(first).day();
-            days.entry(day).or_insert_with(group).packet_files.push(file);
-        }
-        for file in self.itch_files {
-            days.entry(file.file.day).or_insert_with(group).itch_files.push(file);
-        }
-        let mut days: Vec<_> = days.into_values().collect();
-        days[0].quality = self.quality;
-        days
     }
 
     /// Delivers everything to `sink`. After an error, what was delivered is not to be used.

@@ -3,8 +3,8 @@ use std::path::Path;
 use tempfile::TempDir;
 
 use super::*;
+use crate::capture::Origin;
 use crate::capture::testing::{Collected, frame};
-use crate::capture::{Captures, Origin};
 use crate::model::{Day, Quality};
 
 struct KeepAll;
@@ -88,7 +88,6 @@ fn files_rotate_at_midnight_and_a_restart_overwrites_nothing() {
         names.map(|name| folder.path().join(format!("2012-06-{name}.pcapng")))
     );
     assert_eq!(replay(&folder).frames.len(), 4);
-    assert_eq!(Captures::open(&files(&folder), None).unwrap().split_by_day().len(), 2);
 }
 
 #[test]

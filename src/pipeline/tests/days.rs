@@ -1,10 +1,10 @@
-//! Days read side by side give what they give in turn.
+//! Runs of several days.
 
 use super::messages::{executed, mold, qbbo};
 use super::wire::{OUT, Wire, group};
-use crate::capture::{Captures, Sink};
+use crate::capture::Captures;
 use crate::model::{Config, Tally};
-use crate::pipeline::{Run, read_days};
+use crate::pipeline::replay;
 
 const DAY: u64 = 24 * 3600 * 1000;
 
@@ -50,7 +50,7 @@ fn sorted(mut tally: Tally) -> Tally {
 }
 
 #[test]
-fn any_number_of_cores_gives_the_same_counters() {
+fn a_file_for_each_day_gives_what_one_capture_gives() {
     for (late_fill, overlapping) in [(false, false), (true, false), (false, true)] {
         let wire = three_days(late_fill);
         let day_of = |number: usize| (wire.frames[number].time.day().0.day() - 5) as usize;
@@ -58,29 +58,10 @@ fn any_number_of_cores_gives_the_same_counters() {
         let is_stray =
             |number: usize| overlapping && day_of(number) == 2 && day_of(number - 1) == 1;
         let folder = write(&wire, |number| if is_stray(number) { 0 } else { day_of(number) });
-        for cores in 1..=3 {
-            let captures = Captures::open(&[folder.path().into()], None).unwrap();
-            let counted = read_days(&Config::default(), captures, cores).unwrap();
-            assert_eq!(counted.packets, wire.frames.len() as u64);
-            assert_eq!(
-                sorted(counted.tally),
-                sorted(wire.tally(&Config::default())),
-                "{cores} cores"
-            );
-        }
-    }
-}
-
-#[test]
-fn a_day_stands_apart_unless_it_names_an_earlier_order() {
-    for late_fill in [false, true] {
-        let (wire, mut runs) =
-            (three_days(late_fill), [(); 3].map(|()| Run::start(&Config::default(), [])));
-        for kept in &wire.frames {
-            runs[(kept.time.day().0.day() - 5) as usize].pipeline.frame(&kept.frame());
-        }
-        let [first, second, _] = &mut runs;
-        assert_eq!(second.pipeline.stands_apart_from(&mut first.pipeline), !late_fill);
+        let captures = Captures::open(&[folder.path().into()], None).unwrap();
+        let counted = replay(&Config::default(), captures).unwrap();
+        assert_eq!(counted.packets, wire.frames.len() as u64);
+        assert_eq!(sorted(counted.tally), sorted(wire.tally(&Config::default())));
     }
 }
 

@@ -202,7 +202,6 @@ impl Accounts {
             }
         }
         account.heard_from_start |= login.number == Some(1);
-        out.quality.leans_on_the_past |= login.time.is_none() || login.number > Some(1);
         match login.number {
             Some(number) => account.numbers.resume_at(number, account.login),
             None => account.numbers.blind = true,

@@ -84,7 +84,6 @@ impl Feeds {
         let known = self.infos.iter().find(is_this).map(|feed| feed.id);
         let id = known.unwrap_or_else(|| self.add_channel(protocol, venue, None, None));
         self.records.current = Some((record.origin.source, self.infos[id.index()]));
-        out.quality.leans_on_the_past |= record.opening.continues;
         if !record.opening.continues {
             out.push(Event::FeedStatus { feed: id, status: FeedStatus::NewSession });
         }

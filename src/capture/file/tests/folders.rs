@@ -124,25 +124,3 @@ fn a_file_is_read_once_by_however_many_paths() {
     let read = read_all(&[&path, folder.path(), &day, &path]).unwrap();
     assert_eq!((read.frames.len(), read.quality), (1, vec![]));
 }
-
-#[test]
-fn days_split_at_midnight_in_new_york_and_keep_their_sources() {
-    let midnight = Day::new(2012, 6, 5).unwrap().start().0;
-    let folder = TempDir::new().unwrap();
-    for (name, time) in [("a", midnight + 23 * 3600 * SECOND), ("b", midnight), ("c", midnight - 1)]
-    {
-        write(&folder, name, pcap(&[(time, name)]));
-    }
-    write(&folder, "no frames", pcap::<&str>(&[]));
-    write(&folder, "tap.toml", "tap = 'a'");
-    let days = Captures::open(&[folder.path().into()], None).unwrap().split_by_day();
-    let read = days.into_iter().map(|day| {
-        let (names, mut read) = (day.names(), Collected::default());
-        day.read(&mut read).unwrap();
-        for frame in &read.frames {
-            assert!(names[frame.origin.source as usize].as_bytes().ends_with(&frame.bytes));
-        }
-        (read.bytes().concat(), read.count(FilesSkipped))
-    });
-    assert_eq!(read.collect::<Vec<_>>(), [(b"c".to_vec(), 1), (b"ba".to_vec(), 0)]);
-}

@@ -15,7 +15,6 @@
 //! | `joined` | All that this port sends is captured, but not from its start |
 //! | `holds COUNT` | Asserts how many orders are in memory |
 //! | `timed`, `untimed` | Asserts whether the last acknowledgement gave a latency sample |
-//! | `leans`, `stands` | Asserts whether anything so far may be for want of an earlier day |
 //! | `replay`, `echo` | Every report so far once more on this port, as replayed or as fresh |
 //! | `churn` | So many other orders come and go that the closed ones are forgotten |
 //! | `time DATETIME` | The clock moves on |
@@ -227,9 +226,6 @@ impl Desk {
             }
             [word @ ("timed" | "untimed")] => {
                 assert_eq!(self.identity.answered.take().is_some(), word == "timed");
-            }
-            [word @ ("leans" | "stands")] => {
-                assert_eq!(self.quality.leans_on_the_past, word == "leans");
             }
             ["holds", count] => assert_eq!(self.orders.held().to_string(), count),
             ["joined"] => {

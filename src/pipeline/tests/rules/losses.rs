@@ -46,10 +46,10 @@ fn only_a_live_answer_to_a_captured_order_is_timed() {
 
 #[test]
 #[rustfmt::skip]
-fn a_replace_of_an_unknown_order_may_need_the_day_before() {
+fn a_replace_counts_whether_or_not_its_order_is_known() {
     check(&[
-        ("known", "buy A 9.90; replace B 9.80 of=A; stands", "tier2 tier3"),
-        ("unknown", "port fix; replace B 9.80 of=A; leans", "tier3"),
+        ("known", "buy A 9.90; replace B 9.80 of=A", "tier2 tier3"),
+        ("unknown", "port fix; replace B 9.80 of=A", "tier3"),
     ]);
 }
 

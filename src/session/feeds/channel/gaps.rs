@@ -31,7 +31,6 @@ impl Channel {
         if self.gaps.len() == MAX_GAPS {
             self.close(0, out);
         }
-        out.quality.leans_on_the_past |= initial;
         let (place, opened) = (out.queue.hold(), out.now);
         out.mark_frame();
         self.stamps.skip();

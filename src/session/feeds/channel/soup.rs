@@ -29,7 +29,6 @@ impl Channel {
                 (Stamps::default(), Some(History::new(self.info.protocol)));
         }
         if number != Some(1) {
-            out.quality.leans_on_the_past = true;
             let events = self.joined_late(number, out.now, out);
             out.queue.tail.extend(events);
         }
