@@ -35,6 +35,9 @@ const PROBE_REST: Duration = Duration::from_millis(50);
 /// A re-login can replay a few old acknowledgements of resent orders. With this many, it is the
 /// clock that makes them look old.
 const MANY_REPLAYS: u32 = 8;
+/// Fewer samples than this may all have come late, by a line that lags or in a retransmission.
+const FEW_SAMPLES: u32 = 8;
+const MAX_LAG: i64 = 100 * MILLISECOND;
 /// Sources of order entry in one window, and windows remembered of one day.
 const MAX_SOURCES: usize = 64;
 const MAX_READINGS: usize = 1 << 17;
@@ -75,26 +78,29 @@ pub(super) struct Samples {
     last: Sample,
     /// The one that was least delayed.
     quickest: Sample,
+    count: u32,
 }
 
 impl Samples {
     #[inline]
     pub fn add(window: &mut Option<Self>, sample: Sample) {
-        let samples = window.get_or_insert(Self { first: sample, last: sample, quickest: sample });
-        samples.last = sample;
+        let samples =
+            window.get_or_insert(Self { first: sample, last: sample, quickest: sample, count: 0 });
+        (samples.last, samples.count) = (sample, samples.count.saturating_add(1));
         if sample.delay() < samples.quickest.delay() {
             samples.quickest = sample;
         }
     }
 
     fn reading(&self) -> Reading {
-        let Self { first, last, quickest } = self;
+        let Self { first, last, quickest, count } = self;
         let resolution = first.resolution().min(last.resolution()).min(quickest.resolution());
+        let lag = if *count < FEW_SAMPLES { MAX_LAG } else { 0 };
         Reading {
             source: source_of(quickest.origin),
             stamps: time_of_day(first.stamp)..=time_of_day(last.stamp),
             offset: quickest.offset(),
-            offsets: quickest.offset() - resolution..=first.offset().max(last.offset()),
+            offsets: quickest.offset() - resolution - lag..=first.offset().max(last.offset()),
         }
     }
 }
@@ -166,7 +172,7 @@ impl OrderStamps {
         stamp: impl FnOnce() -> Option<Timestamp>,
     ) {
         let probe = &mut self.probes[report.key.digest() % PROBES];
-        if probe.key != Some(report.key) {
+        if probe.key != Some(report.key) || !(probe.sent..probe.free).contains(&now) {
             return;
         }
         std::hint::cold_path();

@@ -39,7 +39,7 @@ pub(crate) use fate::{Fate, FileFate};
 
 use super::Sink;
 use super::sources::Sources;
-use crate::model::{Config, Day, Quality, Timestamp, Venue};
+use crate::model::{Config, Day, Quality, Venue};
 use error::Cause;
 use input::{ItchFile, PacketFile, Probe};
 use stored::Scratch;
