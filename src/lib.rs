@@ -41,6 +41,7 @@ mod pipeline;
 #[cfg(test)]
 mod proof;
 mod report;
+mod reuse;
 mod runs;
 mod session;
 mod sim;

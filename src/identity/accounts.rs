@@ -4,17 +4,20 @@
 //! re-login that the capture cannot tie to the first connection, or from a mirrored host.
 
 use std::ops::{Index, IndexMut};
+use std::time::Duration;
 
-use crate::model::{Mpid, Timestamp};
+use crate::model::{Firm, Timestamp};
 use crate::session::Account;
 use crate::session::event::{AccountId, InboundCoverage, OrderKey, Predecessors};
 
 const MAX_MIRRORS: usize = 8;
 /// A note about a port with more members than this names none, and so may bear on anyone.
 pub(super) const MAX_MEMBERS_NAMED: usize = 7;
-
+/// A link that no copy has confirmed for this long is dropped, and so is all that is known of an
+/// account that has been silent.
+const FORGOTTEN_AFTER: Duration = Duration::from_secs(7 * 86_400);
 /// Acknowledgements for which a new, silent account is suspected of mirroring any other.
-const SUSPECT_FOR: u8 = 64;
+pub(super) const SUSPECT_FOR: u8 = 64;
 
 /// What one account's traffic has shown.
 #[derive(Clone, Default)]
@@ -39,21 +42,47 @@ pub(super) struct AccountState {
     pub withheld: u64,
     /// Acknowledgements that it was not seen to ask for, while all that it sent was captured.
     pub unasked: u32,
-    pub mirrors: Vec<AccountId>,
+    /// Each with the time at which it last repeated this account, or was repeated by it.
+    pub mirrors: Vec<(AccountId, Timestamp)>,
     /// Acknowledgements that it was not seen to ask for, for whatever reason.
     pub unmatched: u8,
-    /// The firms of its orders, the latest first, up to one more than `MAX_MEMBERS_NAMED`.
-    pub members: [Option<Mpid>; MAX_MEMBERS_NAMED + 1],
+    pub today: Today,
+}
+
+/// What an account has done today.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Today {
+    /// The capture time of its first message, and of its first inbound order.
+    pub first_event: Option<Timestamp>,
+    pub first_entry: Option<Timestamp>,
+    /// The latest stamp on an acknowledgement that was counted without its inbound order.
+    pub last_without_entry: Option<Timestamp>,
+    /// The first firms of its orders. If the last place is taken, there may be others.
+    pub members: [Option<Firm>; MAX_MEMBERS_NAMED + 1],
 }
 
 impl AccountState {
     #[inline]
-    pub fn carried(&mut self, member: Mpid) {
-        if !self.members.contains(&Some(member)) {
-            self.members.rotate_right(1);
-            self.members[0] = Some(member);
+    pub fn carried(&mut self, member: Firm) {
+        let members = &mut self.today.members;
+        if members[MAX_MEMBERS_NAMED].is_none()
+            && let Some(place) = members.iter_mut().find(|it| it.is_none_or(|it| it == member))
+        {
+            *place = Some(member);
         }
     }
+
+    /// Whether it has carried that member's orders today, or may have.
+    pub fn may_have_carried(&self, member: Firm) -> bool {
+        let members = &self.today.members;
+        members[MAX_MEMBERS_NAMED].is_some()
+            || members.iter().flatten().any(|&it| may_be_the_same(it, member))
+    }
+}
+
+/// A copy need not name the firm.
+pub(super) fn may_be_the_same(one: Firm, other: Firm) -> bool {
+    one == other || one == Firm::Unknown || other == Firm::Unknown
 }
 
 #[derive(Default)]
@@ -88,7 +117,8 @@ impl Accounts {
     pub fn linked(&self, id: AccountId) -> impl Iterator<Item = AccountId> + Clone {
         let own = &self.0[id.index()];
         let silent = |other: &AccountId| self.0[other.index()].last_event <= own.login;
-        own.mirrors.iter().copied().chain(own.predecessors.into_iter().flatten().filter(silent))
+        let predecessors = own.predecessors.into_iter().flatten().filter(silent);
+        own.mirrors.iter().map(|&(mirror, _)| mirror).chain(predecessors)
     }
 
     /// The same id on each linked account.
@@ -118,11 +148,39 @@ impl Accounts {
         (0..count).filter(|&other| self.0[other].has_entered).map(|other| AccountId(other as u16))
     }
 
-    pub fn link(&mut self, one: AccountId, other: AccountId) {
+    /// The account itself, those linked to it, and all that may have carried that member's orders.
+    pub fn of_member(
+        &self,
+        id: AccountId,
+        member: Firm,
+    ) -> impl Iterator<Item = (AccountId, &AccountState)> {
+        let others =
+            (0..).map(AccountId).zip(&self.0).filter(move |(_, it)| it.may_have_carried(member));
+        std::iter::once(id).chain(self.linked(id)).map(|id| (id, &self[id])).chain(others)
+    }
+
+    /// Notes that one account has just repeated the other.
+    pub fn link(&mut self, one: AccountId, other: AccountId, now: Timestamp) {
         for (account, mirror) in [(one, other), (other, one)] {
             let mirrors = &mut self[account].mirrors;
-            if account != mirror && mirrors.len() < MAX_MIRRORS && !mirrors.contains(&mirror) {
-                mirrors.push(mirror);
+            mirrors.retain(|&(known, _)| known != mirror);
+            if account != mirror && mirrors.len() < MAX_MIRRORS {
+                mirrors.push((mirror, now));
+            }
+        }
+    }
+
+    pub fn start_day(&mut self, now: Timestamp) {
+        for state in &mut self.0 {
+            state.today = Today::default();
+            state.mirrors.retain(|&(_, confirmed)| now.since(confirmed) < FORGOTTEN_AFTER);
+            if now.since(state.last_event.max(state.login)) >= FORGOTTEN_AFTER {
+                // Its connection may still be open.
+                *state = AccountState {
+                    login: state.login,
+                    hearing: state.hearing,
+                    ..AccountState::default()
+                };
             }
         }
     }
@@ -136,7 +194,7 @@ mod tests {
     fn an_account_has_each_of_its_first_mirrors_once() {
         let mut accounts = Accounts(vec![AccountState::default(); 20]);
         for other in [0, 1].into_iter().chain(1..20) {
-            accounts.link(AccountId(0), AccountId(other));
+            accounts.link(AccountId(0), AccountId(other), Timestamp(0));
         }
         assert!(accounts.linked(AccountId(0)).eq((1..=MAX_MIRRORS as u16).map(AccountId)));
     }

@@ -3,17 +3,20 @@
 
 use std::time::Duration;
 
-use super::references::Fingerprint;
+use super::accounts::{SUSPECT_FOR, may_be_the_same};
 use super::{Identity, Judged};
-use crate::model::{Firm, Quality, Timestamp};
+use crate::model::{Firm, Mpid, Quality, Symbol, Timestamp};
 use crate::orders::{Acknowledged, Context, Meter, Opened, Orders, Record, Reports, Source};
 use crate::session::Account;
-use crate::session::event::{Acceptance, AccountId, Arrival, InboundCoverage, OrderKey, Report};
+use crate::session::event::{
+    Acceptance, AccountId, Arrival, InboundCoverage, OrderId, OrderKey, Report, Terms,
+};
 use crate::table::Handle;
 
 /// How long after midnight an order from before it may still be acknowledged.
 const ACROSS_MIDNIGHT: Duration = Duration::from_secs(60);
-/// An acknowledgement this soon after the capture began may answer an order from before it.
+/// An acknowledgement this soon after its account's first message may answer an order from before
+/// the capture.
 const IN_FLIGHT_TIME: Duration = Duration::from_secs(5);
 /// So many acknowledgements on a session that was joined late may answer orders from before it.
 const IN_FLIGHT_ORDERS: u32 = 32;
@@ -31,6 +34,33 @@ enum Acknowledgement {
     Unverifiable,
 }
 
+/// What every copy of one acknowledgement has in common, whatever its account or protocol.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Fingerprint {
+    id: OrderId,
+    reference: u64,
+    symbol: Symbol,
+}
+
+impl Fingerprint {
+    #[inline]
+    fn of(report: &Report, acceptance: &Acceptance) -> Self {
+        Self { id: report.key.id(), reference: acceptance.reference, symbol: acceptance.symbol }
+    }
+}
+
+/// The account on which an acknowledgement was counted before.
+#[derive(Clone, Copy)]
+struct Original {
+    account: AccountId,
+    has_inbound: bool,
+}
+
+/// The firm that an order's terms name, if any.
+pub(super) fn firm_of(terms: &Terms) -> Firm {
+    if terms.firm == Mpid::BLANK { Firm::Unknown } else { Firm::Mpid(terms.firm) }
+}
+
 impl Identity {
     #[inline]
     pub(super) fn accepted<M: Meter>(
@@ -41,9 +71,10 @@ impl Identity {
         cx: &mut Context<'_>,
     ) {
         let (key, account) = (report.key, cx.account(report.key));
-        let own = orders.find(key);
-        let fingerprint = Fingerprint::of(key, account.venue, acceptance.reference);
-        let was_counted_alone = self.references.recent(fingerprint).is_some_and(|it| it.unmatched);
+        let (own, round) = (orders.find(key), orders.round(key.account()));
+        let fingerprint = Fingerprint::of(report, acceptance);
+        let was_counted_alone =
+            !self.counted_alone.is_empty() && self.counted_alone.contains_key(&fingerprint);
         let acknowledgement = match own {
             Some(own)
                 if orders[own].is_unanswered() && !report.may_repeat && !was_counted_alone =>
@@ -67,14 +98,22 @@ impl Identity {
                 return cx.quality.note(Quality::DropCopyReports, 1, note);
             }
         };
-        self.references.insert(self.scope(report, account), acceptance.reference, report.stamp);
-        self.references.insert_recent(fingerprint, key.account(), inbound.is_none());
+        self.references.insert(
+            self.scope(report, round, account),
+            acceptance.reference,
+            report.stamp,
+        );
+        if inbound.is_none() && self.accounts[key.account()].unmatched <= SUSPECT_FOR {
+            self.counted_alone.insert(fingerprint, key.account());
+        }
 
         let replaces = acceptance.replaces.and_then(|id| {
             let key = inbound.map_or(key, |inbound| orders.key(inbound));
             self.find_replaced(key, id, acceptance.symbol, orders, cx)
         });
-        let is_chain_broken = acceptance.chain != 0 && self.last_loss >= Some(self.midnight);
+        let is_chain_broken = acceptance.chain != 0
+            && self.last_loss >= Some(self.midnight)
+            && self.has_member_lost(report, acceptance);
         let counts = !is_chain_broken
             || self.counts_after_loss(report, acceptance, inbound, replaces, orders, cx);
         let Some(order) = inbound
@@ -82,7 +121,7 @@ impl Identity {
         else {
             return;
         };
-        let is_misdated = inbound.is_some() && self.is_misdated(report, account);
+        let is_misdated = inbound.is_some() && self.is_misdated(report, &acceptance.terms, account);
         let reports = Reports::first(Some(acceptance.reference), report.stamp, is_misdated);
         let acknowledged = Acknowledged {
             order,
@@ -105,9 +144,7 @@ impl Identity {
     ) {
         let account = orders.key(acknowledged.order).account();
         let Some(Opened { firm, entered }) = orders.accept(acknowledged, cx) else { return };
-        if let Firm::Mpid(member) = firm {
-            self.accounts[account].carried(member);
-        }
+        self.accounts[account].carried(firm);
         let is_live = acknowledged.reports.is_misdated || report.arrival == Arrival::Fresh;
         self.answered = (acknowledged.has_inbound && is_live).then_some(entered);
     }
@@ -125,19 +162,31 @@ impl Identity {
     ) -> Acknowledgement {
         let (id, account, reference) =
             (report.key.account(), cx.account(report.key), acceptance.reference);
+        let own = own.filter(|&own| !orders.is_stale(own) || orders[own].is_unanswered());
         let entered = own.filter(|&own| orders[own].is_unanswered());
 
         // Was it counted? A clock that is behind makes new orders look like replays, and such an
         // exchange is not trusted to keep its references unique either.
-        let is_misdated = entered.is_some() && self.is_misdated(report, account);
-        let copy = self.references.recent(Fingerprint::of(report.key, account.venue, reference));
+        let is_misdated = entered.is_some() && self.is_misdated(report, &acceptance.terms, account);
+        // A replay with no inbound order may be of a round before this account's.
+        let round = orders.round(id);
+        let mut rounds = if entered.is_some() { round..=round } else { 0..=round };
+        let is_known =
+            |round| self.references.contains(self.scope(report, round, account), reference);
+        let is_reference_known = reference != 0 && !is_misdated && rounds.any(is_known);
         let is_linked = |other| reference != 0 && self.accounts.are_linked(id, other);
-        let copy = copy.filter(|copy| !is_misdated || is_linked(copy.account()));
-        let is_counted = copy.is_some()
-            || own.and_then(|own| orders[own].reports()).is_some_and(|it| it.may_be_of(reference))
-            || (reference != 0
-                && !is_misdated
-                && self.references.contains(self.scope(report, account), reference));
+        let original = self.find_original(
+            report,
+            acceptance,
+            entered.is_none(),
+            is_reference_known,
+            orders,
+            cx,
+        );
+        let original = original.filter(|it| !is_misdated || is_linked(it.account));
+        let is_counted = is_reference_known
+            || original.is_some()
+            || own.and_then(|own| orders[own].reports()).is_some_and(|it| it.may_be_of(reference));
 
         // Who sent it, and is that an account which this one was not known to be linked to?
         let inbound = if is_counted {
@@ -146,8 +195,8 @@ impl Identity {
             entered.or_else(|| self.find_inbound(report.key, acceptance, orders, cx))
         };
         let sender = inbound.map(|inbound| orders.key(inbound).account()).filter(|&it| it != id);
-        let stranger =
-            sender.or(copy.map(|it| it.account())).filter(|&it| !self.accounts.are_linked(id, it));
+        let other = sender.or(original.map(|it| it.account));
+        let stranger = other.filter(|&it| !self.accounts.are_linked(id, it));
 
         let state = &mut self.accounts[id];
         state.unmatched = state.unmatched.saturating_add(entered.is_none().into());
@@ -160,14 +209,17 @@ impl Identity {
             (state.is_drop_copy, state.withheld) =
                 (true, u64::from(stranger.is_none() && !is_counted));
             // If neither session was seen to send the order, the other may be the copy.
-            if let Some(stranger) = stranger.filter(|_| copy.is_some_and(|copy| copy.unmatched)) {
-                self.accounts.link(id, stranger);
+            if let Some(stranger) = stranger.filter(|_| original.is_some_and(|it| !it.has_inbound))
+            {
+                self.accounts.link(id, stranger, cx.time);
             }
             return Acknowledgement::DropCopy;
         }
         state.has_echoed |= is_counted;
-        if let Some(stranger) = stranger {
-            self.accounts.link(id, stranger);
+        // A link that is known is confirmed, unless it is only to an earlier connection.
+        let is_mirror = |other: &AccountId| state.mirrors.iter().any(|(mirror, _)| mirror == other);
+        if let Some(mirror) = stranger.or(other.filter(is_mirror)) {
+            self.accounts.link(id, mirror, cx.time);
         }
         match inbound {
             _ if is_counted => {
@@ -184,6 +236,62 @@ impl Identity {
         }
     }
 
+    /// The account that has an order with this acknowledgement's id, reference and symbol.
+    ///
+    /// There may be thousands of accounts. Those that are not linked to this one are searched only
+    /// while it is new and has an acknowledgement to explain, or is known to repeat some other.
+    fn find_original<M: Meter>(
+        &self,
+        report: &Report,
+        acceptance: &Acceptance,
+        is_unasked: bool,
+        is_reference_known: bool,
+        orders: &Orders<M>,
+        cx: &Context<'_>,
+    ) -> Option<Original> {
+        let (id, member) = (report.key.account(), firm_of(&acceptance.terms));
+        let is_on_venue =
+            |other: AccountId| cx.accounts[other.index()].venue == cx.account(report.key).venue;
+        let alone = self.counted_alone.get(&Fingerprint::of(report, acceptance)).copied();
+        let is_its_member = |&other: &AccountId| {
+            is_on_venue(other) && self.accounts[other].may_have_carried(member)
+        };
+        if let Some(account) =
+            alone.filter(is_its_member).filter(|&it| orders.round(it) == orders.round(id))
+        {
+            return Some(Original { account, has_inbound: false });
+        }
+        let has_it = |&other: &AccountId| {
+            let found = orders.find(report.key.on(other)).filter(|&at| !orders.is_stale(at));
+            found.is_some_and(|at| {
+                let order = &orders[at];
+                order.reports().is_some_and(|it| it.is_of(acceptance.reference))
+                    && cx.market.symbols()[order.symbol().index()] == acceptance.symbol
+                    && may_be_the_same(firm_of(order.terms()), member)
+            })
+        };
+        let state = &self.accounts[id];
+        let is_unlinked = state.mirrors.is_empty() && state.predecessors[0].is_none();
+        let searches = if state.unmatched <= SUSPECT_FOR {
+            is_unasked || is_reference_known
+        } else {
+            is_reference_known && is_unlinked
+        };
+        let strangers =
+            searches.then(|| self.accounts.of_member(id, member).map(|(other, _)| other));
+        let others = self.accounts.linked(id).chain(strangers.into_iter().flatten());
+        let account = others.filter(|&other| other != id && is_on_venue(other)).find(has_it)?;
+        Some(Original { account, has_inbound: true })
+    }
+
+    /// Whether reports were lost today on any account that may have this member's orders.
+    #[cold]
+    fn has_member_lost(&self, report: &Report, acceptance: &Acceptance) -> bool {
+        let mut accounts =
+            self.accounts.of_member(report.key.account(), firm_of(&acceptance.terms));
+        accounts.any(|(id, _)| self.has_lost_today(id))
+    }
+
     /// Whether an acknowledgement with no inbound order surely had none on its own account.
     fn was_never_sent(&mut self, report: &Report) -> bool {
         let state = &mut self.accounts[report.key.account()];
@@ -194,14 +302,19 @@ impl Identity {
         state.hearing == InboundCoverage::FromStart || state.unasked > IN_FLIGHT_ORDERS
     }
 
-    /// Whether what looks like a replay is too old to repeat any order that was counted. If it
-    /// answers an inbound order, then the exchange's clock is stopped or behind the capture's.
+    /// Whether what looks like a replay is too old to repeat any order of that member's that was
+    /// counted. If it answers an inbound order, then the exchange's clock is stopped, or is behind
+    /// the capture's.
     #[inline]
-    pub(super) fn is_misdated(&self, report: &Report, account: &Account) -> bool {
-        report.arrival == Arrival::Replay
-            && report.stamp.plus(account.protocol.traits().clock_resolution) <= self.first_entry
-            && report.stamp >= self.midnight
-            && Some(report.stamp) > self.last_without_entry
+    pub(super) fn is_misdated(&self, report: &Report, terms: &Terms, account: &Account) -> bool {
+        let is_before_all = || {
+            let latest = report.stamp.plus(account.protocol.traits().clock_resolution);
+            self.accounts.of_member(report.key.account(), firm_of(terms)).all(|(_, state)| {
+                state.today.first_entry.is_none_or(|first| latest <= first)
+                    && Some(report.stamp) > state.today.last_without_entry
+            })
+        };
+        report.arrival == Arrival::Replay && report.stamp >= self.midnight && is_before_all()
     }
 
     /// The inbound order of an acknowledgement, from just before midnight or on another account.
@@ -229,6 +342,7 @@ impl Identity {
             let (sent, accepted) = (orders[at].terms(), &acceptance.terms);
             (sent.codes.side(), sent.shares, sent.price)
                 == (accepted.codes.side(), accepted.shares, accepted.price)
+                && may_be_the_same(firm_of(sent), firm_of(accepted))
         };
         let linked = self.accounts.linked(key.account()).find_map(on);
         linked.or_else(|| self.accounts.suspects(key.account()).filter_map(on).find(is_alike))
@@ -244,7 +358,8 @@ impl Identity {
         orders: &mut Orders<M>,
         cx: &mut Context<'_>,
     ) -> Option<Handle> {
-        self.last_without_entry = self.last_without_entry.max(Some(report.stamp));
+        let last = &mut self.accounts[report.key.account()].today.last_without_entry;
+        *last = (*last).max(Some(report.stamp));
         let unplaced =
             self.accounts.anywhere(report.key).find(|&key| orders.is_unplaced(key, cx.time));
         if let Some(sent) = unplaced {
@@ -252,7 +367,7 @@ impl Identity {
         }
         let is_replay = report.arrival == Arrival::Replay;
         let time = if is_replay { report.stamp } else { cx.time };
-        let is_lost = self.was_sent_during_capture(report, time, cx.time);
+        let is_lost = self.was_sent_during_capture(report, cx.time);
         cx.quality.count(Quality::OrdersWithoutEntry);
         if is_lost {
             let note = format_args!(
@@ -269,15 +384,15 @@ impl Identity {
         orders.synthesise(report.key, source, time, acceptance, replaces, cx)
     }
 
-    /// Whether an order that was acknowledged at `time` was sent while the capture ran.
-    fn was_sent_during_capture(
-        &mut self,
-        report: &Report,
-        time: Timestamp,
-        now: Timestamp,
-    ) -> bool {
-        let began = *self.began.get_or_insert(self.first_entry.min(now));
-        let has_lost = self.accounts[report.key.account()].last_inbound_loss >= Some(self.midnight);
-        time >= began && (has_lost || time.since(began) > IN_FLIGHT_TIME)
+    /// Whether an order whose inbound message is missing was sent while the capture ran.
+    fn was_sent_during_capture(&self, report: &Report, now: Timestamp) -> bool {
+        if report.arrival == Arrival::Replay {
+            return report.stamp >= self.began;
+        }
+        let state = &self.accounts[report.key.account()];
+        let is_of_yesterday = self.began < self.midnight && state.login < self.midnight;
+        let is_late =
+            state.today.first_event.is_some_and(|first| now.since(first) > IN_FLIGHT_TIME);
+        is_of_yesterday || is_late || state.last_inbound_loss >= Some(self.midnight)
     }
 }

@@ -23,11 +23,14 @@ mod reports;
 use std::collections::BTreeSet;
 use std::net::SocketAddr;
 
+use foldhash::HashMap;
+
 use accounts::{Accounts, MAX_MEMBERS_NAMED};
+use acknowledgements::Fingerprint;
 use references::{References, Scope};
 
 use crate::market::SymbolId;
-use crate::model::{Mpid, Quality, Timestamp};
+use crate::model::{Firm, Mpid, Quality, Timestamp, calendar};
 use crate::orders::{Context, IdInUse, Meter, Orders};
 use crate::session::Account;
 use crate::session::event::{AccountId, Arrival, Entry, Outcome, Report, SessionEvent};
@@ -38,15 +41,13 @@ pub(crate) struct Identity {
     pub answered: Option<Timestamp>,
     accounts: Accounts,
     references: References,
-    /// How many days have begun, and when the last did.
-    day: u32,
+    /// The first few acknowledgements on each account that were counted with no inbound order. The
+    /// order may yet show on another account, with an acknowledgement of its own.
+    counted_alone: HashMap<Fingerprint, AccountId>,
+    /// Today's start, and its first order or quote. If the market ran through midnight, `began` is
+    /// that of an earlier day.
     midnight: Timestamp,
-    /// When the capture of order entry began, after the last night. It is worked out when needed.
-    began: Option<Timestamp>,
-    /// The capture time of the day's first inbound order.
-    first_entry: Timestamp,
-    /// The latest stamp on an acknowledgement that was counted without its inbound order.
-    last_without_entry: Option<Timestamp>,
+    began: Timestamp,
     /// When reports were last found missing, on any account.
     last_loss: Option<Timestamp>,
 }
@@ -91,7 +92,8 @@ impl Identity {
             );
         }
         (state.has_entered, state.is_drop_copy, state.last_event) = (true, false, cx.time);
-        self.first_entry = self.first_entry.min(cx.time);
+        state.today.first_entry.get_or_insert(cx.time);
+        state.today.first_event.get_or_insert(cx.time);
         if state.predecessors[0].is_some() && self.is_resent(entry, orders, cx) {
             return cx.quality.count(Quality::RepeatedMessages);
         }
@@ -115,6 +117,7 @@ impl Identity {
         self.accounts.cover(cx.accounts);
         let state = &mut self.accounts[report.key.account()];
         state.last_event = cx.time;
+        state.today.first_event.get_or_insert(cx.time);
         if state.is_drop_copy {
             let is_order = matches!(outcome, Outcome::Accepted(_));
             state.withheld += u64::from(is_order && state.withheld > 0);
@@ -134,16 +137,18 @@ impl Identity {
     }
 
     #[inline]
-    fn scope(&self, report: &Report, account: &Account) -> Scope {
-        let day = self.day.wrapping_sub(u32::from(report.stamp < self.midnight));
-        Scope::new(day, account.venue, account.protocol)
+    fn scope(&self, report: &Report, round: u8, account: &Account) -> Scope {
+        const DAY: u64 = 86_400_000_000_000;
+        let midnight =
+            if report.stamp < self.midnight { report.stamp.day().start() } else { self.midnight };
+        Scope::new((midnight.0 / DAY) as u32, round, account.venue, account.protocol)
     }
 
     /// An order that is being acknowledged was entered a moment ago, and is in cache. Its reference
     /// may not be.
     #[inline(always)]
     pub fn prefetch_acceptance(&self, report: &Report, reference: u64, accounts: &[Account]) {
-        let scope = || self.scope(report, &accounts[report.key.account().index()]);
+        let scope = || self.scope(report, 0, &accounts[report.key.account().index()]);
         self.references.prefetch(scope, reference);
     }
 
@@ -156,21 +161,30 @@ impl Identity {
     pub fn members_at(&mut self, ports: &[SocketAddr], accounts: &[Account]) -> BTreeSet<Mpid> {
         self.accounts.cover(accounts);
         let at_ports = (0..).zip(accounts).filter(|(_, account)| ports.contains(&account.address));
-        let members = at_ports.flat_map(|(id, _)| self.accounts[AccountId(id)].members);
-        Some(BTreeSet::from_iter(members.flatten()))
-            .filter(|it| it.len() <= MAX_MEMBERS_NAMED)
-            .unwrap_or_default()
+        let members =
+            at_ports.flat_map(|(id, _)| self.accounts[AccountId(id)].today.members).flatten();
+        let mpids = members.map(|firm| if let Firm::Mpid(mpid) = firm { Some(mpid) } else { None });
+        let all = BTreeSet::from_iter(mpids);
+        if all.len() > MAX_MEMBERS_NAMED {
+            BTreeSet::new()
+        } else {
+            all.into_iter().flatten().collect()
+        }
     }
 
-    /// Starts the day with its first order or quote. With `is_continuous`, trading ran through
+    /// Starts the day with its first order or quote. With `is_continuous`, the market ran through
     /// midnight.
-    pub fn start_day(&mut self, now: Timestamp, is_continuous: bool, had_orders: bool) {
-        self.began = is_continuous.then(|| self.began.unwrap_or(self.first_entry.min(now)));
-        (self.midnight, self.first_entry) = (now.day().start(), Timestamp::MAX);
-        if had_orders {
-            self.day = self.day.wrapping_add(1);
-            self.references.start_day();
+    pub fn start_day(&mut self, now: Timestamp, is_continuous: bool) {
+        // As with the orders, what is known goes back to the last trading day.
+        if now > self.midnight && calendar::is_trading_day(self.midnight.day()) {
+            self.references.retire_generation();
         }
+        self.midnight = now.day().start();
+        if !is_continuous {
+            self.began = now;
+        }
+        self.accounts.start_day(now);
+        self.counted_alone = HashMap::default();
     }
 }
 

@@ -3,17 +3,12 @@
 //! Session numbers catch most repeats before they get here. These are the rest: replays after a
 //! capture began in mid-session or lost bytes, FIX resends, mirrored hosts and drop copies.
 
-use std::hash::BuildHasher;
-
 use crate::model::{PortProtocol, Timestamp, Venue};
-use crate::session::event::{AccountId, OrderKey};
 use crate::table::{Handle, Key, Table};
 
 /// Words in one generation. Two are kept, so the memory reaches back at least this many orders,
 /// and up to 64 times as many where references are consecutive.
 const GENERATION: usize = 1 << 20;
-
-const RECENT: usize = 1 << 12;
 
 /// Within what a reference is unique.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -21,29 +16,15 @@ pub(super) struct Scope(u64);
 
 impl Scope {
     #[inline]
-    pub fn new(day: u32, venue: Venue, protocol: PortProtocol) -> Self {
+    pub fn new(day: u32, round: u8, venue: Venue, protocol: PortProtocol) -> Self {
         let family = protocol.traits().references as u64;
-        Self(u64::from(day) << 16 | (venue as u64) << 8 | family)
+        Self(u64::from(day) << 24 | u64::from(round) << 16 | (venue as u64) << 8 | family)
     }
 }
 
 impl Key for (Scope, u64) {}
 
-/// An acknowledgement of a moment ago.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Recent {
-    fingerprint: u32,
-    account: u16,
-    /// It was counted without its inbound message.
-    pub unmatched: bool,
-}
-
-impl Recent {
-    pub fn account(self) -> AccountId {
-        AccountId(self.account)
-    }
-}
-
+#[derive(Default)]
 pub(super) struct References {
     /// One bit for each reference, 64 neighbours to a word: this generation, and the one before.
     words: [Table<(Scope, u64), u64, ()>; 2],
@@ -53,37 +34,6 @@ pub(super) struct References {
     latest: [Timestamp; 2],
     /// Acknowledgements stamped up to here may have been forgotten.
     horizon: Option<Timestamp>,
-    /// By id and reference, whatever the account or protocol. It tells whose copy a repeat is.
-    recent: Box<[Recent; RECENT]>,
-}
-
-impl Default for References {
-    fn default() -> Self {
-        Self {
-            words: Default::default(),
-            latest: Default::default(),
-            last: None,
-            horizon: None,
-            recent: Box::new([Recent::default(); RECENT]),
-        }
-    }
-}
-
-/// A digest of an acknowledgement's id and reference, whatever its account or protocol.
-#[derive(Clone, Copy)]
-pub(super) struct Fingerprint {
-    place: usize,
-    check: u32,
-}
-
-impl Fingerprint {
-    /// The hash's key is fixed, so the same ids always push each other out of `References::recent`.
-    #[inline]
-    pub fn of(key: OrderKey, venue: Venue, reference: u64) -> Self {
-        let hasher = foldhash::quality::FixedState::with_seed(venue as u64);
-        let hash = hasher.hash_one((key.on(AccountId(0)), reference));
-        Self { place: hash as usize % RECENT, check: (hash >> 32) as u32 | 1 }
-    }
 }
 
 impl References {
@@ -132,31 +82,16 @@ impl References {
     }
 
     #[cold]
-    fn retire_generation(&mut self) {
+    pub fn retire_generation(&mut self) {
         self.last = None;
         if self.words[1].len() > 0 {
             self.horizon = self.horizon.max(Some(self.latest[1]));
         }
-        self.words[1] = std::mem::take(&mut self.words[0]);
+        // An empty table keeps the memory that was prepared for it.
+        let is_empty = self.words[0].len() == 0;
+        self.words[1] =
+            if is_empty { Table::default() } else { std::mem::take(&mut self.words[0]) };
         self.latest[1] = std::mem::take(&mut self.latest[0]);
-    }
-
-    #[inline]
-    pub fn recent(&self, fingerprint: Fingerprint) -> Option<Recent> {
-        Some(self.recent[fingerprint.place])
-            .filter(|recent| recent.fingerprint == fingerprint.check)
-    }
-
-    #[inline]
-    pub fn insert_recent(&mut self, fingerprint: Fingerprint, account: AccountId, unmatched: bool) {
-        self.recent[fingerprint.place] =
-            Recent { fingerprint: fingerprint.check, account: account.0, unmatched };
-    }
-
-    /// Ids and references start afresh each day.
-    pub fn start_day(&mut self) {
-        self.retire_generation();
-        self.recent.fill(Recent::default());
     }
 }
 
@@ -167,7 +102,7 @@ mod tests {
     #[test]
     fn a_reference_is_known_only_in_its_own_scope() {
         let mut repeats = References::default();
-        repeats.insert(Scope::new(1, Venue::Bx, PortProtocol::Ouch42), 65, Timestamp(1));
+        repeats.insert(Scope::new(1, 0, Venue::Bx, PortProtocol::Ouch42), 65, Timestamp(1));
         for (day, venue, protocol, reference, known) in [
             (1, Venue::Bx, PortProtocol::Ouch42, 65, true),
             (1, Venue::Bx, PortProtocol::Ouch50, 65, true),
@@ -177,14 +112,14 @@ mod tests {
             (1, Venue::Psx, PortProtocol::Ouch42, 65, false),
             (2, Venue::Bx, PortProtocol::Ouch42, 65, false),
         ] {
-            assert_eq!(repeats.contains(Scope::new(day, venue, protocol), reference), known);
+            assert_eq!(repeats.contains(Scope::new(day, 0, venue, protocol), reference), known);
         }
     }
 
     #[test]
     fn references_far_apart_are_kept_apart_and_none_is_forgotten_at_first() {
         let (mut repeats, scope) =
-            (References::default(), Scope::new(0, Venue::Bx, PortProtocol::Fix));
+            (References::default(), Scope::new(0, 0, Venue::Bx, PortProtocol::Fix));
         for reference in [1, 66, 67, 3] {
             repeats.insert(scope, reference, Timestamp(0));
         }
@@ -198,7 +133,7 @@ mod tests {
     #[test]
     fn what_is_forgotten_is_known_to_be() {
         let (mut repeats, scope) =
-            (References::default(), Scope::new(0, Venue::Bx, PortProtocol::Fix));
+            (References::default(), Scope::new(0, 0, Venue::Bx, PortProtocol::Fix));
         repeats.insert(scope, 1, Timestamp(10));
         repeats.retire_generation();
         repeats.insert(scope, 2, Timestamp(20));

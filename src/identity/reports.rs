@@ -19,8 +19,12 @@ impl Reports {
         Self { reference, stamp, has_resize: false, repricing: None, is_misdated }
     }
 
+    pub(super) fn is_of(&self, reference: u64) -> bool {
+        self.reference == Some(reference as u16)
+    }
+
     pub(super) fn may_be_of(&self, reference: u64) -> bool {
-        self.reference.is_none_or(|low| low == reference as u16)
+        self.reference.is_none() || self.is_of(reference)
     }
 
     /// Whether a report that looks like a replay only shares the order's wrong clock.
@@ -71,7 +75,7 @@ impl Identity {
         }
         reports.restamp(report.stamp);
         reports.has_resize = true;
-        orders.resize(order, size);
+        orders.resize(order, size, cx.time);
     }
 
     /// A FIX cancel, whose order may be known under either of two ids.
@@ -87,7 +91,7 @@ impl Identity {
             if let Some(order) =
                 self.find_accepted(key, orders, cx).filter(|&it| orders[it].is_open())
             {
-                return orders.cancel(order);
+                return orders.cancel(order, cx.time);
             }
         }
     }
@@ -184,7 +188,11 @@ impl Identity {
             chain: 0,
             silent: true,
         };
-        let reports = Reports::first(None, report.stamp, self.is_misdated(report, account));
+        let reports = Reports::first(
+            None,
+            report.stamp,
+            self.is_misdated(report, orders[order].terms(), account),
+        );
         let acknowledged = Acknowledged {
             order,
             replaces: None,

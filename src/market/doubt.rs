@@ -69,7 +69,9 @@ impl Market {
 
     /// Remembers which symbols had orders and no mention, since those orders live into the next day.
     pub fn close_unmentioned(&mut self, symbols: impl IntoIterator<Item = SymbolId>) {
-        self.unmentioned = symbols.into_iter().collect();
+        if self.silences.has_measured_today() {
+            self.unmentioned = symbols.into_iter().collect();
+        }
     }
 
     #[inline(never)]

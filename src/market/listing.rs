@@ -31,6 +31,7 @@ pub(super) struct Listing {
     pub basis: Basis,
     /// A message that moves no price has named it today.
     pub was_named: bool,
+    pub idle_days: u8,
     /// The SIP's if there is one.
     first: Option<Source>,
     #[expect(clippy::box_collection, reason = "a thin pointer keeps the listing in one line")]
@@ -43,6 +44,7 @@ impl Default for Listing {
             best: Bbo::default(),
             basis: Basis::NoQuotes,
             was_named: false,
+            idle_days: 0,
             first: None,
             others: None,
         }

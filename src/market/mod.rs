@@ -26,16 +26,19 @@ use listing::Listing;
 pub(crate) use silence::{Certainty, Exposure, Reliance, Silence, Silences};
 
 use crate::model::{Basis, Day, Price, Quality, Symbol, Timestamp};
+use crate::reuse;
 use crate::session::QualityCounters;
 use crate::session::event::{FeedId, Side};
 
 /// About ten times the listed US equities.
 pub(crate) const MAX_SYMBOLS: usize = 1 << 17;
 
+/// A symbol is forgotten after so many days without a mention. That is longer than orders are kept.
+const IDLE_DAYS: u8 = 10;
 /// A feed that was silent for longer than this when the day turned starts the day with no prices.
 const OVERNIGHT: Duration = Duration::from_secs(600);
 
-/// A symbol's number, in order of first sight.
+/// A symbol's number. It is used again once the symbol is forgotten.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct SymbolId(pub u32);
 
@@ -129,6 +132,9 @@ impl Feed {
 pub(crate) struct Market {
     ids: HashMap<Symbol, SymbolId>,
     symbols: Vec<Symbol>,
+    /// The ids of forgotten symbols, and those given out since the last `take_new_symbols`.
+    free: Vec<SymbolId>,
+    new: Vec<SymbolId>,
     listings: Vec<Listing>,
     feeds: Vec<Feed>,
     /// Whether any feed has ever missed a message. Until then no lookup need ask which.
@@ -160,21 +166,41 @@ impl Market {
         symbol: Symbol,
         quality: &mut QualityCounters,
     ) -> Option<SymbolId> {
-        let has_room = self.symbols.len() < MAX_SYMBOLS / 2;
+        let has_room = self.ids.len() < MAX_SYMBOLS / 2;
         self.ids.get(&symbol).copied().or_else(|| has_room.then(|| self.list(symbol, quality))?)
     }
 
     #[cold]
     fn list(&mut self, symbol: Symbol, quality: &mut QualityCounters) -> Option<SymbolId> {
-        if self.symbols.len() == MAX_SYMBOLS {
+        if self.ids.len() == MAX_SYMBOLS {
             quality.count(Quality::OverSymbolLimit);
             return None;
         }
-        let id = SymbolId(self.symbols.len() as u32);
+        let id = self.free.pop().unwrap_or(SymbolId(self.symbols.len() as u32));
         self.ids.insert(symbol, id);
-        self.symbols.push(symbol);
-        self.listings.push(Listing::default());
+        self.new.push(id);
+        reuse::set(&mut self.symbols, id.index(), symbol);
+        reuse::set(&mut self.listings, id.index(), Listing::default());
         Some(id)
+    }
+
+    pub fn take_new_symbols(&mut self) -> impl Iterator<Item = (SymbolId, Symbol)> {
+        self.new.drain(..).map(|id| (id, self.symbols[id.index()]))
+    }
+
+    /// Ages by a day each symbol that no feed and no order has named today, but those `kept`.
+    /// Returns whether any is forgotten.
+    pub fn forget_idle(&mut self, kept: &HashSet<SymbolId>) -> bool {
+        let before = self.free.len();
+        for (id, listing) in (0..).map(SymbolId).zip(&mut self.listings) {
+            let is_in_use = listing.is_mentioned() || kept.contains(&id);
+            listing.idle_days = if is_in_use { 0 } else { listing.idle_days.saturating_add(1) };
+            if listing.idle_days == IDLE_DAYS {
+                self.ids.remove(&self.symbols[id.index()]);
+                self.free.push(id);
+            }
+        }
+        self.free.len() > before
     }
 
     #[inline]
@@ -206,6 +232,7 @@ impl Market {
     /// The NBBO for an order that is measured now.
     #[inline(always)]
     pub fn measure(&mut self, symbol: SymbolId, time: Timestamp) -> Nbbo {
+        self.listings[symbol.index()].idle_days = 0;
         let nbbo = self.nbbo(symbol);
         let reliance = match (nbbo.basis, nbbo.feed) {
             (Basis::Sip, Some(feed)) => Reliance::Sip(feed),
@@ -288,8 +315,9 @@ impl Market {
         }
     }
 
-    /// Feeds that ran through midnight keep their prices. The others start empty.
-    pub fn start_day(&mut self, day: Day, now: Timestamp) {
+    /// Feeds that ran through midnight keep their prices. The others start empty. Returns whether any
+    /// ran through.
+    pub fn start_day(&mut self, day: Day, now: Timestamp) -> bool {
         self.silences.start_day(day, now);
         (self.has_unread_feed, self.has_warned_of_books) = (false, false);
         let is_running = |feed: &Feed| now.apart_from(feed.last_message) <= OVERNIGHT;
@@ -300,5 +328,6 @@ impl Market {
         for listing in &mut self.listings {
             listing.start_day(|feed| running[feed.index()]);
         }
+        running.contains(&true)
     }
 }

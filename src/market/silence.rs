@@ -204,6 +204,10 @@ impl Silences {
         }
     }
 
+    pub(super) fn has_measured_today(&self) -> bool {
+        self.measured.count > self.before_today
+    }
+
     pub(super) fn info(&self, feed: FeedId) -> &FeedInfo {
         &self.watches[feed.index()].info
     }
@@ -322,7 +326,7 @@ impl Silences {
 
     /// A feed that ran through midnight goes on. Of the others, only those listed are expected.
     pub(super) fn start_day(&mut self, day: Day, now: Timestamp) {
-        if self.measured.count > self.before_today {
+        if self.has_measured_today() {
             self.before_yesterday = std::mem::replace(&mut self.before_today, self.measured.count);
         }
         (self.day, self.measured.first) = (day, None);

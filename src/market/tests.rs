@@ -67,7 +67,7 @@ fn after(script: &[Step]) -> (u64, u64, Basis, bool) {
                 market.take_status(FeedId(feed), FeedStatus::NewSession, now, quality)
             }
             Silence => now = now.plus(Duration::from_secs(3600)),
-            Midnight => market.start_day(now.day(), now),
+            Midnight => _ = market.start_day(now.day(), now),
         }
     }
     let Nbbo { prices, basis, uncertain, .. } = market.nbbo(id);

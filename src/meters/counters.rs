@@ -8,17 +8,21 @@ use crate::market::{MAX_SYMBOLS, SymbolId};
 use crate::model::{
     Basis, Column, Day, Firm, Hours, Mpid, Quality, SheetKey, Timestamp, Venue, calendar,
 };
+use crate::reuse::set;
 use crate::session::QualityCounters;
 
 /// MPIDs in one day. A few hundred trade on Nasdaq.
 pub(crate) const MAX_MPIDS: usize = 1 << 14;
 
+/// A sheet is forgotten after so many days in which no order of its was heard of. That is longer
+/// than orders are kept.
+const IDLE_DAYS: u8 = 10;
 /// Slots in the cache of sheets.
 const RECENT: usize = 1 << 12;
 
 const HALF_HOUR: u64 = 1_800_000_000_000;
 
-/// A sheet's number, in order of first use.
+/// A sheet's number. It is used again once the sheet is forgotten.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct SheetId(pub u32);
 
@@ -94,12 +98,13 @@ struct Sheet {
     /// One bit for each `Basis` that was reported.
     bases: u8,
     closed_day: bool,
+    idle_days: u8,
 }
 
 pub(crate) struct Counters {
     /// These wait to be handed on.
     pub increments: Vec<Increment>,
-    pub new_sheets: Vec<SheetKey>,
+    pub new_sheets: Vec<(SheetId, SheetKey)>,
     pub new_bases: Vec<(Day, Venue, Basis)>,
 
     /// That of the last order.
@@ -109,6 +114,7 @@ pub(crate) struct Counters {
     ids: HashMap<SheetKey, SheetId>,
     mpids: HashSet<Mpid>,
     sheets: Vec<Sheet>,
+    free: Vec<SheetId>,
 }
 
 impl Default for Counters {
@@ -123,6 +129,7 @@ impl Default for Counters {
             ids: HashMap::default(),
             mpids: HashSet::default(),
             sheets: Vec::new(),
+            free: Vec::new(),
         }
     }
 }
@@ -186,9 +193,11 @@ impl Counters {
         }
         let id = *self.ids.entry(key).or_insert_with(|| {
             let closed_day = !calendar::is_trading_day(key.day);
-            self.sheets.push(Sheet { key, bases: 0, closed_day });
-            self.new_sheets.push(key);
-            SheetId(self.sheets.len() as u32 - 1)
+            let sheet = Sheet { key, bases: 0, closed_day, idle_days: 0 };
+            let id = self.free.pop().unwrap_or(SheetId(self.sheets.len() as u32));
+            set(&mut self.sheets, id.0 as usize, sheet);
+            self.new_sheets.push((id, key));
+            id
         });
         let sheet = &mut self.sheets[id.0 as usize];
         if sheet.bases & 1 << basis as u8 == 0 {
@@ -207,6 +216,25 @@ impl Counters {
     pub(super) fn add(&mut self, sheet: SheetId, symbol: SymbolId, column: Column, amount: i32) {
         let delta = Delta { counter: CounterId::new(symbol, column), amount };
         self.increments.push(Increment { sheet, delta });
+    }
+
+    /// Notes that an order of an earlier day may still add to that sheet.
+    pub(super) fn keep(&mut self, sheet: SheetId) {
+        self.sheets[sheet.0 as usize].idle_days = 0;
+    }
+
+    /// Ages every sheet by a day. Returns whether any is forgotten.
+    pub fn forget_idle(&mut self) -> bool {
+        let before = self.free.len();
+        for (id, sheet) in (0..).zip(&mut self.sheets) {
+            sheet.idle_days = sheet.idle_days.saturating_add(1);
+            self.free.extend((sheet.idle_days == IDLE_DAYS).then_some(SheetId(id)));
+        }
+        self.free.len() > before
+    }
+
+    pub fn sheets_held(&self) -> usize {
+        self.sheets.len()
     }
 
     pub(super) fn start_day(&mut self) {

@@ -10,4 +10,4 @@ pub(crate) mod summary;
 
 #[cfg(test)]
 pub(crate) use counters::MAX_MPIDS;
-pub(crate) use counters::{CounterId, Counters, Delta, Increment};
+pub(crate) use counters::{CounterId, Counters, Delta, Increment, SheetId};

@@ -35,11 +35,11 @@ impl<M: Meter> Orders<M> {
     ) -> Option<Opened> {
         let &Acknowledged { order: handle, acceptance, reports, .. } = acknowledged;
         if let Some(old) = acknowledged.replaces
-            && self.succeed(old, handle, acceptance.open) == Succession::SameOrder
+            && self.succeed(old, handle, acceptance.open, cx.time) == Succession::SameOrder
         {
             return None;
         }
-        let (&key, order) = self.store.today.get(handle);
+        let (&key, order) = self.store.today().get(handle);
         let State::Sent(sent) = &order.state else { unreachable!("it was found unanswered") };
         let terms = accepted_terms(&order.terms, acknowledged);
         let Some(side) = terms.codes.side() else {
@@ -69,24 +69,24 @@ impl<M: Meter> Orders<M> {
         let metered =
             acknowledged.counts.then(|| self.meter.accepted(&accepted, &sent.metered, cx));
 
-        let order = &mut self.store.today[handle];
+        let order = &mut self.store.today_mut()[handle];
         order.terms = Terms { price: limit, shares: order.terms.or(&terms).shares, ..terms };
         order.is_carried = false;
         order.state = State::Accepted(Open { shares: acceptance.open, reports, metered });
         self.store.answered();
-        if self.store.today.len() > MAX_ORDERS {
+        if self.store.today().len() > MAX_ORDERS {
             self.tell(handle, Change::Forgotten);
             self.store.remove(handle);
             cx.quality.count(Quality::OverOrderLimit);
         } else if acceptance.open == 0 {
-            self.store.close(handle);
+            self.store.close(handle, cx.time);
         }
         Some(Opened { firm, entered })
     }
 
     /// Has a FIX replace that was sent before the order that it names was known judged again.
     pub fn mark_as_reduction(&mut self, replace: Handle) {
-        if let State::Sent(sent) = &mut self.store.today[replace].state {
+        if let State::Sent(sent) = &mut self.store.today_mut()[replace].state {
             sent.only_reduces |= sent.replaces.is_none();
         }
     }
@@ -99,23 +99,24 @@ impl<M: Meter> Orders<M> {
     /// Ends an order that was replaced, or lets it go on under the id of a replace that only lowered
     /// its size to `shares`.
     #[inline(never)]
-    fn succeed(&mut self, old: Handle, replace: Handle, shares: u32) -> Succession {
-        let (&key, &new) = self.store.today.get(replace);
+    fn succeed(&mut self, old: Handle, replace: Handle, shares: u32, now: Timestamp) -> Succession {
+        let (&key, &new) = self.store.today().get(replace);
         let only_reduces = matches!(new.state, State::Sent(sent) if sent.only_reduces);
-        let Some(&mut Open { shares: from, .. }) = self.store.today[old].open_mut() else {
+        let Some(&mut Open { shares: from, .. }) = self.store.today_mut()[old].open_mut() else {
             return Succession::NewOrder;
         };
         if !only_reduces {
-            self.set_shares(old, 0, Change::Replaced { shares: from });
+            self.set_shares(old, 0, Change::Replaced { shares: from }, now);
             return Succession::NewOrder;
         }
         self.store.remove(replace);
-        self.store.today.rekey(old, key);
-        let order = &mut self.store.today[old];
+        self.store.today_mut().rekey(old, key);
+        let order = &mut self.store.today_mut()[old];
+        order.round = new.round;
         (order.terms.shares, order.successor) = (new.terms.shares, new.successor);
         let to = if from == 0 { 0 } else { shares };
         self.tell(old, Change::Renamed { key, from, to });
-        self.leave(old, to);
+        self.leave(old, to, now);
         Succession::SameOrder
     }
 }

@@ -22,7 +22,7 @@ impl<M: Meter> Orders<M> {
         symbol: Option<SymbolId>,
         cx: &mut Context<'_>,
     ) -> Result<(), IdInUse> {
-        let old = replaces.map(|old| &self.store.today[old]);
+        let old = replaces.map(|old| &self.store.today()[old]);
         let symbol = match old {
             Some(old) => Some(old.symbol),
             None if entry.symbol == Symbol::BLANK => None,
@@ -45,34 +45,45 @@ impl<M: Meter> Orders<M> {
             let can_reduce = cx.account(entry.key).protocol.traits().reduces_by_replace;
             (terms, extras, can_reduce && old.is_only_reduced(&terms, extras, entry.trade_now))
         });
-        let key = self.store.today.hashed(entry.key);
-        let used = self.store.today.find_hashed(key);
-        if used.is_some_and(|used| !self.is_id_free(used, &terms)) {
+        let key = self.store.today().hashed(entry.key);
+        let used = self.store.today().find_hashed(key);
+        if used.is_some_and(|used| !self.is_id_free(used, symbol, &terms)) {
             return Err(IdInUse);
         }
         let handle = if used.is_none() && self.store.is_full() {
             cx.quality.count(Quality::OverOrderLimit);
             None
         } else {
-            let metered = self.meter.entered(&entered, cx);
+            let (metered, round) =
+                (self.meter.entered(&entered, cx), self.round(entry.key.account()));
             let state = State::Sent(Sent { time: cx.time, replaces, only_reduces, metered });
-            let order = Order { terms, symbol, extras, is_carried: false, successor: None, state };
+            let order =
+                Order { terms, symbol, extras, is_carried: false, round, successor: None, state };
             Some(match used {
                 Some(used) => self.overwrite(used, order),
                 None => self.store.insert(key, order),
             })
         };
         if let Some(old) = replaces {
-            self.store.today[old].successor = handle;
+            self.store.today_mut()[old].successor = handle;
         }
         Ok(())
     }
 
-    /// An id is free again on a new day, and after a replace that the exchange ignored.
-    fn is_id_free(&self, used: Handle, terms: &Terms) -> bool {
-        let order = &self.store.today[used];
-        let is_replace = matches!(&order.state, State::Sent(sent) if sent.replaces.is_some());
-        order.is_carried || (is_replace && order.terms != *terms)
+    /// An id is free again on a new day or round. It is also free for a different order, once its
+    /// own has closed or was a replace that the exchange ignored.
+    fn is_id_free(&self, used: Handle, symbol: SymbolId, terms: &Terms) -> bool {
+        let order = &self[used];
+        let essence = |terms: &Terms| (terms.codes.side(), terms.price);
+        self.is_stale(used)
+            || match &order.state {
+                State::Sent(sent) => sent.replaces.is_some() && order.terms != *terms,
+                State::Accepted(open) => {
+                    open.shares == 0
+                        && (order.symbol, essence(&order.terms)) != (symbol, essence(terms))
+                }
+                State::Gone => unreachable!("a removed record has no key"),
+            }
     }
 
     #[cold]
@@ -137,7 +148,8 @@ impl<M: Meter> Orders<M> {
         cx: &Context<'_>,
     ) -> Handle {
         let Waiting { key, time, terms, metered } = order;
-        let old = old.map(|old| &self.store.today[old]);
+        let round = self.round(key.account());
+        let old = old.map(|old| &self.store.today()[old]);
         let can_reduce = cx.account(key).protocol.traits().reduces_by_replace;
         let only_reduces = can_reduce && old.is_some_and(|old| old.would_only_shrink_to(&terms));
         let order = Order {
@@ -145,11 +157,12 @@ impl<M: Meter> Orders<M> {
             symbol,
             extras: old.map_or(Entry::UNSEEN_EXTRAS, |old| old.extras),
             is_carried: false,
+            round,
             successor: None,
             state: State::Sent(Sent { time, replaces: None, only_reduces, metered }),
         };
-        let key = self.store.today.hashed(key);
-        match self.store.today.find_hashed(key) {
+        let key = self.store.today().hashed(key);
+        match self.store.today().find_hashed(key) {
             Some(used) => self.overwrite(used, order),
             None => self.store.insert(key, order),
         }

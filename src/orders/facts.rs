@@ -93,10 +93,8 @@ pub(crate) enum Change {
         from: u32,
         to: u32,
     },
-    /// It is heard of on a later day. With `again`, that is not the first such day.
-    CarriedOver {
-        again: bool,
-    },
+    /// It is heard of on a later day.
+    CarriedOver,
     /// The tap will hear no more of it: its id was used again, or there is no room to keep it.
     Forgotten,
 }

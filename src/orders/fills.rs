@@ -1,8 +1,9 @@
-//! The fills of today and the day before, kept so that a repeat is known and a break can undo one.
+//! The fills of today and the days before, kept so that a repeat is known and a break can undo one.
 
 use std::hash::BuildHasher;
-use std::ops::{Index, IndexMut};
 
+use super::Days;
+use crate::model::Day;
 use crate::session::event::{AccountId, OrderKey};
 use crate::table::{self, Handle, Table};
 
@@ -24,14 +25,16 @@ struct Key {
     trade: u64,
     order: u32,
     account: AccountId,
+    /// See `Orders::round`.
+    round: u8,
 }
 
 impl table::Key for Key {}
 
 impl Key {
     #[inline]
-    fn first(key: OrderKey, trade: u64) -> Self {
-        Self { trade, order: 0, account: key.account() }
+    fn first(key: OrderKey, trade: u64, round: u8) -> Self {
+        Self { trade, order: 0, account: key.account(), round }
     }
 }
 
@@ -46,81 +49,89 @@ pub(super) struct FillId {
     at: Handle,
 }
 
-pub(super) struct Fills<F> {
-    /// The newest first.
-    days: [Table<Key, Trade<F>>; 2],
+struct DayOfFills<F> {
+    trades: Table<Key, Trade<F>>,
+    /// The latest round of any account.
+    last_round: u8,
 }
 
-impl<F: Copy> Default for Fills<F> {
+impl<F> Default for DayOfFills<F> {
     fn default() -> Self {
-        Self { days: Default::default() }
+        Self { trades: Table::default(), last_round: 0 }
+    }
+}
+
+impl<F: Copy> DayOfFills<F> {
+    #[inline]
+    fn find(&self, key: OrderKey, first: Key) -> Option<Handle> {
+        let (at, order) = (self.trades.find(&first)?, fingerprint(key));
+        if self.trades[at].order == order {
+            Some(at)
+        } else {
+            self.trades.find(&Key { order, ..first })
+        }
+    }
+}
+
+pub(super) struct Fills<F>(Days<DayOfFills<F>>);
+
+impl<F> Default for Fills<F> {
+    fn default() -> Self {
+        Self(Days::default())
     }
 }
 
 impl<F: Copy> Fills<F> {
     #[inline(always)]
     pub fn prefetch(&self, key: OrderKey, trade: u64) {
-        self.days[0].prefetch(&Key::first(key, trade));
+        self.0.today.trades.prefetch(&Key::first(key, trade, 0));
     }
 
+    /// Whether the order has a fill with that number, in that round of today.
     #[inline]
-    fn find_on(&self, day: usize, key: OrderKey, trade: u64) -> Option<FillId> {
-        let (trades, first) = (&self.days[day], Key::first(key, trade));
-        let (at, order) = (trades.find(&first)?, fingerprint(key));
-        let at =
-            if trades[at].order == order { at } else { trades.find(&Key { order, ..first })? };
-        Some(FillId { day, at })
+    pub fn is_of_round(&self, key: OrderKey, trade: u64, round: u8) -> bool {
+        self.0.today.find(key, Key::first(key, trade, round)).is_some()
     }
 
-    /// That order's fill with that number.
+    /// That order's latest fill with that number.
     pub fn find(&self, key: OrderKey, trade: u64) -> Option<FillId> {
-        (0..self.days.len()).find_map(|day| self.find_on(day, key, trade))
+        self.latest(|day, round| day.find(key, Key::first(key, trade, round)))
     }
 
-    /// The first fill with that number on that order's account.
+    /// The latest first fill with that number on that order's account.
     pub fn find_under_any_id(&self, key: OrderKey, trade: u64) -> Option<FillId> {
-        let on =
-            |day: usize| Some(FillId { day, at: self.days[day].find(&Key::first(key, trade))? });
-        (0..self.days.len()).find_map(on)
+        self.latest(|day, round| day.trades.find(&Key::first(key, trade, round)))
     }
 
-    #[inline]
-    pub fn contains(&self, key: OrderKey, trade: u64, is_of_earlier_day: bool) -> bool {
-        let found =
-            if is_of_earlier_day { self.find(key, trade) } else { self.find_on(0, key, trade) };
-        found.is_some()
+    fn latest(&self, find: impl Fn(&DayOfFills<F>, u8) -> Option<Handle>) -> Option<FillId> {
+        self.0.all().enumerate().find_map(|(day, fills)| {
+            let at = (0..=fills.last_round).rev().find_map(|round| find(fills, round))?;
+            Some(FillId { day, at })
+        })
+    }
+
+    pub fn get_mut(&mut self, id: FillId) -> &mut Trade<F> {
+        &mut self.0.all_mut().nth(id.day).expect("it was just found").trades[id.at]
     }
 
     pub fn prepare(&mut self, fills: usize) -> bool {
-        self.days[0].prepare(fills)
+        self.0.today.trades.prepare(fills)
     }
 
     pub fn is_full(&self) -> bool {
-        self.days[0].len() == MAX_FILLS
+        self.0.today.trades.len() == MAX_FILLS
     }
 
-    /// Records a fill that `contains` denies.
-    pub fn insert(&mut self, key: OrderKey, trade: u64, metered: Option<F>) {
-        let (trades, order, first) = (&mut self.days[0], fingerprint(key), Key::first(key, trade));
+    /// Records a fill that `is_of_round` denies.
+    pub fn insert(&mut self, key: OrderKey, trade: u64, round: u8, metered: Option<F>) {
+        let DayOfFills { trades, last_round } = &mut self.0.today;
+        let (order, first) = (fingerprint(key), Key::first(key, trade, round));
         let free = if trades.find(&first).is_none() { first } else { Key { order, ..first } };
         trades.insert(free, Trade { metered, is_broken: false, order });
+        *last_round = round.max(*last_round);
     }
 
-    pub fn start_day(&mut self) {
-        self.days[1] = std::mem::take(&mut self.days[0]);
-    }
-}
-
-impl<F: Copy> Index<FillId> for Fills<F> {
-    type Output = Trade<F>;
-
-    fn index(&self, id: FillId) -> &Trade<F> {
-        &self.days[id.day][id.at]
-    }
-}
-
-impl<F: Copy> IndexMut<FillId> for Fills<F> {
-    fn index_mut(&mut self, id: FillId) -> &mut Trade<F> {
-        &mut self.days[id.day][id.at]
+    pub fn start_day(&mut self, day: Day) {
+        self.0.turn_to(day, self.0.today.trades.len() == 0, DayOfFills::default);
     }
 }

@@ -17,47 +17,53 @@ pub(crate) enum Break {
 impl<M: Meter> Orders<M> {
     #[inline]
     fn shares(&mut self, order: Handle) -> &mut u32 {
-        &mut self.store.today[order].open_mut().expect("the order was accepted").shares
+        &mut self.store.today_mut()[order].open_mut().expect("the order was accepted").shares
     }
 
     /// Gives an order so many open shares. One that has none is closed for good.
     #[inline]
-    pub(super) fn leave(&mut self, order: Handle, shares: u32) {
+    pub(super) fn leave(&mut self, order: Handle, shares: u32, now: Timestamp) {
         let open = self.shares(order);
         if *open > 0 {
             *open = shares;
             if shares == 0 {
-                self.store.close(order);
+                self.store.close(order, now);
             }
         }
     }
 
     #[inline]
-    pub(super) fn set_shares(&mut self, order: Handle, shares: u32, change: Change) {
+    pub(super) fn set_shares(
+        &mut self,
+        order: Handle,
+        shares: u32,
+        change: Change,
+        now: Timestamp,
+    ) {
         if *self.shares(order) > 0 {
             self.tell(order, change);
-            self.leave(order, shares);
+            self.leave(order, shares, now);
         }
     }
 
     #[inline]
-    pub fn resize(&mut self, order: Handle, size: Size) {
+    pub fn resize(&mut self, order: Handle, size: Size, now: Timestamp) {
         let from = *self.shares(order);
         let to = match size {
             Size::Less(shares) => from.saturating_sub(shares),
             Size::Open(shares) => shares,
         };
         // A later FIX replace is a reduction only if it is below what is left.
-        let sent = &mut self.store.today[order].terms.shares;
+        let sent = &mut self.store.today_mut()[order].terms.shares;
         *sent = sent.saturating_sub(from.saturating_sub(to));
         let change =
             if to == 0 { Change::Cancelled { shares: from } } else { Change::Resized { from, to } };
-        self.set_shares(order, to, change);
+        self.set_shares(order, to, change, now);
     }
 
-    pub fn cancel(&mut self, order: Handle) {
+    pub fn cancel(&mut self, order: Handle, now: Timestamp) {
         let shares = *self.shares(order);
-        self.set_shares(order, 0, Change::Cancelled { shares });
+        self.set_shares(order, 0, Change::Cancelled { shares }, now);
     }
 
     /// `price` is zero where the report gives none.
@@ -85,7 +91,11 @@ impl<M: Meter> Orders<M> {
     /// earlier day's are looked at only for a fill that `is_of_earlier_day`.
     #[inline]
     pub fn has_fill(&self, key: OrderKey, trade: u64, is_of_earlier_day: bool) -> bool {
-        self.fills.contains(key, trade, is_of_earlier_day)
+        if is_of_earlier_day {
+            self.fills.find(key, trade).is_some()
+        } else {
+            self.fills.is_of_round(key, trade, self.round(key.account()))
+        }
     }
 
     #[inline]
@@ -98,8 +108,9 @@ impl<M: Meter> Orders<M> {
         }
         let left = fill.open.unwrap_or(self.shares(order).saturating_sub(fill.shares));
         let metered = self.store.metered(order).map(|(_, it)| self.meter.filled(it, fill, left));
-        self.fills.insert(self.key(order), fill.trade, metered);
-        self.leave(order, left);
+        let key = self.key(order);
+        self.fills.insert(key, fill.trade, self.round(key.account()), metered);
+        self.leave(order, left, cx.time);
     }
 
     /// Breaks the fill with that match number, on the first of `keys` that has one.
@@ -114,7 +125,7 @@ impl<M: Meter> Orders<M> {
         let own = keys.clone().find_map(|key| self.fills.find(key, trade));
         let at =
             own.or_else(|| keys.clone().find_map(|key| self.fills.find_under_any_id(key, trade)))?;
-        let Trade { metered, is_broken, .. } = &mut self.fills[at];
+        let Trade { metered, is_broken, .. } = self.fills.get_mut(at);
         if std::mem::replace(is_broken, true) {
             return Some(Break::BrokenAlready);
         }

@@ -6,6 +6,7 @@
 //! [`Meter`] to say.
 
 mod acceptance;
+mod days;
 mod entry;
 mod facts;
 mod fills;
@@ -17,6 +18,7 @@ mod unplaced;
 use std::ops::Index;
 
 pub(crate) use acceptance::{Acknowledged, Opened};
+pub(crate) use days::Days;
 pub(crate) use entry::IdInUse;
 pub(crate) use facts::{Accepted, Change, Entered, Meter, Repriced, Source};
 use fills::Fills;
@@ -31,8 +33,8 @@ pub(crate) use unplaced::ANSWER_TIMEOUT;
 use unplaced::Unplaced;
 
 use crate::market::Market;
-use crate::model::{Quality, Timestamp};
-use crate::session::event::{OrderKey, Outcome};
+use crate::model::{Day, Quality, Timestamp};
+use crate::session::event::{AccountId, OrderKey, Outcome};
 use crate::session::{Account, QualityCounters};
 use crate::table::Handle;
 
@@ -56,6 +58,8 @@ pub(crate) struct Orders<M: Meter> {
     store: Store<M>,
     unplaced: Unplaced<M::Entry>,
     fills: Fills<M::Fill>,
+    /// By account, how often its ids have started afresh today. Empty until any have.
+    rounds: Vec<u8>,
 }
 
 impl<M: Meter> Index<Handle> for Orders<M> {
@@ -63,7 +67,7 @@ impl<M: Meter> Index<Handle> for Orders<M> {
 
     #[inline]
     fn index(&self, order: Handle) -> &Record<M> {
-        &self.store.today[order]
+        &self.store.today()[order]
     }
 }
 
@@ -74,18 +78,19 @@ impl<M: Meter> Orders<M> {
             store: Store::default(),
             unplaced: Unplaced::default(),
             fills: Fills::default(),
+            rounds: Vec::new(),
         }
     }
 
     /// Today's order with that key.
     #[inline(always)]
     pub fn find(&self, key: OrderKey) -> Option<Handle> {
-        self.store.today.find(&key)
+        self.store.today().find(&key)
     }
 
     #[inline]
     pub fn key(&self, order: Handle) -> OrderKey {
-        self.store.today.key(order)
+        self.store.today().key(order)
     }
 
     /// An earlier day's order with that key, if it is `wanted`. It becomes one of today's.
@@ -94,15 +99,14 @@ impl<M: Meter> Orders<M> {
         key: OrderKey,
         wanted: impl Fn(&Record<M>) -> bool,
     ) -> Option<Handle> {
-        let (old, _) = self.store.find_earlier(key).filter(|(_, order)| wanted(order))?;
-        let (order, again) = self.store.carry_over(old);
-        self.tell(order, Change::CarriedOver { again });
+        let order = self.store.carry_over(key, wanted)?;
+        self.tell(order, Change::CarriedOver);
         Some(order)
     }
 
     #[inline]
     pub fn reports_mut(&mut self, order: Handle) -> Option<&mut Reports> {
-        Some(&mut self.store.today[order].open_mut()?.reports)
+        Some(&mut self.store.today_mut()[order].open_mut()?.reports)
     }
 
     #[inline]
@@ -120,12 +124,12 @@ impl<M: Meter> Orders<M> {
 
     #[inline(always)]
     pub fn prefetch_key(&self, key: OrderKey) {
-        self.store.today.prefetch(&key);
+        self.store.today().prefetch(&key);
     }
 
     #[inline(always)]
     pub fn prefetch_record(&self, key: OrderKey, outcome: &Outcome) {
-        self.store.today.prefetch_record(&key);
+        self.store.today().prefetch_record(&key);
         if let Outcome::Filled(fill) = outcome {
             self.fills.prefetch(key, fill.trade);
         }
@@ -134,7 +138,7 @@ impl<M: Meter> Orders<M> {
     /// Takes a step towards having memory for so many more orders and fills. Returns whether it
     /// has that.
     pub fn prepare(&mut self, orders: usize, fills: usize) -> bool {
-        self.store.today.prepare(orders) && self.fills.prepare(fills)
+        self.store.today_mut().prepare(orders) && self.fills.prepare(fills)
     }
 
     /// Orders in memory.
@@ -146,16 +150,32 @@ impl<M: Meter> Orders<M> {
         self.store.unanswered() > 0
     }
 
-    pub fn has_any_today(&self) -> bool {
-        self.store.today.len() > 0
-    }
-
     pub fn end_day(&mut self, quality: &mut QualityCounters) {
         quality.add(Quality::UnansweredOrders, self.store.unanswered() as u64);
     }
 
-    pub fn start_day(&mut self) {
-        self.store.start_day();
-        self.fills.start_day();
+    pub fn start_day(&mut self, day: Day) {
+        self.store.start_day(day);
+        self.fills.start_day(day);
+        self.rounds.clear();
+    }
+
+    /// Lets an account use today's ids and match numbers again, as a new Soup session may.
+    #[cfg_attr(not(test), expect(dead_code))]
+    pub fn start_afresh(&mut self, account: AccountId) {
+        self.rounds.resize(self.rounds.len().max(account.index() + 1), 0);
+        self.rounds[account.index()] = self.rounds[account.index()].saturating_add(1);
+    }
+
+    /// How often that has happened to an account today.
+    #[inline]
+    pub fn round(&self, account: AccountId) -> u8 {
+        self.rounds.get(account.index()).copied().unwrap_or(0)
+    }
+
+    /// Whether an order is from an earlier day or round, so that its id may be used again.
+    #[inline]
+    pub fn is_stale(&self, order: Handle) -> bool {
+        self[order].is_carried || self[order].round != self.round(self.key(order).account())
     }
 }

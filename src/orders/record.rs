@@ -15,8 +15,10 @@ pub(crate) struct Order<E, O> {
     pub(super) terms: Terms,
     pub(super) symbol: SymbolId,
     pub(super) extras: u16,
-    /// It is from an earlier day, so its id may be used again.
+    /// It is from an earlier day.
     pub(super) is_carried: bool,
+    /// See `Orders::round`.
+    pub(super) round: u8,
     /// An unanswered replace of it.
     pub(super) successor: Option<Handle>,
     pub(super) state: State<E, O>,

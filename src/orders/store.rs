@@ -1,7 +1,12 @@
 //! The table of orders that are unanswered, open or just closed.
 
+use std::collections::VecDeque;
+use std::time::Duration;
+
 use super::Meter;
+use super::days::Days;
 use super::record::{Record, State};
+use crate::model::{Day, Timestamp};
 use crate::session::event::OrderKey;
 use crate::table::{Handle, Hashed, Key, Table, WholeLine};
 
@@ -9,121 +14,157 @@ use crate::table::{Handle, Hashed, Key, Table, WholeLine};
 pub(crate) const MAX_ORDERS: usize = if cfg!(test) { 1 << 17 } else { 1 << 25 };
 /// A healthy exchange leaves only the last few milliseconds of orders unanswered.
 pub(crate) const MAX_UNANSWERED: usize = if cfg!(test) { 1 << 16 } else { 1 << 21 };
-/// Orders that stay known after they close, for a fill that crossed a cancel.
-const JUST_CLOSED: usize = 64;
+/// A fill can cross a cancel, so an order stays known after it closes: until its own account has
+/// closed so many more, and at least for this long.
+const CLOSED_PER_ACCOUNT: usize = 64;
+const CLOSED_FOR: Duration = Duration::from_millis(5);
 
 impl Key for OrderKey {}
 
-pub(crate) struct Store<M: Meter> {
-    pub(super) today: Table<OrderKey, Record<M>, WholeLine>,
-    yesterday: Table<OrderKey, Record<M>, WholeLine>,
+/// One day's orders.
+pub(super) struct DayOfOrders<M: Meter> {
+    pub table: Table<OrderKey, Record<M>, WholeLine>,
     unanswered: usize,
-    /// Records that are closed but still in `today`, each until its turn in this ring comes again.
-    closed: Vec<Handle>,
-    next_closed: usize,
+    /// By account, the closed orders that are still in `table`, and when each closed.
+    closed: Vec<VecDeque<(Handle, Timestamp)>>,
 }
 
-impl<M: Meter> Default for Store<M> {
+impl<M: Meter> Default for DayOfOrders<M> {
     fn default() -> Self {
         // With its key, a record fills two cache lines.
         const { assert!(size_of::<Record<M>>() + size_of::<OrderKey>() <= 128) };
-        let (today, yesterday, closed) = Default::default();
-        Self { today, yesterday, unanswered: 0, closed, next_closed: 0 }
+        Self { table: Table::default(), unanswered: 0, closed: Vec::new() }
+    }
+}
+
+pub(crate) struct Store<M: Meter>(Days<DayOfOrders<M>>);
+
+impl<M: Meter> Default for Store<M> {
+    fn default() -> Self {
+        Self(Days::default())
     }
 }
 
 impl<M: Meter> Store<M> {
+    #[inline]
+    pub(super) fn today(&self) -> &Table<OrderKey, Record<M>, WholeLine> {
+        &self.0.today.table
+    }
+
+    #[inline]
+    pub(super) fn today_mut(&mut self) -> &mut Table<OrderKey, Record<M>, WholeLine> {
+        &mut self.0.today.table
+    }
+
     /// An open order's key, and what its meter keeps of it.
     #[inline]
     pub fn metered(&mut self, order: Handle) -> Option<(OrderKey, &mut M::Order)> {
-        let key = self.today.key(order);
-        Some((key, self.today[order].open_mut()?.metered.as_mut()?))
+        let key = self.today().key(order);
+        Some((key, self.today_mut()[order].open_mut()?.metered.as_mut()?))
     }
 
     pub(super) fn held(&self) -> usize {
-        self.today.len() + self.yesterday.len()
+        self.0.all().map(|day| day.table.len()).sum()
     }
 
     pub(super) fn unanswered(&self) -> usize {
-        self.unanswered
+        self.0.today.unanswered
     }
 
     #[inline]
     pub(super) fn is_full(&self) -> bool {
-        self.today.len() >= MAX_ORDERS || self.unanswered >= MAX_UNANSWERED
+        self.today().len() >= MAX_ORDERS || self.unanswered() >= MAX_UNANSWERED
     }
 
     /// Adds an unanswered order whose key is absent.
     #[inline(always)]
     pub(super) fn insert(&mut self, key: Hashed<OrderKey>, order: Record<M>) -> Handle {
-        self.unanswered += 1;
-        self.today.insert_hashed(key, order)
+        self.0.today.unanswered += 1;
+        self.today_mut().insert_hashed(key, order)
     }
 
     /// Puts an unanswered order in another's place.
     pub(super) fn overwrite(&mut self, handle: Handle, order: Record<M>) {
-        self.unanswered += usize::from(!self.today[handle].is_unanswered());
-        self.today[handle] = order;
+        self.0.today.unanswered += usize::from(!self.today()[handle].is_unanswered());
+        self.today_mut()[handle] = order;
     }
 
     /// Notes that an order has gone from unanswered to accepted.
     #[inline]
     pub(super) fn answered(&mut self) {
-        self.unanswered -= 1;
+        self.0.today.unanswered -= 1;
     }
 
     #[inline]
     pub(super) fn remove(&mut self, handle: Handle) {
-        self.unanswered -= usize::from(self.today[handle].is_unanswered());
-        self.today[handle].state = State::Gone;
-        self.today.remove(handle);
+        self.0.today.remove(handle);
+    }
+
+    /// Has an order with no shares left removed, a little later.
+    #[inline]
+    pub(super) fn close(&mut self, handle: Handle, now: Timestamp) {
+        let day = &mut self.0.today;
+        let account = day.table.key(handle).account();
+        if day.closed.len() <= account.index() {
+            std::hint::cold_path();
+            day.closed.resize_with(account.index() + 1, VecDeque::new);
+        }
+        day.closed[account.index()].push_back((handle, now));
+        loop {
+            let closed = &mut day.closed[account.index()];
+            let is_over = closed.len() > CLOSED_PER_ACCOUNT;
+            let Some((oldest, _)) =
+                closed.pop_front_if(|it| is_over && now.apart_from(it.1) > CLOSED_FOR)
+            else {
+                return;
+            };
+            closed.front().inspect(|next| crate::table::prefetch(&day.table[next.0]));
+            // Its id, or its place in the table, may have been used again since.
+            let (key, order) = day.table.get(oldest);
+            if key.account() == account && order.is_accepted() && !order.is_open() {
+                // The exchange does not answer a replace of an order that is gone.
+                day.successor(oldest).inspect(|&successor| day.remove(successor));
+                day.remove(oldest);
+            }
+        }
+    }
+
+    /// Moves an earlier day's order to today, if it is `wanted`. Its key must be absent from today.
+    pub(super) fn carry_over(
+        &mut self,
+        key: OrderKey,
+        wanted: impl Fn(&Record<M>) -> bool,
+    ) -> Option<Handle> {
+        let (day, at) =
+            self.0.all_mut().skip(1).find_map(|day| day.table.find(&key).map(|at| (day, at)))?;
+        let mut order = Some(day.table[at]).filter(wanted)?;
+        day.remove(at);
+        (order.is_carried, order.successor) = (true, None);
+        if let State::Sent(sent) = &mut order.state {
+            sent.replaces = None;
+            self.0.today.unanswered += 1;
+        }
+        Some(self.today_mut().insert(key, order))
+    }
+
+    pub(super) fn start_day(&mut self, day: Day) {
+        self.0.turn_to(day, self.today().len() == 0, DayOfOrders::default);
+    }
+}
+
+impl<M: Meter> DayOfOrders<M> {
+    #[inline]
+    fn remove(&mut self, handle: Handle) {
+        self.unanswered -= usize::from(self.table[handle].is_unanswered());
+        self.table[handle].state = State::Gone;
+        self.table.remove(handle);
     }
 
     /// The unanswered replace of an order, if it still is one.
     #[inline]
     fn successor(&self, handle: Handle) -> Option<Handle> {
-        self.today[handle].successor.filter(
-            |&next| matches!(&self.today[next].state, State::Sent(sent) if sent.replaces == Some(handle)),
+        self.table[handle].successor.filter(
+            |&next| matches!(&self.table[next].state, State::Sent(sent) if sent.replaces == Some(handle)),
         )
-    }
-
-    /// Has an order with no shares left removed, a little later.
-    #[inline]
-    pub(super) fn close(&mut self, handle: Handle) {
-        if self.closed.len() < JUST_CLOSED {
-            return self.closed.push(handle);
-        }
-        let oldest = std::mem::replace(&mut self.closed[self.next_closed], handle);
-        self.next_closed = (self.next_closed + 1) % JUST_CLOSED;
-        if self.today[oldest].is_accepted() && !self.today[oldest].is_open() {
-            // The exchange does not answer a replace of an order that is gone.
-            if let Some(successor) = self.successor(oldest) {
-                self.remove(successor);
-            }
-            self.remove(oldest);
-        }
-    }
-
-    pub(super) fn find_earlier(&self, key: OrderKey) -> Option<(Handle, &Record<M>)> {
-        self.yesterday.find(&key).map(|at| (at, &self.yesterday[at]))
-    }
-
-    /// Moves one of yesterday's orders to today, where its key must be absent. Returns its new
-    /// handle, and whether it had been carried over before.
-    pub fn carry_over(&mut self, old: Handle) -> (Handle, bool) {
-        let mut order = self.yesterday[old];
-        let again = std::mem::replace(&mut order.is_carried, true);
-        order.successor = None;
-        if let State::Sent(sent) = &mut order.state {
-            sent.replaces = None;
-            self.unanswered += 1;
-        }
-        self.yesterday.remove(old);
-        (self.today.insert(self.yesterday.key(old), order), again)
-    }
-
-    /// Keeps today's orders for one more day, and forgets yesterday's.
-    pub(super) fn start_day(&mut self) {
-        *self = Self { yesterday: std::mem::take(&mut self.today), ..Self::default() };
     }
 }

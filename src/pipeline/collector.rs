@@ -8,8 +8,9 @@ use crossbeam_channel::{Receiver, Sender, TryRecvError, TrySendError, bounded};
 
 use super::sums::{Adder, Sums};
 use crate::market::SymbolId;
-use crate::meters::Increment;
+use crate::meters::{Increment, SheetId};
 use crate::model::{Cell, Coverage, Registration, Sheet, SheetKey, Symbol, Tally};
+use crate::reuse;
 
 /// Batches in flight.
 const DEPTH: usize = 16;
@@ -21,8 +22,10 @@ const POLL: Duration = Duration::from_millis(5);
 /// Increments, and the symbols and sheets that they are the first to name.
 #[derive(Default)]
 pub(super) struct Batch {
-    pub symbols: Vec<Symbol>,
-    pub sheets: Vec<SheetKey>,
+    /// Some ids are no longer what they were, so all that was added up under them must be set aside.
+    pub has_forgotten: bool,
+    pub symbols: Vec<(SymbolId, Symbol)>,
+    pub sheets: Vec<(SheetId, SheetKey)>,
     pub increments: Vec<Increment>,
     pub registrations: Vec<Registration>,
     pub coverage: Coverage,
@@ -48,6 +51,7 @@ pub(crate) struct Collector {
     empty: Sender<Batch>,
     symbols: Vec<Symbol>,
     sheets: Vec<(SheetKey, Sums)>,
+    set_aside: Vec<Sheet>,
     adder: Adder,
     coverage: Coverage,
 }
@@ -55,8 +59,8 @@ pub(crate) struct Collector {
 pub(crate) fn channel(when_full: WhenFull) -> (Outlet, Collector) {
     let ((send_full, full), (send_empty, empty)) = (bounded(DEPTH), bounded(DEPTH + 2));
     let outlet = Outlet { when_full, batch: Batch::default(), full: Some(send_full), empty };
-    let (symbols, sheets, adder, coverage) = Default::default();
-    (outlet, Collector { full, empty: send_empty, symbols, sheets, adder, coverage })
+    let (symbols, sheets, set_aside, adder, coverage) = Default::default();
+    (outlet, Collector { full, empty: send_empty, symbols, sheets, set_aside, adder, coverage })
 }
 
 impl Outlet {
@@ -106,8 +110,15 @@ impl Collector {
     }
 
     fn add(&mut self, mut batch: Batch) {
-        self.symbols.append(&mut batch.symbols);
-        self.sheets.extend(batch.sheets.drain(..).map(|key| (key, Sums::default())));
+        if std::mem::take(&mut batch.has_forgotten) {
+            self.set_aside();
+        }
+        for (id, symbol) in batch.symbols.drain(..) {
+            reuse::set(&mut self.symbols, id.index(), symbol);
+        }
+        for (id, key) in batch.sheets.drain(..) {
+            reuse::set(&mut self.sheets, id.0 as usize, (key, Sums::default()));
+        }
         let (sheets, adder) = (&mut self.sheets[..], &mut self.adder);
         for &Increment { sheet, delta } in &batch.increments {
             sheets[sheet.0 as usize].1.push(delta, adder);
@@ -121,6 +132,14 @@ impl Collector {
 
     /// All that was added since the last call.
     pub fn take(&mut self) -> Tally {
+        self.set_aside();
+        Tally {
+            sheets: std::mem::take(&mut self.set_aside),
+            coverage: std::mem::take(&mut self.coverage),
+        }
+    }
+
+    fn set_aside(&mut self) {
         let sheets = self.sheets.iter_mut().filter_map(|(key, sums)| {
             let totals = sums.take(&mut self.adder);
             let cell = |(symbol, column, count): (SymbolId, _, _)| Cell {
@@ -130,6 +149,6 @@ impl Collector {
             };
             (totals.len() > 0).then(|| Sheet { key: *key, cells: totals.map(cell).collect() })
         });
-        Tally { sheets: sheets.collect(), coverage: std::mem::take(&mut self.coverage) }
+        self.set_aside.extend(sheets);
     }
 }

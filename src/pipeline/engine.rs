@@ -24,9 +24,6 @@ const WORTH_PREFETCHING: usize = 4;
 const BURST: usize = 1 << 18;
 const BURST_OF_FILLS: usize = BURST / 8;
 
-/// With less silence than this around midnight, trading ran through it.
-const CONTINUOUS: Duration = Duration::from_secs(600);
-
 /// New counts are reviewed in batches of this size, which stay in cache.
 const REVIEWED_AT_ONCE: usize = 1 << 10;
 
@@ -60,9 +57,8 @@ pub(super) struct Engine {
     new_registrations: Vec<Registration>,
     /// The time of the order messages and modelled repricings since the last batch.
     counted: Span,
-    /// How many symbols and sheets the collector has been told of.
-    symbols_told: usize,
-    sheets_told: usize,
+    /// Symbols or sheets were forgotten since the last batch.
+    has_forgotten: bool,
 }
 
 impl Engine {
@@ -80,8 +76,7 @@ impl Engine {
             registered: HashSet::default(),
             new_registrations: Vec::new(),
             counted: NO_TIME,
-            symbols_told: 0,
-            sheets_told: 0,
+            has_forgotten: false,
         }
     }
 
@@ -94,15 +89,20 @@ impl Engine {
     }
 
     pub fn has_counted(&self) -> bool {
-        self.sheets_told + self.orders.meter.counters.new_sheets.len() > 0
+        self.orders.meter.counters.sheets_held() > 0
+    }
+
+    /// The lengths of the lists of symbols and of sheets.
+    #[cfg(test)]
+    pub fn places_taken(&self) -> (usize, usize) {
+        (self.market.symbols().len(), self.orders.meter.counters.sheets_held())
     }
 
     /// Settles what the day leaves open. Any order or quote that follows is of `next`.
     pub fn end_day(&mut self, next: Day, quality: &mut QualityCounters) {
         if self.next_day.replace(next).is_none() {
             self.market.end_day(quality);
-            let had_orders = self.orders.has_any_today();
-            self.orders.meter.end_day(self.day, had_orders, &mut self.market, quality);
+            self.orders.meter.end_day(self.day, &mut self.market, quality);
             self.orders.end_day(quality);
         }
     }
@@ -112,17 +112,15 @@ impl Engine {
         if day != self.day || self.last_traded.is_none() {
             self.day = day;
             self.registered = HashSet::default();
-            self.market.start_day(day, now);
-            let is_continuous =
-                self.last_traded.is_some_and(|before| now.since(before) < CONTINUOUS);
-            // A day with no orders must not age Friday's, whose fills may come on Monday.
-            let had_orders = self.orders.has_any_today();
-            self.identity.start_day(now, is_continuous, had_orders);
-            if had_orders {
-                self.orders.start_day();
+            // An order on a feed's book holds its symbol and its sheet for as long as the book lasts.
+            if !self.orders_from_feed {
+                let meter = &mut self.orders.meter;
+                let kept = std::mem::take(&mut meter.carried_symbols);
+                self.has_forgotten |= self.market.forget_idle(&kept) | meter.counters.forget_idle();
             }
-            let (meter, store) = self.orders.meter_and_store();
-            meter.start_day(had_orders, is_continuous, store);
+            let is_continuous = self.market.start_day(day, now);
+            self.identity.start_day(now, is_continuous);
+            ExcessOrders::start_day(&mut self.orders, day, is_continuous);
         }
     }
 
@@ -309,10 +307,9 @@ impl Engine {
 
     /// Moves all that was counted into a batch.
     pub fn drain_into(&mut self, batch: &mut Batch) {
-        let (counters, symbols) = (&mut self.orders.meter.counters, self.market.symbols());
-        batch.symbols.extend_from_slice(&symbols[self.symbols_told..]);
-        self.symbols_told = symbols.len();
-        self.sheets_told += counters.new_sheets.len();
+        let counters = &mut self.orders.meter.counters;
+        batch.has_forgotten |= std::mem::take(&mut self.has_forgotten);
+        batch.symbols.extend(self.market.take_new_symbols());
         batch.sheets.append(&mut counters.new_sheets);
         batch.registrations.append(&mut self.new_registrations);
         batch.coverage.bases.extend(counters.new_bases.drain(..));

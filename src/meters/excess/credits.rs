@@ -4,6 +4,8 @@
 
 use crate::market::SymbolId;
 use crate::meters::counters::SheetId;
+use crate::model::Day;
+use crate::orders::Days;
 use crate::table::Pages;
 
 #[derive(Clone, Copy)]
@@ -13,39 +15,51 @@ pub(super) struct Credit {
     pub fills: u32,
 }
 
-/// A credit's index within its day, above the low two bits of that day's number. It is packed to
-/// keep an order's record small.
+/// Bits of a `CreditId` that say which day it is of.
+const SERIAL_BITS: u32 = 5;
+
+/// A credit's index within its day, above that day's serial number. It is packed to keep an order's
+/// record small.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(Rust, packed)]
 pub(super) struct CreditId(u32);
 
 #[derive(Default)]
+struct DayOfCredits {
+    serial: u32,
+    credits: Pages<Credit>,
+}
+
+#[derive(Default)]
 pub(super) struct Credits {
-    /// Today's and yesterday's.
-    days: [Pages<Credit>; 2],
-    day: u32,
+    days: Days<DayOfCredits>,
+    last_serial: u32,
 }
 
 impl Credits {
     pub fn prepare(&mut self, more: usize) -> bool {
-        let credits = &mut self.days[0];
+        let credits = &mut self.days.today.credits;
         credits.prepare(credits.len() + more)
     }
 
     pub fn open(&mut self, sheet: SheetId, symbol: SymbolId) -> CreditId {
-        let credits = &mut self.days[0];
+        let DayOfCredits { serial, credits } = &mut self.days.today;
         credits.push(Credit { sheet, symbol, fills: 0 });
-        CreditId((credits.len() as u32 - 1) << 2 | self.day & 3)
+        CreditId((credits.len() as u32 - 1) << SERIAL_BITS | *serial)
     }
 
-    /// `None` once the credit is more than a day old.
+    /// `None` once its day is forgotten.
+    #[inline]
     pub fn get(&mut self, id: CreditId) -> Option<&mut Credit> {
-        let age = self.day.wrapping_sub(id.0) & 3;
-        self.days.get_mut(age as usize)?.get_mut((id.0 >> 2) as usize)
+        let id = id.0;
+        let day = self.days.all_mut().find(|day| day.serial == id % (1 << SERIAL_BITS))?;
+        day.credits.get_mut((id >> SERIAL_BITS) as usize)
     }
 
-    pub fn start_day(&mut self) {
-        self.days[1] = std::mem::take(&mut self.days[0]);
-        self.day = self.day.wrapping_add(1);
+    pub fn start_day(&mut self, day: Day) {
+        self.days.turn_to(day, self.days.today.credits.is_empty(), || {
+            self.last_serial = (self.last_serial + 1) % (1 << SERIAL_BITS);
+            DayOfCredits { serial: self.last_serial, credits: Pages::default() }
+        });
     }
 }

@@ -15,6 +15,8 @@ mod repricing;
 mod rules;
 mod unsettled;
 
+use foldhash::HashSet;
+
 use audit::{AuditTrail, Counted, RowId};
 pub(crate) use classification::Cause;
 use classification::Classification;
@@ -29,7 +31,7 @@ use unsettled::Unsettled;
 use super::Counters;
 use crate::market::{Market, Nbbo, SymbolId};
 use crate::model::{Column, Day, Quality};
-use crate::orders::{Accepted, Change, Context, Entered, Meter, Repriced, Source, Store};
+use crate::orders::{Accepted, Change, Context, Entered, Meter, Orders, Repriced, Source};
 use crate::session::QualityCounters;
 use crate::session::event::Fill;
 
@@ -45,6 +47,9 @@ pub(crate) struct ExcessOrders {
     credits: Credits,
     queue: RepriceQueue,
     past_moves: PastMoves,
+    /// The symbols of orders that met no NBBO today, being replayed or carried over. The market must
+    /// not forget them.
+    pub carried_symbols: HashSet<SymbolId>,
 }
 
 /// The NBBO that an order met as it entered.
@@ -82,7 +87,10 @@ impl Meter for ExcessOrders {
         let (nbbo, is_lost) = match order.source {
             Source::Inbound => (cx.market.measure(symbol, cx.time), false),
             Source::Acknowledgement { is_lost } => (cx.market.measure(symbol, cx.time), is_lost),
-            Source::Replay { is_lost } => (Nbbo::NONE, is_lost),
+            Source::Replay { is_lost } => {
+                self.carried_symbols.insert(symbol);
+                (Nbbo::NONE, is_lost)
+            }
         };
         AtEntry::Met(Nbbo { uncertain: nbbo.uncertain || is_lost, ..nbbo })
     }
@@ -153,7 +161,7 @@ impl Meter for ExcessOrders {
                     self.dequeue(order);
                 }
             }
-            Change::CarriedOver { again } => order.carry_over(again),
+            Change::CarriedOver => self.carry_over(order),
         }
     }
 
@@ -172,16 +180,6 @@ impl Meter for ExcessOrders {
 
     fn broken(&mut self, fill: MeteredFill, trade: u64) {
         self.take_back(fill, trade);
-    }
-}
-
-impl MeteredOrder {
-    /// The queue is of one day, and so is a credit but for the next.
-    fn carry_over(&mut self, again: bool) {
-        self.queued = None;
-        if again && self.execution != Execution::None {
-            self.execution = Execution::Settled;
-        }
     }
 }
 
@@ -240,13 +238,7 @@ impl ExcessOrders {
     }
 
     /// Settles which of the day's orders are uncertain.
-    pub fn end_day(
-        &mut self,
-        day: Day,
-        had_orders: bool,
-        market: &mut Market,
-        quality: &mut QualityCounters,
-    ) {
+    pub fn end_day(&mut self, day: Day, market: &mut Market, quality: &mut QualityCounters) {
         let judge = market.judge();
         let unquoted = self.unsettled.end_day(&judge, &mut self.counters, quality);
         if let Some(audit) = &mut self.audit {
@@ -266,28 +258,39 @@ impl ExcessOrders {
             );
             quality.note(Quality::UnquotedOrders, 0, note);
         }
-        if had_orders {
-            market.close_unmentioned(unquoted.into_keys().map(SymbolId));
+        market.close_unmentioned(unquoted.into_keys().map(SymbolId));
+    }
+
+    #[cold]
+    fn carry_over(&mut self, order: &mut MeteredOrder) {
+        self.counters.keep(order.classification.sheet);
+        self.carried_symbols.insert(order.classification.symbol);
+        if matches!(order.execution, Execution::Credited(id) if self.credits.get(id).is_none()) {
+            order.execution = Execution::Settled;
         }
     }
 
-    /// Follows `Orders::start_day`. With `is_continuous`, trading ran through midnight, and so do the
-    /// orders that wait to be repriced.
-    pub fn start_day(&mut self, had_orders: bool, is_continuous: bool, store: &mut Store<Self>) {
-        self.counters.start_day();
-        if !had_orders {
-            return;
+    /// Starts a day in the orders and their meter. With `is_continuous` the market ran through
+    /// midnight, and the orders that wait to be repriced go on waiting.
+    pub fn start_day(orders: &mut Orders<Self>, day: Day, is_continuous: bool) {
+        let (meter, store) = orders.meter_and_store();
+        let mut waiting = Vec::new();
+        for (handle, id) in meter.queue.orders() {
+            let (key, order) = store.metered(handle).expect("only open orders are queued");
+            order.queued = None;
+            waiting.push((key, id));
         }
-        self.credits.start_day();
-        if !is_continuous {
-            self.queue = RepriceQueue::default();
+        meter.counters.start_day();
+        meter.credits.start_day(day);
+        orders.start_day(day);
+        for (key, id) in waiting {
+            let goes_on = is_continuous && orders.find(key).is_none();
+            let carried = goes_on.then(|| orders.carry_over(key, |_| true)).flatten();
+            let (meter, store) = orders.meter_and_store();
+            match carried.and_then(|handle| Some((handle, store.metered(handle)?.1))) {
+                Some((handle, order)) => order.queued = Some(meter.queue.relocate(id, handle)),
+                None => meter.queue.remove(id),
+            }
         }
-        self.queue.relocate(|old, id| {
-            let (handle, again) = store.carry_over(old);
-            let (_, order) = store.metered(handle).expect("only open orders are queued");
-            order.carry_over(again);
-            order.queued = Some(id);
-            handle
-        });
     }
 }

@@ -124,12 +124,14 @@ impl RepriceQueue {
         Some(Modelled { order, price, is_at_limit })
     }
 
-    /// Gives each waiting order the handle that `relocate` returns for it.
-    pub fn relocate(&mut self, mut relocate: impl FnMut(Handle, QueueId) -> Handle) {
-        for node in self.heaps.iter().flatten() {
-            let waiter = &mut self.waiters[node.id.0 as usize];
-            waiter.order = relocate(waiter.order, node.id);
-        }
+    pub fn orders(&self) -> impl Iterator<Item = (Handle, QueueId)> {
+        self.heaps.iter().flatten().map(|node| (self.waiters[node.id.0 as usize].order, node.id))
+    }
+
+    /// Gives a waiting order another handle.
+    pub fn relocate(&mut self, id: QueueId, order: Handle) -> QueueId {
+        self.waiters[id.0 as usize].order = order;
+        id
     }
 
     /// Moves the node at `at` up or down to where it belongs.

@@ -1,10 +1,10 @@
 //! Runs of several days.
 
-use super::messages::{executed, mold, qbbo};
-use super::wire::{OUT, Wire, group};
-use crate::capture::Captures;
+use super::messages::{accepted, enter, executed, mold, qbbo};
+use super::wire::{IN, OUT, Wire, group};
+use crate::capture::{Captures, Sink};
 use crate::model::{Config, Tally};
-use crate::pipeline::replay;
+use crate::pipeline::{Run, replay};
 
 const DAY: u64 = 24 * 3600 * 1000;
 
@@ -90,4 +90,30 @@ fn each_day_has_its_own_ports_and_its_own_counted_time() {
     let ports = coverage.ports.iter().map(|(day, address)| (*day, address.port()));
     let ends = coverage.counted.values().map(|span| span.last);
     assert_eq!((coverage.ports.len(), ports.zip(ends).collect::<Vec<_>>()), (3, expected));
+}
+
+#[test]
+fn symbols_and_sheets_are_forgotten_in_time_and_their_counts_are_not() {
+    let mut wire = Wire::new();
+    let (link, mut expected) = (&mut wire.join(15_000), Vec::new());
+    for day in 0..40 {
+        let (symbol, session) = (format!("S{day}"), format!("DAY{day}"));
+        wire.udp(group(0), &mold(&session, 1, &[qbbo(&symbol, 1000)]));
+        wire.send(link, IN, &enter(day, &symbol, 990));
+        wire.send(link, OUT, &accepted(day, &symbol, 990, wire.stamp()));
+        expected.push((wire.now.day(), symbol));
+        wire.wait(DAY / 2);
+        wire.send(link, IN, b"\0\x01R");
+        wire.wait(DAY / 2);
+    }
+    let mut run = Run::start(&Config::default(), []);
+    wire.frames.iter().for_each(|kept| run.pipeline.frame(&kept.frame()));
+    let (tally, pipeline) = run.finish();
+    let sheets = sorted(tally).sheets;
+    let found = sheets
+        .iter()
+        .flat_map(|it| it.cells.iter().map(|cell| (it.key.day, cell.symbol.to_string())));
+    assert_eq!(Vec::from_iter(found), expected);
+    let (symbols, sheets) = pipeline.stages.engine.places_taken();
+    assert!(symbols < 15 && sheets < 15, "{symbols} symbols and {sheets} sheets");
 }

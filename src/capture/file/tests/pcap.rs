@@ -1,6 +1,7 @@
 use super::*;
 use crate::capture::Origin;
 use crate::capture::testing::Kept;
+use crate::model::Timestamp;
 
 #[test]
 fn each_variant_reads_in_either_byte_order() {

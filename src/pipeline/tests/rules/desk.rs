@@ -12,6 +12,7 @@
 //! | `priority ID PRICE`, `restated ID PRICE` | A reported repricing |
 //! | `port NAME`, `login`, `resumes NAME` | Another of `PORTS`; a login now; one that may continue that port |
 //! | `loss`, `restart` | Reports on this port are found missing; its reports so far will be read again |
+//! | `inbound_loss`, `afresh` | Inbound bytes on this port are lost; its ids may be used again |
 //! | `joined` | All that this port sends is captured, but not from its start |
 //! | `holds COUNT` | Asserts how many orders are in memory |
 //! | `timed`, `untimed` | Asserts whether the last acknowledgement gave a latency sample |
@@ -165,7 +166,7 @@ impl Desk {
         };
         desk.market.silences.cover(&[FeedInfo::example(0, FeedProtocol::Uqdf)]);
         desk.market.mention(CHURN, &mut desk.quality);
-        desk.identity.start_day(now, false, false);
+        desk.start_day(now, false);
         desk.run("quote 10.00 10.10");
         desk
     }
@@ -220,6 +221,7 @@ impl Desk {
                 );
                 self.with(|identity, _, cx| identity.news(port, news, cx));
             }
+            ["afresh"] => self.orders.start_afresh(self.port),
             ["inbound_loss"] => {
                 let port = self.port;
                 self.with(|identity, _, cx| identity.news(port, SessionEvent::InboundLoss, cx));
@@ -372,21 +374,18 @@ impl Desk {
     fn set_time(&mut self, now: Timestamp) {
         if now.day() != self.now.day() {
             self.end_day();
-            let (is_continuous, had_orders) =
-                (now.since(self.now).as_secs() < 600, self.orders.has_any_today());
-            self.identity.start_day(now, is_continuous, had_orders);
-            if had_orders {
-                self.orders.start_day();
-            }
-            let (meter, store) = self.orders.meter_and_store();
-            meter.start_day(had_orders, is_continuous, store);
+            self.start_day(now, now.since(self.now).as_secs() < 600);
         }
         self.now = now;
     }
 
+    fn start_day(&mut self, now: Timestamp, is_continuous: bool) {
+        self.identity.start_day(now, is_continuous);
+        ExcessOrders::start_day(&mut self.orders, now.day(), is_continuous);
+    }
+
     fn end_day(&mut self) {
-        let had_orders = self.orders.has_any_today();
-        self.orders.meter.end_day(self.now.day(), had_orders, &mut self.market, &mut self.quality);
+        self.orders.meter.end_day(self.now.day(), &mut self.market, &mut self.quality);
         self.orders.end_day(&mut self.quality);
     }
 

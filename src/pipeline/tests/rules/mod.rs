@@ -2,6 +2,7 @@
 
 mod days;
 mod desk;
+mod isolation;
 mod lifecycle;
 mod limits;
 mod losses;
