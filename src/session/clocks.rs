@@ -35,7 +35,8 @@ const PROBE_REST: Duration = Duration::from_millis(50);
 /// A re-login can replay a few old acknowledgements of resent orders. With this many, it is the
 /// clock that makes them look old.
 const MANY_REPLAYS: u32 = 8;
-/// Fewer samples than this may all have come late, by a line that lags or in a retransmission.
+/// Fewer samples than this may all have come late, by a line that lags or in a retransmission. The
+/// rest of the day shows whether they did.
 const FEW_SAMPLES: u32 = 8;
 const MAX_LAG: i64 = 100 * MILLISECOND;
 /// Sources of order entry in one window, and windows remembered of one day.
@@ -100,7 +101,8 @@ impl Samples {
             source: source_of(quickest.origin),
             stamps: time_of_day(first.stamp)..=time_of_day(last.stamp),
             offset: quickest.offset(),
-            offsets: quickest.offset() - resolution - lag..=first.offset().max(last.offset()),
+            offsets: quickest.offset() - resolution..=first.offset().max(last.offset()),
+            lag,
         }
     }
 }
@@ -117,6 +119,27 @@ struct Reading {
     /// The likeliest offset, and all that it may have been if the clock drifted or stepped.
     offset: i64,
     offsets: RangeInclusive<i64>,
+    /// How late all its samples may have come.
+    lag: i64,
+}
+
+impl Reading {
+    fn possible_offsets(&self) -> RangeInclusive<i64> {
+        self.offsets.start() - self.lag..=*self.offsets.end()
+    }
+}
+
+/// A reading lagged no more than it is behind the day's quickest of its source.
+fn narrow_lags<'a>(readings: impl Iterator<Item = &'a mut Reading>) {
+    let mut readings: Vec<_> = readings.collect();
+    readings
+        .sort_by_key(|reading| (reading.source.source, reading.source.interface, reading.offset));
+    for source in readings.chunk_by_mut(|one, other| one.source == other.source) {
+        let quickest = source[0].offset;
+        source
+            .iter_mut()
+            .for_each(|reading| reading.lag = reading.lag.min(reading.offset - quickest));
+    }
 }
 
 fn distance(one: &RangeInclusive<i64>, other: &RangeInclusive<i64>) -> i64 {
@@ -239,6 +262,9 @@ impl Clocks {
 
     pub fn end_day(&mut self, feeds: &mut Feeds, out: &mut Output) {
         self.close_window(feeds, out);
+        narrow_lags(self.orders.iter_mut());
+        narrow_lags(self.feeds.iter_mut().map(|(_, reading)| reading));
+        self.compare(0, 0, feeds, out);
         let offsets = self.orders.iter().map(|reading| reading.offset);
         let shared = offsets.min_by_key(|offset| offset.abs()).unwrap_or(0);
         let is_shared = |(_, feed): &(_, Reading)| (feed.offset - shared).abs() < WORTH_A_NOTE;
@@ -258,7 +284,6 @@ impl Clocks {
         self.told.clear();
     }
 
-    /// Compares each new reading of orders with those of feeds, and the other way round.
     fn close_window(&mut self, feeds: &mut Feeds, out: &mut Output) {
         if self.orders.len() + self.feeds.len() > MAX_READINGS {
             self.orders.clear();
@@ -267,6 +292,11 @@ impl Clocks {
         let (old_orders, old_feeds) = (self.orders.len(), self.feeds.len());
         self.orders.extend(out.order_stamps.take_readings());
         self.feeds.extend(feeds.take_samples().map(|(feed, samples)| (feed, samples.reading())));
+        self.compare(old_orders, old_feeds, feeds, out);
+    }
+
+    /// Compares each reading of orders with each of feeds, unless both are old.
+    fn compare(&mut self, old_orders: usize, old_feeds: usize, feeds: &Feeds, out: &mut Output) {
         for (at, orders) in self.orders.iter().enumerate() {
             for (feed, quotes) in &self.feeds[if at < old_orders { old_feeds } else { 0 }..] {
                 let sources = [orders.source, quotes.source];
@@ -289,7 +319,7 @@ fn difference(orders: &Reading, quotes: &Reading) -> i64 {
         if orders.source == quotes.source { (0, WITHIN_A_SOURCE) } else { (NEARBY, 0) };
     // Traffic that is played again at full speed loses as much offset as its stamps gain.
     let apart = distance(&orders.stamps, &quotes.stamps);
-    let difference = distance(&orders.offsets, &quotes.offsets) - apart;
+    let difference = distance(&orders.possible_offsets(), &quotes.possible_offsets()) - apart;
     if apart <= nearby && difference > least { difference } else { 0 }
 }
 
