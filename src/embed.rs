@@ -120,7 +120,7 @@ impl Statement {
 
     /// The quality counters that are above zero, by the names that the JSON gives them.
     pub fn quality(&self) -> impl Iterator<Item = (&'static str, u64)> {
-        self.0.quality.iter().filter_map(|oddity| Some((oddity.quality.name(), oddity.count?)))
+        self.0.quality.iter().filter_map(|it| Some((it.quality.name(), it.count?)))
     }
 
     /// Writes all that `ordertap replay --format json` prints.

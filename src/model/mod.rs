@@ -1,6 +1,7 @@
 //! The words that every stage shares. This module depends on no other.
 
 pub(crate) mod calendar;
+mod columns;
 mod config;
 pub(crate) mod notes;
 mod ports;
@@ -10,12 +11,13 @@ mod tally;
 mod time;
 mod venue;
 
+pub(crate) use columns::{Column, Tier};
 pub(crate) use config::{Config, Feed, FeedProtocol, Port, PortProtocol, Repricing};
 pub(crate) use ordertap_protocols::{Mpid, Price, Symbol};
 pub(crate) use quality::Quality;
 pub(crate) use source::{ClockOffset, Source, Timestamps};
 pub(crate) use tally::{
-    Basis, Cell, Column, Coverage, Firm, Hours, Registration, Sheet, SheetKey, Span, Tally, Tier,
+    Basis, Cell, Coverage, Firm, Hours, Registration, Sheet, SheetKey, Span, Tally,
 };
 pub(crate) use time::{Day, Month, Timestamp};
 pub(crate) use venue::Venue;

@@ -3,7 +3,7 @@
 macro_rules! qualities {
     ($($variant:ident = $name:literal, $loss:literal, $meaning:literal;)+) => {
         super::named_enum! {
-            /// One kind of oddity. Ledgers store it by name.
+            /// A quality counter. Ledgers store it by name.
             enum Quality { $($variant = $name,)+ }
         }
 

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::net::SocketAddr;
 
-use super::{Day, Mpid, Quality, Symbol, Timestamp, Venue, named_enum};
+use super::{Column, Day, Mpid, Quality, Symbol, Timestamp, Venue, named_enum};
 
 /// Whom an order belongs to. Only an MPID is ever billed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -36,96 +36,6 @@ named_enum! {
         /// From 09:30 to the close.
         Regular = "regular",
         Extended = "extended",
-    }
-}
-
-/// A band of distance from the NBBO.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Tier {
-    /// Under 0.20%.
-    Zero,
-    /// From 0.20% to under 1%.
-    One,
-    /// From 1% to under 2%.
-    Two,
-    /// 2% or more.
-    Three,
-}
-
-impl Tier {
-    pub const ALL: [Self; 4] = [Self::Zero, Self::One, Self::Two, Self::Three];
-}
-
-/// One thing that is counted. Each order is in exactly one of `Tier`, `Unpriced`, `Marketable` and
-/// `NotDisplayed`; the other columns describe orders that are in the first two.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Column {
-    Tier(Tier),
-    /// No best price on the order's side.
-    Unpriced,
-    Marketable,
-    NotDisplayed,
-    /// Has a fill that stands.
-    Executed,
-    /// Came from a repricing, on entry or later.
-    Repriced,
-    /// Came from a later repricing that the tap modelled. These are in `Repriced` too.
-    Modelled,
-    /// Measured while the NBBO was in doubt. An unpriced order is under tier 0.
-    Uncertain(Tier),
-    /// Has a tier, and its acknowledgement had a BBO Weight Indicator.
-    Indicated {
-        ours: Tier,
-        theirs: Tier,
-    },
-}
-
-impl Column {
-    pub const COUNT: usize = 30;
-
-    /// In order of their numbers.
-    pub fn all() -> impl Iterator<Item = Self> {
-        (0..Self::COUNT).filter_map(Self::from_index)
-    }
-
-    /// Whether it is one of those that between them hold each order once.
-    pub fn is_order(self) -> bool {
-        matches!(self, Self::Tier(_) | Self::Unpriced | Self::Marketable | Self::NotDisplayed)
-    }
-
-    /// The column's number, below `COUNT`. Ledgers store it, so a released number never changes.
-    #[inline]
-    pub const fn index(self) -> usize {
-        match self {
-            Self::Tier(tier) => tier as usize,
-            Self::Unpriced => 4,
-            Self::Marketable => 5,
-            Self::NotDisplayed => 6,
-            Self::Executed => 7,
-            Self::Repriced => 8,
-            Self::Modelled => 9,
-            Self::Uncertain(tier) => 10 + tier as usize,
-            Self::Indicated { ours, theirs } => 14 + 4 * ours as usize + theirs as usize,
-        }
-    }
-
-    #[inline]
-    pub const fn from_index(index: usize) -> Option<Self> {
-        Some(match index {
-            0..4 => Self::Tier(Tier::ALL[index]),
-            4 => Self::Unpriced,
-            5 => Self::Marketable,
-            6 => Self::NotDisplayed,
-            7 => Self::Executed,
-            8 => Self::Repriced,
-            9 => Self::Modelled,
-            10..14 => Self::Uncertain(Tier::ALL[index - 10]),
-            14..30 => Self::Indicated {
-                ours: Tier::ALL[(index - 14) / 4],
-                theirs: Tier::ALL[(index - 14) % 4],
-            },
-            _ => return None,
-        })
     }
 }
 
@@ -203,9 +113,9 @@ pub(crate) struct Coverage {
     /// Each day and venue with orders, under every basis that was used for any of them.
     pub bases: BTreeSet<(Day, Venue, Basis)>,
     pub registrations: BTreeSet<Registration>,
-    /// Signed increments, by the day on which each oddity was met.
+    /// Signed increments, by the day on which each was met.
     pub quality: BTreeMap<(Day, Quality), i64>,
-    /// Sentences that say where an oddity was met, or what was seen in place of orders. They name
+    /// Sentences that say where a quality counter was raised, or what was seen in place of orders. They name
     /// addresses and members, so one member's statement takes them through `notes::for_member`.
     pub notes: Vec<(Day, String)>,
 }
@@ -251,17 +161,4 @@ impl Coverage {
 pub(crate) struct Tally {
     pub coverage: Coverage,
     pub sheets: Vec<Sheet>,
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn every_column_has_its_own_number() {
-        for index in 0..Column::COUNT {
-            assert_eq!(Column::from_index(index).map(Column::index), Some(index));
-        }
-        assert_eq!(Column::from_index(Column::COUNT), None);
-    }
 }

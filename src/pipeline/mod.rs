@@ -151,7 +151,7 @@ impl Pipeline {
         }
     }
 
-    /// Takes back what `oddity` counted.
+    /// Takes back one of what a quality counter has counted.
     pub fn retract(&mut self, quality: Quality, note: String) {
         self.stages.out.quality.retract(quality, 1);
         self.stages.out.quality.remark(note);

@@ -5,7 +5,7 @@ use crate::input::error::shown;
 use crate::input::header::Known;
 use crate::input::names::unescape;
 use crate::input::table::Layout;
-use crate::model::{Basis, Column, Quality, Tier};
+use crate::model::{Basis, Column, Quality};
 
 const MAX_LINES: u64 = 250_000_000;
 /// A spreadsheet's cell holds 32,767 characters.
@@ -51,7 +51,6 @@ impl Field {
     }
 
     pub fn name(self) -> String {
-        let number = |tier: Tier| tier as u8;
         match self {
             Self::Date => "date".into(),
             Self::Venue => "venue".into(),
@@ -62,17 +61,7 @@ impl Field {
             Self::Basis => "basis".into(),
             Self::Quality => "day_quality".into(),
             Self::Notes => "day_notes".into(),
-            Self::Count(Column::Tier(tier)) => format!("tier{}", number(tier)),
-            Self::Count(Column::Unpriced) => "unpriced".into(),
-            Self::Count(Column::Marketable) => "marketable".into(),
-            Self::Count(Column::NotDisplayed) => "not_displayed".into(),
-            Self::Count(Column::Executed) => "executed".into(),
-            Self::Count(Column::Repriced) => "repriced".into(),
-            Self::Count(Column::Modelled) => "modelled".into(),
-            Self::Count(Column::Uncertain(tier)) => format!("uncertain{}", number(tier)),
-            Self::Count(Column::Indicated { ours, theirs }) => {
-                format!("ours{}_theirs{}", number(ours), number(theirs))
-            }
+            Self::Count(column) => column.name(),
         }
     }
 
