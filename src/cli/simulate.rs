@@ -97,6 +97,10 @@ pub(super) struct Args {
     /// Draw whatever is not given from the seed: a small run, with random accidents
     #[arg(long, help_heading = DAY)]
     random: bool,
+
+    /// Write another member's orders, to replay beside those of the same command without this flag
+    #[arg(long, help_heading = DAY)]
+    neighbour: bool,
 }
 
 const DAY: &str = "Options for --scenario day";
@@ -129,7 +133,7 @@ impl Args {
     /// Refuses a flag that the scenario would ignore.
     fn check(&self) -> Result<(), Usage> {
         use Scenario::{Day, Example, Itch, Load, Month};
-        let flags: [(_, _, &[Scenario]); 11] = [
+        let flags: [(_, _, &[Scenario]); 12] = [
             ("--date", self.date.is_some(), &[Month, Day, Load, Itch]),
             ("--days", self.days.is_some(), &[Month, Day, Example]),
             ("a second --venue", self.venue.len() > 1, &[Day]),
@@ -140,6 +144,7 @@ impl Args {
             ("--orders", self.orders.is_some(), &[Day]),
             ("--accident", !self.accident.is_empty(), &[Day, Itch]),
             ("--default-firms", self.default_firms, &[Day]),
+            ("--neighbour", self.neighbour, &[Day]),
             ("--random", self.random, &[Day, Itch]),
         ];
         let ignored =
@@ -169,7 +174,7 @@ impl Args {
         } else {
             Options::new(self.scenario)
         };
-        Options {
+        let options = Options {
             scenario: self.scenario,
             seed: self.seed,
             date: self.date.unwrap_or(base.date),
@@ -184,7 +189,9 @@ impl Args {
             default_firms: self.default_firms || base.default_firms,
             scale: self.scale.unwrap_or(base.scale),
             arbitrary_ids: self.arbitrary_ids,
-        }
+            is_neighbour: false,
+        };
+        if self.neighbour { options.neighbour() } else { options }
     }
 }
 

@@ -2,3 +2,4 @@
 
 mod promise;
 mod seeds;
+mod variations;

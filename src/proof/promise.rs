@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Debug;
 
+use super::variations::Variation;
 use crate::model::{Column, Firm, Quality, SheetKey, Symbol, Tally, Tier, named_enum};
 use crate::sim::{Accident, Harm, Options};
 
@@ -27,6 +28,10 @@ named_enum! {
         NoMoreOrdersThanWereSent = "no more orders than were sent",
         /// Each loss and oddity that the capture shows the size of is reported at that size.
         SizesAreExact = "sizes are exact",
+        PathsAgree = "the fast and slow paths agree",
+        MembersAreApart = "another member changes no count",
+        IdleFramesAreNothing = "frames that are not trading change no count",
+        TicksAreNothing = "ticks change no count",
     }
 }
 
@@ -73,6 +78,31 @@ fn compare<K: Ord + Debug>(
     Ok(())
 }
 
+fn cells(tally: &Tally) -> impl Iterator<Item = ((SheetKey, Symbol, Column), i64)> {
+    tally.sheets.iter().flat_map(|sheet| {
+        sheet.cells.iter().map(|cell| ((sheet.key, cell.symbol, cell.column), cell.count))
+    })
+}
+
+/// Holds a varied replay to the plain one, and returns the promise that it kept.
+pub(super) fn judge_variation(
+    variation: Variation,
+    varied: &Tally,
+    plain: &Tally,
+) -> Result<Promise, Breach> {
+    let promise = match variation {
+        Variation::SlowPath => Promise::PathsAgree,
+        Variation::Neighbour => Promise::MembersAreApart,
+        Variation::IdleFrames => Promise::IdleFramesAreNothing,
+        Variation::Ticks => Promise::TicksAreNothing,
+    };
+    let is_shared = |_| variation == Variation::SlowPath;
+    compare(&totals(cells(varied)), i64::eq, &totals(cells(plain)))
+        .and_then(|()| compare(&quality(varied, is_shared), i64::eq, &quality(plain, is_shared)))
+        .map(|()| promise)
+        .map_err(|detail| Breach { promise, detail })
+}
+
 /// What one count adds to the weighted total.
 fn weight(column: Column) -> i64 {
     if let Column::Tier(tier) = column { tier as i64 } else { 0 }
@@ -113,10 +143,9 @@ impl Trial<'_> {
     /// Where only the configuration knows some orders' firms and the tap lacks it, firms are merged.
     fn cells(&self, tally: &Tally) -> Totals<(SheetKey, Symbol, Column)> {
         let merges = self.options.default_firms && self.setup == Setup::VenueAlone;
-        totals(tally.sheets.iter().flat_map(|sheet| {
-            let key =
-                if merges { SheetKey { firm: Firm::Unknown, ..sheet.key } } else { sheet.key };
-            sheet.cells.iter().map(move |cell| ((key, cell.symbol, cell.column), cell.count))
+        totals(cells(tally).map(|((key, symbol, column), count)| {
+            let firm = if merges { Firm::Unknown } else { key.firm };
+            ((SheetKey { firm, ..key }, symbol, column), count)
         }))
     }
 
@@ -208,6 +237,22 @@ mod tests {
             Tally { sheets: vec![Sheet { key, cells: cells.collect() }], ..Tally::default() };
         tally.coverage.quality.insert((day, Quality::FeedMessagesLost), lost);
         tally
+    }
+
+    #[test]
+    fn a_variation_must_keep_every_cell_and_the_slow_path_every_counter() {
+        use Variation::{IdleFrames, Neighbour, SlowPath, Ticks};
+        let plain = tally(&[(Column::Unpriced, 5)], 0);
+        for variation in [SlowPath, Neighbour, IdleFrames, Ticks] {
+            let holds = |orders, lost| {
+                judge_variation(variation, &tally(&[(Column::Unpriced, orders)], lost), &plain)
+                    .is_ok()
+            };
+            assert_eq!(
+                [holds(5, 0), holds(4, 0), holds(5, 1)],
+                [true, false, variation != SlowPath]
+            );
+        }
     }
 
     #[test]

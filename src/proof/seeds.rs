@@ -3,17 +3,20 @@
 //!
 //! `ORDERTAP_TEST_SEEDS=0..100000` chooses the seeds, and so does a list such as `7,20..30`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 use std::ops::Range;
-use std::panic::catch_unwind;
+use std::panic::{UnwindSafe, catch_unwind};
 use std::thread;
 
-use super::promise::{Breach, Promise, Setup, Trial};
+use fastrand::Rng;
+
+use super::promise::{Breach, Promise, Setup, Trial, judge_variation};
+use super::variations::Variation;
 use crate::capture::Captures;
 use crate::model::{Config, Tally};
-use crate::pipeline::{self, Run};
-use crate::sim::{self, Accident, Options, Outcome, Output, Scenario};
+use crate::pipeline;
+use crate::sim::{self, Accident, Harm, Options, Outcome, Output, Scenario};
 
 const USUAL_SEEDS: Range<u64> = 0..300;
 /// One seed in so many is an ITCH file.
@@ -22,7 +25,7 @@ const ITCH_EVERY: u64 = 50;
 const MOST_FAILURES: usize = 60;
 const SEEDS_SHOWN_OF_A_KIND: usize = 3;
 /// Each promise must be put to the test by this share of the seeds.
-const LEAST_PERCENT_TRIED: usize = 15;
+const LEAST_PERCENT_TRIED: usize = 10;
 
 fn seeds() -> Vec<u64> {
     let Ok(text) = std::env::var("ORDERTAP_TEST_SEEDS") else { return USUAL_SEEDS.collect() };
@@ -35,16 +38,35 @@ fn seeds() -> Vec<u64> {
     text.split(',').flat_map(range).collect()
 }
 
-/// How events are batched may not change the result, so the seed chooses that.
-fn replay(outcome: &Outcome, config: &Config, seed: u64) -> anyhow::Result<Tally> {
-    let captures = Captures::configured(&outcome.files, None, config)?;
-    if !seed.is_multiple_of(4) {
-        return Ok(pipeline::replay(config, captures)?.tally);
-    }
-    let mut run = Run::start(config, captures.names());
-    run.pipeline.explain(Box::new(|_| true));
-    captures.read(&mut run.pipeline)?;
-    Ok(run.finish().0)
+fn replay(outcome: &Outcome, config: &Config) -> anyhow::Result<Tally> {
+    Ok(pipeline::replay(config, Captures::configured(&outcome.files, None, config)?)?.tally)
+}
+
+fn statement(replay: impl FnOnce() -> anyhow::Result<Tally> + UnwindSafe) -> Result<Tally, Breach> {
+    let no_statement = |detail| Breach { promise: Promise::GivesAStatement, detail };
+    catch_unwind(replay)
+        .map_err(|_| no_statement("a panic".into()))?
+        .map_err(|error| no_statement(format!("{error:#}")))
+}
+
+/// Each seed tries one variation, in one setup.
+fn variation(options: &Options, setup: Setup) -> Option<Variation> {
+    let mut rng = Rng::with_seed(options.seed ^ 0x7a71);
+    let is_without_config = needs_no_config(options) && rng.bool();
+    // How long a silence lasted goes by everybody's orders, so a neighbour needs sound feeds.
+    let can_have_neighbour =
+        options.scenario == Scenario::Day && options.accidents.harm() == Harm::None;
+    let variation = if can_have_neighbour && rng.bool() {
+        Variation::Neighbour
+    } else {
+        rng.choice([Variation::SlowPath, Variation::IdleFrames, Variation::Ticks])?
+    };
+    (is_without_config == (setup == Setup::VenueAlone)).then_some(variation)
+}
+
+/// Nothing on the wire tells the venues apart, or shows that a feed which never speaks exists.
+fn needs_no_config(options: &Options) -> bool {
+    options.venues.len() == 1 && !options.accidents.has(Accident::MuteFeed)
 }
 
 fn try_setup(outcome: &Outcome, options: &Options, setup: Setup) -> Result<Vec<Promise>, Breach> {
@@ -56,24 +78,24 @@ fn try_setup(outcome: &Outcome, options: &Options, setup: Setup) -> Result<Vec<P
             ..Config::default()
         },
     };
-    let no_statement = |detail| Breach { promise: Promise::GivesAStatement, detail };
-    let found = catch_unwind(|| replay(outcome, &config, options.seed))
-        .map_err(|_| no_statement("a panic".into()))?
-        .map_err(|error| no_statement(format!("{error:#}")))?;
+    let found = statement(|| replay(outcome, &config))?;
     let mut kept = Trial { found: &found, truth: &outcome.intended, options, setup }.judge()?;
     kept.push(Promise::GivesAStatement);
+    if let Some(variation) = variation(options, setup) {
+        let varied = statement(|| variation.replay(outcome, options, &config))?;
+        kept.push(judge_variation(variation, &varied, &found)?);
+    }
     Ok(kept)
 }
 
-/// Returns the promises that were put to the test with the configuration.
-fn try_options(options: &Options) -> Result<Vec<Promise>, (Setup, Breach)> {
+/// Returns the promises that were put to the test.
+fn try_options(options: &Options) -> Result<BTreeSet<Promise>, (Setup, Breach)> {
     let folder = tempfile::tempdir().expect("a temporary folder");
     let outcome = sim::run(options, Output::Folder(folder.path())).expect("room for a capture");
     let try_setup = |setup| try_setup(&outcome, options, setup).map_err(|breach| (setup, breach));
-    let kept = try_setup(Setup::Configured)?;
-    // Nothing on the wire tells the venues apart, or shows that a feed which never speaks exists.
-    if options.venues.len() == 1 && !options.accidents.has(Accident::MuteFeed) {
-        try_setup(Setup::VenueAlone)?;
+    let mut kept = BTreeSet::from_iter(try_setup(Setup::Configured)?);
+    if needs_no_config(options) {
+        kept.extend(try_setup(Setup::VenueAlone)?);
     }
     Ok(kept)
 }

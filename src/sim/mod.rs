@@ -25,6 +25,8 @@ mod universe;
 use std::io;
 
 pub(crate) use accident::{Accident, Accidents, Harm};
+#[cfg(test)]
+pub(crate) use day::NEIGHBOUR;
 pub(crate) use intended::expected_json;
 pub(crate) use options::{Dialect, FeedKind, Options, Scenario};
 pub(crate) use outcome::Outcome;

@@ -1,7 +1,7 @@
 //! What a simulation is asked to make.
 
 use fastrand::Rng;
-use jiff::civil::date;
+use jiff::civil::{Weekday, date};
 
 use super::dice::Dice;
 use super::{Accident, Accidents, Harm};
@@ -124,6 +124,8 @@ pub(crate) struct Options {
     pub accidents: Accidents,
     /// Whether ports have firms that only the configuration knows.
     pub default_firms: bool,
+    /// Whether the `Day` is that of another member, to go beside one that is not.
+    pub is_neighbour: bool,
     /// Multiplies the size of any scenario but `Day`.
     pub scale: f64,
     /// Whether the speed loads' tokens and references are scattered instead of counting up.
@@ -158,6 +160,7 @@ impl Options {
             orders: 2000,
             accidents: Accidents::default(),
             default_firms: false,
+            is_neighbour: false,
             scale: 1.0,
             arbitrary_ids: false,
         }
@@ -181,6 +184,25 @@ impl Options {
             default_firms: rng.chance(40),
             scale: 0.001,
             ..Self::new(scenario)
+        }
+    }
+
+    /// Another member's traffic on the same venues, with no feeds and with losses of its own. The seed
+    /// is the same, so it begins with the same tokens, prices and times. It may trade on other days.
+    pub fn neighbour(&self) -> Self {
+        use Accident::*;
+        let mut rng = Rng::with_seed(self.seed ^ 0x0dd);
+        // It reaches the same exchange over the same network, and its capture starts as late.
+        let shared =
+            [SharedOffset, Ipv6, MidStream].into_iter().filter(|&it| self.accidents.has(it));
+        let troubles = [Relogin, ResentOrders, MirroredHosts, RejectedTypos, TcpHole, OneDirection];
+        let own = rng.some_of(&troubles, 25);
+        let saturday = self.date.0.nth_weekday(1, Weekday::Saturday).map_or(self.date, Day);
+        Self {
+            is_neighbour: true,
+            accidents: shared.chain(own).chain([ForgottenFeeds]).collect(),
+            date: rng.pick(&[self.date, self.date, self.date, self.date.next(), saturday]),
+            ..self.clone()
         }
     }
 

@@ -62,32 +62,32 @@ pub(super) struct View {
 
 impl View {
     /// Whether `price` is more aggressive than `other`.
-    pub fn beats(self, price: u64, other: u64) -> bool {
+    pub fn is_more_aggressive(self, price: u64, other: u64) -> bool {
         if self.buys { price > other } else { price < other }
     }
 
-    pub fn meeker(self, price: u64, other: u64) -> u64 {
-        if self.beats(price, other) { other } else { price }
+    pub fn less_aggressive(self, price: u64, other: u64) -> u64 {
+        if self.is_more_aggressive(price, other) { other } else { price }
     }
 
     /// The price that is `ticks` more aggressive.
-    pub fn bolder(self, price: u64, ticks: i32) -> u64 {
+    pub fn more_aggressive(self, price: u64, ticks: i32) -> u64 {
         ticks_from(price, if self.buys { ticks } else { -ticks })
     }
 
     pub fn locks(self, price: u64) -> bool {
-        self.opposite.is_some_and(|opposite| !self.beats(opposite, price))
+        self.opposite.is_some_and(|opposite| !self.is_more_aggressive(opposite, price))
     }
 
     /// The most aggressive price that does not lock.
     pub fn inside(self) -> Option<u64> {
-        self.opposite.map(|opposite| self.bolder(opposite, -1))
+        self.opposite.map(|opposite| self.more_aggressive(opposite, -1))
     }
 
     /// Where an order goes whose price the market chose for it.
     pub fn fate(self, price: u64) -> Column {
         let Some(best) = self.own else { return Column::Unpriced };
-        let away = if self.beats(price, best) { 0 } else { price.abs_diff(best) };
+        let away = if self.is_more_aggressive(price, best) { 0 } else { price.abs_diff(best) };
         let tier = Tier::ALL.into_iter().find(|&tier| band(tier, best).contains(&away));
         Column::Tier(tier.unwrap_or(Tier::Three))
     }
@@ -112,7 +112,7 @@ impl View {
     /// prices at which the symbol trades.
     pub fn resting_price(self, usual: u64, rng: &mut Rng) -> (u64, Column) {
         let tier = rng.pick(&[Tier::Zero, Tier::Zero, Tier::One, Tier::Two, Tier::Three]);
-        let improved = self.own.map(|best| self.bolder(best, 1));
+        let improved = self.own.map(|best| self.more_aggressive(best, 1));
         if let Some(price) = improved.filter(|&price| !self.locks(price) && rng.chance(10)) {
             return (price, Column::Tier(Tier::Zero));
         }

@@ -17,7 +17,7 @@ const SECONDS_OF_STEADY_STREAM: usize = 120;
 
 impl Trading<'_> {
     /// Leaves out of the capture what never reaches the tap.
-    pub(super) fn miswire(&mut self) {
+    pub(super) fn leave_out_uncaptured(&mut self) {
         self.network.leave_out_feeds();
         if self.network.has(Accident::OneDirection) {
             let port = self.network.rng().usize(..self.ports.len());

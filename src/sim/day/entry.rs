@@ -3,10 +3,10 @@
 use std::io;
 use std::time::Duration;
 
+use super::classification::{Classification, Origin};
 use super::listings::{LISTINGS, stock};
 use super::plan::{Plan, Planner, hides_offset_pegs};
-use super::verdict::{Origin, Verdict};
-use super::{FIRMS, Tracked, Trading};
+use super::{AcceptedOrder, FIRMS, NEIGHBOUR, Trading};
 use crate::model::{Column, Firm, Mpid, Quality, SheetKey, Tier};
 use crate::sim::dice::Dice;
 use crate::sim::port::{Lifetime, Order, Pricing, Report, Request, Terms};
@@ -38,6 +38,7 @@ impl Trading<'_> {
             let indicator = planner.indicator(plan.fate);
             let mut acknowledged_firm = order.firm;
             match self.rng.u8(..16) {
+                _ if self.is_neighbour => {}
                 0 => (order.firm, acknowledged_firm) = (None, None),
                 // A FIX report names a firm when its order did, and only then.
                 1 | 2 if !dialect.is_fix() => order.firm = None,
@@ -83,11 +84,11 @@ impl Trading<'_> {
 
     /// An order that takes every step of a real one and is then cancelled, for a capture that has
     /// yet to start. Returns what it counts as if its acknowledgement is replayed.
-    pub(super) fn enter_unseen(&mut self, port: usize) -> Verdict {
+    pub(super) fn enter_unseen(&mut self, port: usize) -> Classification {
         self.enter_plain(port);
         self.cancel(self.orders.len() - 1);
-        let verdict = self.verdicts.pop().expect("the order was accepted");
-        Verdict { fate: Column::Unpriced, ..verdict }
+        let classification = self.classifications.pop().expect("the order was accepted");
+        Classification { fate: Column::Unpriced, ..classification }
     }
 
     pub(super) fn reject(&mut self, port: usize, order: &Order, report: Report) {
@@ -95,7 +96,7 @@ impl Trading<'_> {
     }
 
     pub(super) fn replace(&mut self, old: usize) -> io::Result<()> {
-        let Tracked { port, listing, mut order, terms, .. } = self.orders[old];
+        let AcceptedOrder { port, listing, mut order, terms, .. } = self.orders[old];
         let before = order;
         let mut planner = self.planner(port, listing, &order);
         let Some(plan) = planner.replacement(&mut order) else { return Ok(()) };
@@ -137,6 +138,7 @@ impl Trading<'_> {
         }
         let index = if dialect == Dialect::Ouch50 { self.rng.pick(&[0, 0, 1, 2]) } else { 0 };
         let (token, firm) = (self.ports[port].next_token(index), self.rng.pick(&FIRMS));
+        let firm = if self.is_neighbour { NEIGHBOUR } else { firm };
         let order = Order {
             side: self.rng.pick(b"BBBBSSTE"),
             shares: 100 * self.rng.u32(1..=8),
@@ -183,11 +185,11 @@ impl Trading<'_> {
             firm: acknowledged_firm,
             dead: plan.dead,
             indicator: indicator.map(|(code, _)| code),
-            ..Terms::as_sent(&order, self.next_reference(venue))
+            ..Terms::as_sent(&order, self.next_reference(port))
         };
         let mut report = Report::Accepted;
         if let Some(old) = replaces {
-            let Tracked { order: before, terms: old_terms, .. } = self.orders[old];
+            let AcceptedOrder { order: before, terms: old_terms, .. } = self.orders[old];
             (terms.open, terms.filled) =
                 (old_terms.open + order.shares - before.shares, old_terms.filled);
             if dialect.is_fix() {
@@ -202,18 +204,18 @@ impl Trading<'_> {
         let firm = firm.map_or(Firm::Unknown, Firm::Mpid);
         let key = SheetKey { day: self.day, venue, firm, hours: self.hours };
         let origin = if plan.repriced_to.is_some() { Origin::Repriced } else { Origin::Sent };
-        self.verdicts.push(Verdict {
+        self.classifications.push(Classification {
             indicated: indicator.map(|(_, tier)| tier),
-            ..Verdict::new(key, order.symbol, plan.fate, origin)
+            ..Classification::new(key, order.symbol, plan.fate, origin)
         });
 
-        let (index, verdict) = (self.orders.len(), self.verdicts.len() - 1);
+        let (index, classification) = (self.orders.len(), self.classifications.len() - 1);
         let modelled = !dialect.is_ouch() && order.display == b'Y';
         let waits_at = plan.repriced_to.filter(|_| modelled);
         if plan.dead {
             terms.open = 0;
         }
-        self.orders.push(Tracked { port, listing, order, terms, verdict, waits_at });
+        self.orders.push(AcceptedOrder { port, listing, order, terms, classification, waits_at });
         self.resting.push(index);
         let immediate = matches!(order.lifetime, Lifetime::Immediate | Lifetime::FillOrKill);
         if immediate && !plan.dead {

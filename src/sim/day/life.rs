@@ -3,9 +3,9 @@
 use std::io;
 use std::time::Duration;
 
+use super::classification::{Classification, Origin};
 use super::listings::LISTINGS;
-use super::verdict::{Origin, Verdict};
-use super::{Tracked, Trading};
+use super::{AcceptedOrder, Trading};
 use crate::model::{Column, Quality, Repricing, SheetKey};
 use crate::sim::Dialect;
 use crate::sim::dice::Dice;
@@ -18,19 +18,19 @@ const REMOVED: &[u8] = b"RRRmmhhdrt";
 const ROUTED: &[u8] = b"XXQQZZBPDFGYSUETvw";
 
 /// A fill that could yet be broken.
-pub(super) struct Breakable {
+pub(super) struct Trade {
     port: usize,
     order: Order,
     terms: Terms,
     fill: Fill,
     /// `None` for a fill on another venue.
-    verdict: Option<usize>,
+    classification: Option<usize>,
 }
 
 impl Trading<'_> {
     /// One event in the life of an order that is open.
     pub(super) fn live(&mut self, index: usize) -> io::Result<()> {
-        let Tracked { port, listing, terms, .. } = self.orders[index];
+        let AcceptedOrder { port, listing, terms, .. } = self.orders[index];
         let dialect = self.ports[port].dialect;
         match self.rng.u8(..20) {
             0..6 => self.trade(index),
@@ -69,12 +69,12 @@ impl Trading<'_> {
     }
 
     fn request(&mut self, index: usize, request: Request) {
-        let tracked = &self.orders[index];
-        self.ports[tracked.port].request(&mut self.network, &tracked.order, request);
+        let accepted = &self.orders[index];
+        self.ports[accepted.port].request(&mut self.network, &accepted.order, request);
     }
 
     fn report(&mut self, index: usize, reports: &[Report]) {
-        let Tracked { port, order, terms, .. } = &self.orders[index];
+        let AcceptedOrder { port, order, terms, .. } = &self.orders[index];
         self.ports[*port].report(&mut self.network, order, terms, reports);
     }
 
@@ -86,7 +86,7 @@ impl Trading<'_> {
     /// Lowers an order's size, in one of the ways that leave it the same order.
     fn reduce(&mut self, index: usize) -> io::Result<()> {
         self.shrink(index);
-        let Tracked { port, listing, mut order, .. } = self.orders[index];
+        let AcceptedOrder { port, listing, mut order, .. } = self.orders[index];
         let dialect = self.ports[port].dialect;
         let (request, report) = if dialect.is_fix() {
             let old = std::mem::replace(&mut order.token, self.ports[port].next_token(0));
@@ -107,11 +107,12 @@ impl Trading<'_> {
     /// Fills an order. Where another member's order is on the other side, both get the same match
     /// number.
     pub(super) fn trade(&mut self, index: usize) {
-        let Tracked { port, listing, order, verdict, .. } = self.orders[index];
+        let AcceptedOrder { port, listing, order, classification, .. } = self.orders[index];
         let (dialect, venue) = (self.ports[port].dialect, self.ports[port].venue);
-        let Verdict { has_filled, standing_fills, .. } = self.verdicts[verdict];
+        let Classification { has_filled, standing_fills, .. } =
+            self.classifications[classification];
         let flags = match self.rng.u8(..10) {
-            _ if self.keeps_ceiling && !dialect.is_ouch() && order.display == b'Y' => ADDED,
+            _ if self.is_lossy && !dialect.is_ouch() && order.display == b'Y' => ADDED,
             // After a break it is open whether the next fill is a first one.
             _ if has_filled && standing_fills == 0 => ADDED,
             0 | 1 => REMOVED,
@@ -131,62 +132,64 @@ impl Trading<'_> {
     }
 
     pub(super) fn fill(&mut self, index: usize, liquidity: u8, same_match: bool) {
-        let tracked = &mut self.orders[index];
-        let shares = if self.rng.chance(25) { tracked.terms.open } else { 100 };
-        tracked.terms.open -= shares;
-        tracked.terms.filled += shares;
-        let Tracked { port, order, terms, verdict, .. } = *tracked;
+        let accepted = &mut self.orders[index];
+        let shares = if self.rng.chance(25) { accepted.terms.open } else { 100 };
+        accepted.terms.open -= shares;
+        accepted.terms.filled += shares;
+        let AcceptedOrder { port, order, terms, classification, .. } = *accepted;
         let last_match = &mut self.last_match[self.ports[port].venue as usize];
         *last_match += u64::from(!same_match);
         let fill = Fill { match_number: *last_match, shares, liquidity };
         self.report(index, &[Report::Executed(fill)]);
 
         let routed = ROUTED.contains(&liquidity);
-        let judged = &mut self.verdicts[verdict];
-        let first = !std::mem::replace(&mut judged.has_filled, true);
+        let classified = &mut self.classifications[classification];
+        let first = !std::mem::replace(&mut classified.has_filled, true);
         if first && (routed || REMOVED.contains(&liquidity)) {
             // It is open whether breaking this fill would give the order its tier back.
-            if judged.is_counted() {
-                judged.fate = Column::Marketable;
+            if classified.is_counted() {
+                classified.fate = Column::Marketable;
             }
             return;
         }
-        judged.standing_fills += u32::from(!routed);
-        let verdict = (!routed).then_some(verdict);
-        self.breakable.push(Breakable { port, order, terms, fill, verdict });
+        classified.standing_fills += u32::from(!routed);
+        let classification = (!routed).then_some(classification);
+        self.trades.push(Trade { port, order, terms, fill, classification });
     }
 
     /// Breaks a recent trade, whose orders may be gone.
     fn break_trade(&mut self) {
-        let recent = self.breakable.len().saturating_sub(6)..self.breakable.len();
+        let recent = self.trades.len().saturating_sub(6)..self.trades.len();
         let Some(chosen) = self.rng.choice(recent) else { return };
-        let Breakable { port, order, terms, fill, verdict } = self.breakable.remove(chosen);
+        let Trade { port, order, terms, fill, classification } = self.trades.remove(chosen);
         self.ports[port].report(&mut self.network, &order, &terms, &[Report::Broken(fill)]);
-        if let Some(verdict) = verdict {
-            self.verdicts[verdict].standing_fills -= 1;
+        if let Some(classification) = classification {
+            self.classifications[classification].standing_fills -= 1;
         }
     }
 
     /// Corrects the last trade of a FIX port, which changes no count.
     fn correct_trade(&mut self, port: usize) {
-        let Some(trade) = self.breakable.iter().rfind(|trade| trade.port == port) else { return };
+        let Some(trade) = self.trades.iter().rfind(|trade| trade.port == port) else { return };
         let report = Report::Corrected(trade.fill);
         self.ports[port].report(&mut self.network, &trade.order, &trade.terms, &[report]);
     }
 
-    /// Makes the order's current verdict a new one.
+    /// Makes the order's current classification a new one.
     fn reprice(&mut self, index: usize, fate: Column, origin: Origin) {
-        let tracked = &mut self.orders[index];
-        let key = SheetKey { hours: self.hours, ..self.verdicts[tracked.verdict].key };
-        tracked.verdict = self.verdicts.len();
-        self.verdicts.push(Verdict::new(key, tracked.order.symbol, fate, origin));
+        let accepted = &mut self.orders[index];
+        let key =
+            SheetKey { hours: self.hours, ..self.classifications[accepted.classification].key };
+        accepted.classification = self.classifications.len();
+        self.classifications.push(Classification::new(key, accepted.order.symbol, fate, origin));
     }
 
     fn report_repricing(&mut self, index: usize) {
-        let Tracked { port, listing, order, verdict, .. } = self.orders[index];
+        let AcceptedOrder { port, listing, order, classification, .. } = self.orders[index];
         let single = self.ports[port].repricing == Repricing::Single;
-        let counts = self.verdicts[verdict].is_counted() && order.pricing == Pricing::Limit;
-        if (!counts && (single || self.keeps_ceiling)) || (single && self.rng.chance(70)) {
+        let counts =
+            self.classifications[classification].is_counted() && order.pricing == Pricing::Limit;
+        if (!counts && (single || self.is_lossy)) || (single && self.rng.chance(70)) {
             return;
         }
         let view = self.market.nbbo(listing).seen_by(order.buys());
@@ -194,7 +197,7 @@ impl Trading<'_> {
             Some((locking, inside)) => (locking, view.fate(inside)),
             None => view.resting_price(LISTINGS[listing].usual, &mut self.rng),
         };
-        let reference = self.next_reference(self.ports[port].venue);
+        let reference = self.next_reference(port);
         let terms = &mut self.orders[index].terms;
         (terms.price, terms.reference) = (price, reference);
         let (priority, restated) = (Report::NewPriority, Report::NewDisplayPrice);
@@ -222,16 +225,17 @@ impl Trading<'_> {
             let after = self.market.nbbo(listing);
             for place in 0..self.resting.len() {
                 let index = self.resting[place];
-                let tracked = &self.orders[index];
-                let (buys, limit) = (tracked.order.buys(), tracked.order.price);
+                let accepted = &self.orders[index];
+                let (buys, limit) = (accepted.order.buys(), accepted.order.price);
                 let view = after.seen_by(buys);
-                let Some(displayed) = tracked.waits_at else { continue };
-                let allowed = view.inside().map_or(limit, |inside| view.meeker(inside, limit));
-                if tracked.listing == listing
-                    && tracked.terms.open > 0
-                    && self.verdicts[tracked.verdict].is_counted()
+                let Some(displayed) = accepted.waits_at else { continue };
+                let allowed =
+                    view.inside().map_or(limit, |inside| view.less_aggressive(inside, limit));
+                if accepted.listing == listing
+                    && accepted.terms.open > 0
+                    && self.classifications[accepted.classification].is_counted()
                     && view.opposite != before.seen_by(buys).opposite
-                    && view.beats(allowed, displayed)
+                    && view.is_more_aggressive(allowed, displayed)
                 {
                     self.orders[index].waits_at = Some(allowed);
                     self.reprice(index, view.fate(allowed), Origin::Modelled);

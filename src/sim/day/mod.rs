@@ -4,23 +4,23 @@
 //! rules leave open are not made.
 
 mod accidents;
+mod classification;
 mod entry;
 mod life;
 mod listings;
 mod market;
 mod plan;
-mod verdict;
 
 use std::ops::Range;
 use std::time::Duration;
 use std::{io, iter};
 
+use classification::Classification;
 use fastrand::Rng;
 use jiff::civil::time;
-use life::Breakable;
+use life::Trade;
 use listings::stock;
 use market::Market;
-use verdict::Verdict;
 
 use super::dice::Dice;
 use super::feed::Feed;
@@ -28,7 +28,7 @@ use super::intended::Intended;
 use super::network::Network;
 use super::port::{Order, Port, Report, Terms};
 use super::{Accident, Dialect, Harm, Options, Outcome, Output};
-use crate::model::{Day, Hours, Mpid, Repricing, Timestamp, Venue, calendar};
+use crate::model::{Day, Hours, Mpid, Repricing, Timestamp, calendar};
 
 const FIRMS: [Mpid; 4] = [
     Mpid::from_bytes(*b"ACME"),
@@ -36,20 +36,26 @@ const FIRMS: [Mpid; 4] = [
     Mpid::from_bytes(*b"CRUX"),
     Mpid::from_bytes(*b"DUNE"),
 ];
+/// The firm of every order in a neighbour's day.
+pub(crate) const NEIGHBOUR: Mpid = Mpid::from_bytes(*b"NEXT");
+/// A neighbour's ports, and its order references, which a venue never gives twice, start here.
+const NEIGHBOURS_FIRST_PORT: usize = 100;
+const NEIGHBOURS_REFERENCES: u64 = 500_000_000;
 /// Past this, the oldest is cancelled.
 const MOST_RESTING: usize = 100;
+const BURST_OF_CANCELS: usize = 100;
 /// Left free at the end of each part of the day, so that no order straddles two.
 const MARGIN: Duration = Duration::from_secs(60);
 
 /// An acknowledged order. It is gone when it has no shares open.
 #[derive(Clone, Copy)]
-struct Tracked {
+struct AcceptedOrder {
     port: usize,
     listing: usize,
     order: Order,
     terms: Terms,
     /// That of its latest repricing, if it has had one.
-    verdict: usize,
+    classification: usize,
     /// Its displayed price, if it is repriced with no report on the wire.
     waits_at: Option<u64>,
 }
@@ -64,16 +70,17 @@ struct Trading<'a> {
     /// Set when traffic is to be lost. It leaves out the events from which a tap that missed one
     /// message could rightly make more orders, so that any order beyond the intended ones, modelled
     /// repricings apart, was counted twice.
-    keeps_ceiling: bool,
+    is_lossy: bool,
+    is_neighbour: bool,
     day: Day,
     hours: Hours,
     /// The listing that is busy just now.
     focus: usize,
-    orders: Vec<Tracked>,
+    orders: Vec<AcceptedOrder>,
     /// The orders that were open when last looked at, oldest first.
     resting: Vec<usize>,
-    verdicts: Vec<Verdict>,
-    breakable: Vec<Breakable>,
+    classifications: Vec<Classification>,
+    trades: Vec<Trade>,
     /// By venue. They start again each day, as tokens do.
     last_reference: [u64; 3],
     last_match: [u64; 3],
@@ -83,11 +90,12 @@ pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> 
     let mut network = Network::new(output, options.seed, options.accidents);
     let mut rng = Rng::with_seed(options.seed);
     let (mut ports, mut feeds) = (Vec::new(), Vec::new());
+    let first_port = if options.is_neighbour { NEIGHBOURS_FIRST_PORT } else { 0 };
     for &venue in &options.venues {
         for &dialect in &options.protocols {
             let both = [Repricing::Multiple, Repricing::Single];
             for &repricing in if dialect.is_ouch() { &both[..] } else { &both[1..] } {
-                let mut port = Port::new(&network, ports.len(), dialect, venue);
+                let mut port = Port::new(&network, first_port + ports.len(), dialect, venue);
                 port.keep_history();
                 port.repricing = repricing;
                 port.default_firm =
@@ -113,18 +121,19 @@ pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> 
         ports,
         market,
         intended: Intended::default(),
-        keeps_ceiling: options.accidents.harm() > Harm::None,
+        is_lossy: options.accidents.harm() > Harm::None,
+        is_neighbour: options.is_neighbour,
         day: options.date,
         hours: Hours::Extended,
         focus: 0,
         orders: Vec::new(),
         resting: Vec::new(),
-        verdicts: Vec::new(),
-        breakable: Vec::new(),
+        classifications: Vec::new(),
+        trades: Vec::new(),
         last_reference: [0; 3],
         last_match: [0; 3],
     };
-    trading.miswire();
+    trading.leave_out_uncaptured();
     let days = options.days.unwrap_or(1);
     let later = iter::successors(Some(options.date.next()), |day| Some(day.next()));
     let dates = iter::once(options.date).chain(later.filter(|&day| calendar::is_trading_day(day)));
@@ -158,7 +167,7 @@ impl Trading<'_> {
             for port in &mut self.ports {
                 port.reconnect(&mut self.network, true)?;
             }
-            self.verdicts.extend(unseen);
+            self.classifications.extend(unseen);
         }
 
         self.trade_until(regular.start..at(12), middle, midday)?;
@@ -167,26 +176,34 @@ impl Trading<'_> {
             self.network.wait_until(at(12))?;
             self.begin_afternoon()?;
         }
+        if self.is_neighbour {
+            self.enter_and_cancel_a_burst();
+        }
         self.trade_until(at(12)..close, middle, orders - morning - midday - evening)?;
         if is_last && self.network.has(Accident::CutFile) {
             self.network.cut_file();
         }
         self.trade_until(close..at(20), Hours::Extended, evening)?;
+        if self.is_neighbour {
+            self.trade_until(at(20)..at(23), Hours::Extended, evening)?;
+        }
 
         self.cancel_waiting();
         self.ports.iter_mut().for_each(|port| port.close(&mut self.network));
         self.market.feeds.iter_mut().for_each(|feed| feed.close(&mut self.network));
-        self.verdicts.drain(..).for_each(|verdict| verdict.add_to(&mut self.intended));
+        self.classifications
+            .drain(..)
+            .for_each(|classification| classification.add_to(&mut self.intended));
         self.orders.clear();
         self.resting.clear();
-        self.breakable.clear();
+        self.trades.clear();
         (self.last_reference, self.last_match) = ([0; 3], [0; 3]);
         Ok(())
     }
 
     /// Opens the ports and the feeds. If the capture starts late, returns what the orders before
     /// it count as once they are replayed.
-    fn log_in(&mut self, capture_starts_late: bool) -> io::Result<Vec<Verdict>> {
+    fn log_in(&mut self, capture_starts_late: bool) -> io::Result<Vec<Classification>> {
         if capture_starts_late {
             self.network.delay_capture();
         }
@@ -306,8 +323,17 @@ impl Trading<'_> {
         }
     }
 
-    fn next_reference(&mut self, venue: Venue) -> u64 {
+    fn enter_and_cancel_a_burst(&mut self) {
+        let (port, first) = (self.rng.usize(..self.ports.len()), self.orders.len());
+        (0..BURST_OF_CANCELS).for_each(|_| self.enter_plain(port));
+        (first..self.orders.len()).for_each(|index| self.cancel(index));
+    }
+
+    /// A FIX OrderID need only be unique in its session, so a neighbour's are the same small numbers.
+    fn next_reference(&mut self, port: usize) -> u64 {
+        let Port { venue, dialect, .. } = self.ports[port];
+        let first = if self.is_neighbour && !dialect.is_fix() { NEIGHBOURS_REFERENCES } else { 0 };
         self.last_reference[venue as usize] += 1;
-        self.last_reference[venue as usize]
+        first + self.last_reference[venue as usize]
     }
 }

@@ -125,7 +125,7 @@ impl Planner<'_> {
             Pricing::Peg { kind, offset } => {
                 let pegged = self.reference(kind)?.checked_add_signed(offset)?;
                 order.price = self.view.resting_price(self.usual, self.rng).0;
-                let fate = self.view.fate(self.view.meeker(pegged, order.price));
+                let fate = self.view.fate(self.view.less_aggressive(pegged, order.price));
                 Some(self.peg_plan(order, fate))
             }
             Pricing::Limit => {
@@ -176,16 +176,18 @@ impl Planner<'_> {
             }
             Kind::Immediate => {
                 order.lifetime = self.rng.pick(&[Lifetime::Immediate, Lifetime::FillOrKill]);
-                Some(self.fleeting(order))
+                Some(self.immediate(order))
             }
-            Kind::Dead if ouch => Some(Plan { dead: true, ..self.fleeting(order) }),
+            Kind::Dead if ouch => Some(Plan { dead: true, ..self.immediate(order) }),
             _ => None,
         };
         plan.unwrap_or_else(|| self.resting(order))
     }
 
     fn locking_price(&mut self) -> Option<u64> {
-        self.view.opposite.map(|opposite| self.view.bolder(opposite, self.rng.i32(-2..=5).max(0)))
+        self.view
+            .opposite
+            .map(|opposite| self.view.more_aggressive(opposite, self.rng.i32(-2..=5).max(0)))
     }
 
     fn any_price(&mut self) -> u64 {
@@ -213,7 +215,7 @@ impl Planner<'_> {
         if self.dialect.is_ouch() && self.rng.chance(30) {
             plan.display = b'Z';
         } else {
-            order.price = self.view.bolder(plan.price, self.rng.i32(1..=6));
+            order.price = self.view.more_aggressive(plan.price, self.rng.i32(1..=6));
         }
         plan
     }
@@ -232,7 +234,7 @@ impl Planner<'_> {
             return self.fix_market_maker_peg(order, offset);
         }
         let reference = self.reference(kind)?;
-        let beyond = self.view.bolder(target, self.rng.i32(1..=40));
+        let beyond = self.view.more_aggressive(target, self.rng.i32(1..=40));
         // On RASH a market peg with no limit is a market order.
         let may_lack_limit = kind == b'R' && self.dialect != Dialect::Ouch50;
         let pegged;
@@ -269,7 +271,7 @@ impl Planner<'_> {
         let pegged =
             self.view.own?.checked_add_signed(offset).filter(|&price| !self.view.locks(price))?;
         order.pricing = Pricing::Peg { kind: b'Q', offset };
-        order.price = self.view.bolder(pegged, self.rng.i32(1..=40));
+        order.price = self.view.more_aggressive(pegged, self.rng.i32(1..=40));
         let fate = if offset == 0 { Column::Tier(Tier::Three) } else { self.view.fate(pegged) };
         Some(Plan::as_sent(order, fate))
     }
@@ -289,7 +291,7 @@ impl Planner<'_> {
         } else {
             ShownAt::Price(shown)
         });
-        order.price = self.view.inside().unwrap_or(self.view.bolder(shown, 40));
+        order.price = self.view.inside().unwrap_or(self.view.more_aggressive(shown, 40));
         Some(Plan::as_sent(order, fate))
     }
 
@@ -308,7 +310,7 @@ impl Planner<'_> {
     }
 
     /// An order that never rests.
-    fn fleeting(&mut self, order: &mut Order) -> Plan {
+    fn immediate(&mut self, order: &mut Order) -> Plan {
         match self.locking_price().filter(|_| self.rng.bool()) {
             Some(price) => {
                 order.price = price;

@@ -80,10 +80,12 @@ impl Book {
         if is_gone {
             self.0.swap_remove(place);
         }
-        match rng.bool() {
-            true => Itch::Execute { reference, shares, match_number: number, price: other_price },
-            false if is_gone => Itch::Delete { reference },
-            false => Itch::Cancel { reference, shares },
+        if rng.bool() {
+            Itch::Execute { reference, shares, match_number: number, price: other_price }
+        } else if is_gone {
+            Itch::Delete { reference }
+        } else {
+            Itch::Cancel { reference, shares }
         }
     }
 }

@@ -17,7 +17,7 @@ const LARGEST_PACKING: usize = 960;
 
 /// What the B line has still to deliver.
 #[derive(Default)]
-pub(super) struct Trailing {
+pub(super) struct PendingOnB {
     pub packets: Vec<Vec<u8>>,
     /// Whether the A line lost some of it.
     pub needed: bool,
@@ -72,14 +72,14 @@ impl Channel {
         (beats > 0).then(|| last.plus(interval * beats as u32))
     }
 
-    pub fn control(&mut self, wire: &mut Wire<'_>, control: Control) -> Trailing {
+    pub fn control(&mut self, wire: &mut Wire<'_>, control: Control) -> PendingOnB {
         let (starts, ends) =
             (matches!(control, Control::Start { .. }), matches!(control, Control::End));
         self.joined &= !starts;
         self.last_sent = (!ends).then_some(wire.now);
         let packet = self.framing.control(control, wire.exchange_time());
         let Some(packet) = packet.filter(|_| self.silence_at(wire.now).is_none()) else {
-            return Trailing::default();
+            return PendingOnB::default();
         };
         if starts && self.framing.transport == Transport::Soup {
             self.subscribe(wire);
@@ -88,7 +88,7 @@ impl Channel {
         if let Some(mut connection) = self.connection.take_if(|_| ends) {
             connection.close(wire);
         }
-        Trailing { packets: vec![packet], needed: false }
+        PendingOnB { packets: vec![packet], needed: false }
     }
 
     fn subscribe(&mut self, wire: &mut Wire<'_>) {
@@ -115,8 +115,8 @@ impl Channel {
         }
     }
 
-    pub fn transmit(&mut self, wire: &mut Wire<'_>, messages: &[Vec<u8>]) -> Trailing {
-        let mut trailing = Trailing::default();
+    pub fn transmit(&mut self, wire: &mut Wire<'_>, messages: &[Vec<u8>]) -> PendingOnB {
+        let mut pending = PendingOnB::default();
         let lossy = self.joined && self.b.is_some() && wire.happens(Accident::LineLoss, 20);
         let lossy_a = lossy && wire.rng.bool();
         let (mut framing_b, packing_a) = (self.framing, pack(wire, messages, self.b.is_some()));
@@ -124,7 +124,7 @@ impl Channel {
         for range in packing_a.iter().cloned() {
             let packet = self.framing.packet(&messages[range], now);
             if lossy_a && wire.rng.chance(70) {
-                trailing.needed = true;
+                pending.needed = true;
             } else {
                 self.send_on_a(wire, &packet);
             }
@@ -135,11 +135,11 @@ impl Channel {
             for range in if alike { packing_a } else { pack(wire, messages, true) } {
                 let packet = framing_b.packet(&messages[range], now);
                 if !lossy || lossy_a || wire.rng.chance(30) {
-                    trailing.packets.push(packet);
+                    pending.packets.push(packet);
                 }
             }
         }
-        trailing
+        pending
     }
 }
 

@@ -6,9 +6,9 @@
 
 mod channel;
 mod clocks;
+mod faults;
 mod framing;
 mod headers;
-mod mishaps;
 mod noise;
 mod tcp;
 mod wire;
@@ -20,7 +20,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 use std::{io, mem};
 
-use channel::{Channel, Silence, Trailing};
+use channel::{Channel, PendingOnB, Silence};
 pub(super) use clocks::hardware;
 use fastrand::Rng;
 use framing::Framing;
@@ -54,7 +54,7 @@ pub(super) struct ChannelId(usize);
 
 /// Whose messages are waiting to share a packet.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Holder {
+enum Sender {
     Stream(ConnectionId, Direction),
     Channel(ChannelId),
 }
@@ -76,14 +76,14 @@ pub(super) struct Network<'a> {
     /// The ends between which sequence numbers have wrapped.
     wrapped: BTreeSet<(SocketAddr, SocketAddr)>,
     channels: Vec<Channel>,
-    holder: Option<Holder>,
+    sender: Option<Sender>,
     held_bytes: Vec<u8>,
     held_messages: Vec<Vec<u8>>,
     /// The packets of B lines, by when they are due and then in order of sending.
     delayed: BTreeMap<(Timestamp, u64), (Path, Vec<u8>)>,
     delayed_so_far: u64,
     /// The channel whose A line lost something, and when its B line makes that good.
-    owed: Option<(ChannelId, Timestamp)>,
+    gap_fill_due: Option<(ChannelId, Timestamp)>,
     /// Another exchange's feed.
     foreign_feed: Framing,
     hole_due: bool,
@@ -98,12 +98,12 @@ impl<'a> Network<'a> {
             connections: Vec::new(),
             wrapped: BTreeSet::new(),
             channels: Vec::new(),
-            holder: None,
+            sender: None,
             held_bytes: Vec::new(),
             held_messages: Vec::new(),
             delayed: BTreeMap::new(),
             delayed_so_far: 0,
-            owed: None,
+            gap_fill_due: None,
             foreign_feed: Framing::new(Transport::Mold),
             hole_due: false,
             gap_due: false,
@@ -185,7 +185,7 @@ impl<'a> Network<'a> {
 
     pub fn finish(mut self) -> io::Result<Recording> {
         self.wait(Duration::from_secs(1))?;
-        self.wire.catch_up();
+        self.wire.record_delayed_request();
         let (frames, sources) = (self.frames(), self.wire.clocks.corrections());
         Ok(Recording {
             frames,
@@ -262,7 +262,7 @@ impl<'a> Network<'a> {
         direction: Direction,
         write: impl FnOnce(&mut Vec<u8>),
     ) {
-        self.hold(Holder::Stream(id, direction));
+        self.hold(Sender::Stream(id, direction));
         write(&mut self.held_bytes);
         if !self.has(Accident::Coalesce) && !self.has(Accident::GiantFrames) {
             self.flush();
@@ -304,21 +304,21 @@ impl<'a> Network<'a> {
 
     /// Messages that follow one another on a channel share packets.
     pub fn publish(&mut self, id: ChannelId, message: Vec<u8>) {
-        self.hold(Holder::Channel(id));
+        self.hold(Sender::Channel(id));
         self.held_messages.push(message);
     }
 
     pub fn control(&mut self, id: ChannelId, control: Control) {
         self.settle(None);
-        let trailing = self.channels[id.0].control(&mut self.wire, control);
-        self.trail(id, trailing);
+        let pending = self.channels[id.0].control(&mut self.wire, control);
+        self.send_on_b(id, pending);
     }
 
     /// Puts on the wire whatever was waiting to share a packet.
     pub fn flush(&mut self) {
-        match self.holder.take() {
+        match self.sender.take() {
             None => {}
-            Some(Holder::Stream(id, direction)) => {
+            Some(Sender::Stream(id, direction)) => {
                 let (connection, bytes) = (&mut self.connections[id.0], &self.held_bytes);
                 let mut lost = 0;
                 if self.hole_due && connection.shows_holes(direction) && self.wire.rng.chance(30) {
@@ -329,7 +329,7 @@ impl<'a> Network<'a> {
                 connection.transmit(&mut self.wire, direction, &bytes[lost..]);
                 self.held_bytes.clear();
             }
-            Some(Holder::Channel(id)) => {
+            Some(Sender::Channel(id)) => {
                 let (channel, messages) = (&mut self.channels[id.0], &self.held_messages);
                 let shows_gaps = channel.joined && channel.framing.transport != Transport::Soup;
                 if channel.silence_at(self.wire.now).is_some()
@@ -337,18 +337,18 @@ impl<'a> Network<'a> {
                 {
                     channel.lose(&mut self.wire, messages);
                 } else {
-                    let trailing = channel.transmit(&mut self.wire, messages);
-                    self.trail(id, trailing);
+                    let pending = channel.transmit(&mut self.wire, messages);
+                    self.send_on_b(id, pending);
                 }
                 self.held_messages.clear();
             }
         }
     }
 
-    fn hold(&mut self, holder: Holder) {
-        if self.holder != Some(holder) {
-            self.settle(if let Holder::Channel(id) = holder { Some(id) } else { None });
-            self.holder = Some(holder);
+    fn hold(&mut self, sender: Sender) {
+        if self.sender != Some(sender) {
+            self.settle(if let Sender::Channel(id) = sender { Some(id) } else { None });
+            self.sender = Some(sender);
         }
     }
 
@@ -356,19 +356,19 @@ impl<'a> Network<'a> {
     /// keeps its later messages in order.
     fn settle(&mut self, except: Option<ChannelId>) {
         self.flush();
-        let due = self.owed.take_if(|(channel, _)| Some(*channel) != except);
+        let due = self.gap_fill_due.take_if(|(channel, _)| Some(*channel) != except);
         self.deliver_until(due.map_or(self.now(), |(_, due)| due));
     }
 
-    fn trail(&mut self, id: ChannelId, trailing: Trailing) {
+    fn send_on_b(&mut self, id: ChannelId, pending: PendingOnB) {
         let Some(path) = self.channels[id.0].b else { return };
         let due = self.now().plus(self.channels[id.0].lag);
-        for packet in trailing.packets {
+        for packet in pending.packets {
             self.delayed.insert((due, self.delayed_so_far), (path, packet));
             self.delayed_so_far += 1;
         }
-        if trailing.needed {
-            self.owed = Some((id, due));
+        if pending.needed {
+            self.gap_fill_due = Some((id, due));
         }
     }
 

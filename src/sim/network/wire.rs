@@ -68,7 +68,7 @@ pub(super) enum Capture {
 }
 
 /// An inbound frame that the next frame may overtake.
-struct Lagging {
+struct DelayedRequest {
     path: Path,
     time: Timestamp,
     bytes: Vec<u8>,
@@ -85,7 +85,7 @@ pub(super) struct Wire<'a> {
     pub losses: BTreeMap<(Day, Quality), i64>,
     /// The direction of the TCP payload that is being sent, if any is.
     carrying: Option<Direction>,
-    lagging: Option<Lagging>,
+    delayed_request: Option<DelayedRequest>,
     last_id: u16,
     transport: Vec<u8>,
     frame: Vec<u8>,
@@ -102,7 +102,7 @@ impl<'a> Wire<'a> {
             recorder: Recorder::new(output, accidents),
             losses: BTreeMap::new(),
             carrying: None,
-            lagging: None,
+            delayed_request: None,
             last_id: 0,
             transport: Vec::new(),
             frame: Vec::new(),
@@ -250,16 +250,18 @@ impl<'a> Wire<'a> {
                 unwritten
             }
         };
-        let answers = |lagging: &mut Lagging| {
-            let is_reverse = (lagging.path.from, lagging.path.to) == (path.to, path.from);
-            let is_soon = self.now.since(lagging.time) < LONGEST_OVERTAKING;
+        let answers = |delayed_request: &mut DelayedRequest| {
+            let is_reverse =
+                (delayed_request.path.from, delayed_request.path.to) == (path.to, path.from);
+            let is_soon = self.now.since(delayed_request.time) < LONGEST_OVERTAKING;
             is_reverse && is_soon && self.carrying.is_some() && unwritten == 0
         };
-        let overtaken = self.lagging.take_if(answers);
-        self.catch_up();
+        let overtaken = self.delayed_request.take_if(answers);
+        self.record_delayed_request();
         let is_whole_request = self.carrying == Some(Direction::Inbound) && cut + unwritten == 0;
         if is_whole_request && self.happens(Accident::AnswerFirst, 80) {
-            self.lagging = Some(Lagging { path: *path, time: self.now, bytes: self.frame.clone() });
+            self.delayed_request =
+                Some(DelayedRequest { path: *path, time: self.now, bytes: self.frame.clone() });
         } else {
             let is_feed = path.is_feed;
             let time = self.clocks.stamp(self.now, is_feed);
@@ -268,15 +270,17 @@ impl<'a> Wire<'a> {
         }
         self.now = self.now.plus(FRAME_TIME);
         if let Some(overtaken) = overtaken {
-            self.lagging = Some(Lagging { time: self.now, ..overtaken });
-            self.catch_up();
+            self.delayed_request = Some(DelayedRequest { time: self.now, ..overtaken });
+            self.record_delayed_request();
             self.now = self.now.plus(FRAME_TIME);
         }
     }
 
     /// Records the frame that lags, if one does.
-    pub fn catch_up(&mut self) {
-        let Some(Lagging { path, time, bytes }) = self.lagging.take() else { return };
+    pub fn record_delayed_request(&mut self) {
+        let Some(DelayedRequest { path, time, bytes }) = self.delayed_request.take() else {
+            return;
+        };
         let time = self.clocks.stamp(time, path.is_feed);
         let frame = Frame { time, link: path.link, is_feed: path.is_feed, bytes: &bytes, cut: 0 };
         self.recorder.record(&frame, 0);

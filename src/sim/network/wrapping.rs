@@ -70,7 +70,10 @@ impl Wrapping {
     pub fn chosen(accidents: Accidents, links: &[Link]) -> Vec<(Self, Link)> {
         let on_each_link = |wrapping| links.iter().map(move |&link| (wrapping, link));
         let ways = accidents.select(&WRAPPINGS).flat_map(on_each_link);
-        ways.filter(|&(wrapping, link)| wrapping.suits(link)).collect()
+        // What mangles frames does so to every connection that it touches.
+        let is_displaced =
+            |wrapping| accidents.has(Accident::MalformedFrames) && wrapping != Malformed;
+        ways.filter(|&(wrapping, link)| wrapping.suits(link) && !is_displaced(wrapping)).collect()
     }
 
     fn suits(self, link: Link) -> bool {

@@ -47,7 +47,7 @@ fn is_report(bytes: &[u8]) -> bool {
 }
 
 /// The acknowledgement of an order that was never sent, for a data field to hold.
-fn phantom([sender, target]: [&String; 2], number: u64, now: Timestamp) -> Vec<u8> {
+fn embedded_report(sender: &str, target: &str, number: u64, now: Timestamp) -> Vec<u8> {
     message("8", |body| {
         body.text(SENDER_COMP_ID, sender).text(TARGET_COMP_ID, target);
         body.number(MSG_SEQ_NUM, number).timestamp(SENDING_TIME, now.0, 3);
@@ -102,7 +102,7 @@ impl FixSession {
             [direction as usize, 1 - direction as usize].map(|end| &self.senders[end]);
         let holds_another =
             socket.network.has(Accident::FixInnerMessage) && message.msg_type() == b"8";
-        let inner = holds_another.then(|| phantom([sender, target], number, now));
+        let inner = holds_another.then(|| embedded_report(sender, target, number, now));
         socket.send(direction, |out| {
             fix::encode(BEGIN_STRING, message.msg_type(), out, |body| {
                 body.text(SENDER_COMP_ID, sender).text(TARGET_COMP_ID, target);

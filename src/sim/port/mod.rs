@@ -199,10 +199,12 @@ impl Port {
     pub fn reconnect(&mut self, network: &mut Network<'_>, everything: bool) -> io::Result<()> {
         network.break_off(self.main.connection.expect("the port is open"));
         network.wait(Duration::from_millis(3))?;
-        let received = match network.has(Accident::Relogin) {
-            _ if everything => 0,
-            true => self.recent_report(network.rng(), 60),
-            false => self.main.session.reported(),
+        let received = if everything {
+            0
+        } else if network.has(Accident::Relogin) {
+            self.recent_report(network.rng(), 60)
+        } else {
+            self.main.session.reported()
         };
         self.main.connect(network, received);
         Ok(())

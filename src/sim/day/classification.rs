@@ -11,7 +11,7 @@ pub(super) enum Origin {
     Modelled,
 }
 
-pub(super) struct Verdict {
+pub(super) struct Classification {
     pub key: SheetKey,
     pub symbol: Symbol,
     pub fate: Column,
@@ -23,7 +23,7 @@ pub(super) struct Verdict {
     pub standing_fills: u32,
 }
 
-impl Verdict {
+impl Classification {
     pub fn new(key: SheetKey, symbol: Symbol, fate: Column, origin: Origin) -> Self {
         Self { key, symbol, fate, origin, indicated: None, has_filled: false, standing_fills: 0 }
     }

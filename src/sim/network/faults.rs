@@ -40,7 +40,7 @@ impl Network<'_> {
     /// Sets off what befalls the first day's afternoon.
     pub fn begin_afternoon(&mut self) {
         self.settle(None);
-        self.wire.catch_up();
+        self.wire.record_delayed_request();
         self.wire.recorder.begin_afternoon();
         self.hole_due = self.has(Accident::TcpHole);
         self.gap_due = self.has(Accident::FeedGap);
@@ -68,7 +68,7 @@ impl Network<'_> {
     /// Gives a wrong stamp to one of the next `frames` frames.
     pub fn misstamp_one_of(&mut self, frames: u8) {
         self.flush();
-        self.wire.catch_up();
+        self.wire.record_delayed_request();
         let before = self.rng().u8(..frames);
         self.wire.clocks.stray_after(before, &mut self.wire.rng);
     }
