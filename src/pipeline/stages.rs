@@ -9,7 +9,7 @@ use super::engine::Engine;
 use super::skipped::Skipped;
 use super::traffic::Traffic;
 use crate::capture::{Frame, Origin, Record};
-use crate::model::{Config, Day, Quality, Span, Timestamp, notes};
+use crate::model::{Config, Day, Quality, Span, Timestamp, calendar, notes};
 use crate::net::packet::{self, Packet, Skip, Transport, Unfinished};
 use crate::session::{Clocks, Connections, Feeds, Output, Undecided, note};
 
@@ -22,8 +22,18 @@ const HAND_OVER: usize = 16 << 10;
 /// How often, in capture time, holes and gaps are looked at.
 const TICK: Duration = Duration::from_millis(5);
 
-/// A clock that goes back further than this over midnight is taken at its word.
-const CLOCK_STEP: Duration = Duration::from_secs(3600);
+/// Frames may be out of order by this much. A clock that goes back further has been stepped.
+const MAX_DISORDER: Duration = Duration::from_secs(1);
+
+/// When the clock goes back over midnight by more than this, the earlier day begins again.
+const REOPENS_THE_DAY: Duration = Duration::from_secs(3600);
+
+/// Counters are kept by day and by regular or extended hours, so a clock that steps within one
+/// such period changes no count.
+fn billing_period(time: Timestamp) -> (Day, bool) {
+    let day = time.day();
+    (day, calendar::regular_hours(day).contains(&time))
+}
 
 /// All that comes after the dissector, which a packet borrows from.
 pub(super) struct Stages {
@@ -224,17 +234,22 @@ impl Stages {
         self.feeds.expire(now, &mut self.out);
         self.connections.tick(now, &mut self.out);
         self.feeds.expire_soup(now, &mut self.out);
-        let stepped_back = before.since(now) > CLOCK_STEP && self.day != Some(now.day());
-        if stepped_back {
+        let step_back = before.since(now);
+        let reopens_day = step_back > REOPENS_THE_DAY && self.day != Some(now.day());
+        if reopens_day
+            || (step_back > MAX_DISORDER && billing_period(before) != billing_period(now))
+        {
             note!(
                 self.out,
                 Quality::ClockSteps,
                 1,
-                "the capture's clock goes back from {before} to {now}. Orders stamped in between are on the wrong day"
+                "the capture's clock goes back from {before} to {now}. Orders stamped in between may be on the wrong day, or on the wrong side of the open or the close. Check the capturing host's clock"
             );
+        }
+        if reopens_day {
             self.last = now;
         }
-        if now >= self.tomorrow || stepped_back {
+        if now >= self.tomorrow || reopens_day {
             self.start_day(now.day(), now);
         }
         self.clocks.tick(now, &mut self.feeds, &mut self.out);

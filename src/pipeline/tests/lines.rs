@@ -148,3 +148,23 @@ fn two_books_on_one_venue_are_warned_of() {
     config.market_data[1].venue = Some(crate::model::Venue::Bx);
     wire.gives_with(&config, "tier2");
 }
+
+#[test]
+fn a_clock_that_goes_back_is_a_loss_only_across_the_open_or_the_close() {
+    const HOUR: u64 = 3_600_000;
+    // The capture begins at 10:00.
+    for (ahead, back, expected) in [
+        (7 * HOUR, 5 * HOUR, "clock_steps"),
+        (0, HOUR, "clock_steps"),
+        (5 * HOUR, 4 * HOUR, ""),
+        (9 * HOUR, 2 * HOUR, ""),
+        (6 * HOUR, 500, ""),
+    ] {
+        let mut wire = Wire::quoted();
+        wire.wait(ahead);
+        wire.heartbeat();
+        wire.now.0 -= back * 1_000_000;
+        wire.heartbeat();
+        wire.gives(expected);
+    }
+}
