@@ -16,7 +16,7 @@ use crate::report::numbers::grouped;
 const MAX_REACH: f64 = 4.0;
 
 #[derive(Template)]
-#[template(path = "chart.html", whitespace = "minimize")]
+#[template(path = "chart.html", config = "src/report/html/askama.toml")]
 pub(super) struct Chart {
     /// Each level's distance from the top, and its label.
     grid: Vec<(f64, String)>,

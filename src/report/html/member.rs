@@ -13,7 +13,7 @@ const TOP_SYMBOLS: usize = 8;
 const DISTANCES: [&str; 4] = ["under 0.20%", "0.20% to 0.99%", "1.00% to 1.99%", "2.00% or more"];
 
 #[derive(Template)]
-#[template(path = "member.html", whitespace = "minimize")]
+#[template(path = "member.html", config = "src/report/html/askama.toml")]
 pub(super) struct Member<'a> {
     pub period: &'a Period,
     pub entry: &'a Entry,

@@ -30,7 +30,7 @@ pub(crate) fn write_html(
 }
 
 #[derive(Template)]
-#[template(path = "statement.html", whitespace = "minimize")]
+#[template(path = "statement.html", config = "src/report/html/askama.toml")]
 struct Page<'a> {
     statement: &'a Statement,
     sections: Vec<Section<'a>>,
