@@ -1,10 +1,68 @@
-//! MoldUDP64 packets and CQS blocks seen alike, as numbered units.
+//! The framings that feeds come in, and their datagrams seen alike, as numbered units.
+
+use std::ops::Range;
 
 use ordertap_protocols::{DecodeError, cqs, mold};
 
-pub(super) use super::recognition::fits;
-use super::recognition::is_telling;
-use crate::model::FeedProtocol;
+use super::formats;
+use super::recognition::{fits, is_telling};
+use crate::model::{FeedProtocol, Timestamp};
+
+/// How a feed's messages are packed into datagrams and numbered.
+#[derive(Clone, Copy)]
+pub(super) enum Framing {
+    Mold,
+    CqsBlocks,
+}
+
+/// What arbitration needs to know of a framing.
+pub(super) struct Numbering {
+    /// Whether datagrams name their session, which helps to tell one channel from another.
+    pub has_sessions: bool,
+    /// So many bytes at the start of a unit may differ between its copies.
+    pub varying_prefix: usize,
+    /// When the next number is in this range, a low number means that the counter has wrapped.
+    pub wraps_within: Option<Range<u64>>,
+}
+
+impl Framing {
+    pub fn numbering(self) -> Numbering {
+        match self {
+            Self::Mold => Numbering { has_sessions: true, varying_prefix: 0, wraps_within: None },
+            Self::CqsBlocks => Numbering {
+                has_sessions: false,
+                // A message's header gives its position in its block, which the lines may pack
+                // differently. A block's header says whether it is a retransmission.
+                varying_prefix: 20,
+                // Version 0 wraps after 999,999,999, and the last blocks may have been lost.
+                wraps_within: Some(999_000_000..1_000_000_001),
+            },
+        }
+    }
+}
+
+/// How strongly a UDP payload looks like `protocol`, if it does at all: the number of its messages
+/// that fit. `cut` says that the snap length shortened it.
+pub(super) fn score(protocol: FeedProtocol, payload: &[u8], cut: bool) -> Option<usize> {
+    match formats::of(protocol).framing {
+        Framing::Mold => {
+            let packet = mold::Packet::decode(payload).ok().filter(|it| cut || it.blocks_fit())?;
+            let fitting = packet.blocks().filter(|message| fits(protocol, message)).count();
+            let messages = packet.blocks().filter(|message| !message.is_empty()).count();
+            (fitting > 0 && fitting * 2 >= messages).then_some(fitting)
+        }
+        // Only CQS has this framing, so a sound block settles it.
+        Framing::CqsBlocks => {
+            let block = cqs::Block::decode(payload).ok()?;
+            let has_type = |it: &[u8]| it[2].is_ascii_uppercase() && it[3].is_ascii_uppercase();
+            let is_sound = matches!(block.version(), 0..=2)
+                && matches!(block.retransmission(), b'O' | b'V')
+                && (cut || usize::from(block.block_size()) == payload.len())
+                && block.messages().next().is_some_and(has_type);
+            is_sound.then_some(usize::MAX)
+        }
+    }
+}
 
 /// A MoldUDP64 session's name. CQS has none.
 pub(super) type Session = [u8; 10];
@@ -20,7 +78,7 @@ pub(super) enum Units<'a> {
 impl<'a> Iterator for Units<'a> {
     type Item = &'a [u8];
 
-    #[inline(always)]
+    #[inline]
     fn next(&mut self) -> Option<&'a [u8]> {
         match self {
             Self::Mold(blocks) => blocks.next(),
@@ -61,9 +119,14 @@ impl<'a> Datagram<'a> {
     /// `Ok(None)` is a receiver's request for a retransmission.
     #[inline(always)]
     pub fn read(protocol: FeedProtocol, payload: &'a [u8]) -> Result<Option<Self>, DecodeError> {
-        if protocol == FeedProtocol::Cqs {
-            return Self::cqs(payload).map(Some);
+        match formats::of(protocol).framing {
+            Framing::Mold => Self::mold(payload),
+            Framing::CqsBlocks => Self::cqs(payload).map(Some),
         }
+    }
+
+    #[inline(always)]
+    fn mold(payload: &'a [u8]) -> Result<Option<Self>, DecodeError> {
         let packet = mold::Packet::decode(payload)?;
         let (kind, count) = match packet.kind() {
             mold::Kind::Data => (Kind::Data, packet.message_count()),
@@ -113,6 +176,11 @@ impl<'a> Datagram<'a> {
     #[inline]
     pub fn is_unnumbered(&self) -> bool {
         self.first == 0 && self.session == [0; 10] && matches!(self.units, Units::Mold(_))
+    }
+
+    /// The exchange's time on the datagram itself, where the framing has one.
+    pub fn stamp(&self) -> Option<Timestamp> {
+        (self.stamp != 0).then_some(Timestamp(self.stamp))
     }
 
     /// Whether it holds every unit that it counts.

@@ -8,7 +8,7 @@ use super::channel::Channel;
 use super::datagram::{Datagram, Kind, Session};
 use super::pairing::{History, Likeness, Reach, Sample};
 use super::recognition::{self, Other};
-use super::{Feeds, MAX_CHANNELS, Undecided};
+use super::{Feeds, MAX_CHANNELS, Undecided, formats};
 use crate::model::{FeedProtocol, Quality, Timestamp};
 use crate::net::packet::{Endpoint, Packet, Transport};
 use crate::session::event::{Event, FeedId};
@@ -66,13 +66,15 @@ impl Feeds {
             let heard =
                 heard.filter(|&next| datagram.first <= next).map(|next| next.max(datagram.end));
             self.lines.insert(address, Line::Perhaps { of, heard });
-            // It is not trusted to open a gap or a session; nor on CQS, whose channels have no
-            // session name to tell them apart, to take a number.
+            // The line may yet prove to be another channel, so it may not open a gap or a session
+            // in this one. Where no session name tells channels apart, it may not advance the
+            // numbers either.
             let channel = &self.channels[of.index()];
             let next = channel
                 .position
                 .filter(|_| channel.follows(&datagram) && !channel.is_quiet(out.now));
-            let reach = if protocol == FeedProtocol::Cqs { datagram.end } else { datagram.first };
+            let has_sessions = formats::of(protocol).framing.numbering().has_sessions;
+            let reach = if has_sessions { datagram.first } else { datagram.end };
             let is_behind = next.is_some_and(|(_, next)| reach <= next);
             return Ok(Some(of).filter(|_| datagram.kind == Kind::Data && is_behind));
         }

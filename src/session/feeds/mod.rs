@@ -1,8 +1,8 @@
 //! Market data: which lines there are, and the channel that each belongs to.
 
 mod channel;
-mod content;
 mod datagram;
+mod formats;
 mod lines;
 mod pairing;
 mod recognition;
@@ -17,6 +17,7 @@ use channel::Channel;
 pub(crate) use channel::FeedHealth;
 use datagram::Datagram;
 use foldhash::HashMap;
+use formats::Content;
 use lines::Line;
 use pairing::History;
 pub(crate) use recognition::is_market_data;
@@ -32,10 +33,6 @@ use crate::net::packet::{Endpoint, Packet};
 const MAX_CHANNELS: usize = 1024;
 
 const RECENT: usize = 64;
-/// How long a feed may be silent while orders go on, unless `feed_silence_s` says otherwise.
-/// MoldUDP64 and Soup have a heartbeat each second, and CQS's can be a minute apart.
-const SILENCE_LIMIT: Duration = Duration::from_secs(15);
-const CQS_SILENCE_LIMIT: Duration = Duration::from_secs(150);
 
 /// A channel, as later stages know it.
 #[derive(Clone, Copy, Debug)]
@@ -53,11 +50,11 @@ pub(crate) struct FeedInfo {
 impl FeedInfo {
     #[inline]
     pub fn is_sip(&self) -> bool {
-        matches!(self.protocol, FeedProtocol::Uqdf | FeedProtocol::Cqs)
+        formats::of(self.protocol).content == Content::Nbbo
     }
 
     pub fn has_books(&self) -> bool {
-        matches!(self.protocol, FeedProtocol::Itch50 | FeedProtocol::Itch41)
+        formats::of(self.protocol).content == Content::Books
     }
 
     fn route(&self, line: Option<SocketAddr>) -> Route {
@@ -76,7 +73,7 @@ impl FeedInfo {
             venue: Venue::Nasdaq,
             address: None,
             is_listed: false,
-            silence_limit: SILENCE_LIMIT,
+            silence_limit: formats::of(protocol).silence_limit,
         }
     }
 }
@@ -166,15 +163,13 @@ impl Feeds {
         address: Option<SocketAddr>,
         history: Option<History>,
     ) -> FeedId {
-        let usual_limit =
-            if protocol == FeedProtocol::Cqs { CQS_SILENCE_LIMIT } else { SILENCE_LIMIT };
         let info = FeedInfo {
             id: FeedId(self.infos.len() as u16),
             protocol,
             venue,
             address,
             is_listed: address.is_some() && history.is_none(),
-            silence_limit: self.silence_limit.unwrap_or(usual_limit),
+            silence_limit: self.silence_limit.unwrap_or(formats::of(protocol).silence_limit),
         };
         self.infos.push(info);
         self.channels.push(Channel::new(info, self.hold, history));
@@ -252,17 +247,15 @@ impl Feeds {
             Err(_) if cut => return,
             Err(error) => Err(error),
         };
-        match (
-            datagram,
-            recognition::detect(packet.payload, cut).filter(|&found| found != feed.protocol),
-        ) {
-            (Ok(datagram), _) => {
+        let other = || recognition::detect(packet.payload, cut).filter(|&it| it != feed.protocol);
+        match datagram.map_err(|error| (error, other())) {
+            Ok(datagram) => {
                 if out.watcher.is_some() && channel.is_ours() {
                     channel.show(&datagram, &route, out);
                 }
                 channel.receive(&datagram, out);
             }
-            (Err(_), Some(other)) => {
+            Err((_, Some(other))) => {
                 note!(
                     out,
                     Quality::MalformedMessages,
@@ -270,7 +263,7 @@ impl Feeds {
                     "{feed} carries {other}, so the configuration is wrong"
                 );
             }
-            (Err(error), None) => {
+            Err((error, None)) => {
                 note!(
                     out,
                     Quality::MalformedMessages,

@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use foldhash::fast::FixedState;
 
 use super::datagram::{Datagram, Kind};
-use super::recognition;
+use super::{formats, recognition};
 use crate::model::FeedProtocol;
 
 /// Messages remembered per channel.
@@ -18,17 +18,13 @@ const REMEMBERED: usize = 1 << 10;
 /// With no message in common, lines are copies only if their numbers are this close.
 const NEAR: u64 = 64;
 
-/// Where a CQS message says its place in its block, which the lines may pack differently, and a
-/// block says whether it is a retransmission.
-const CQS_HEADER: usize = 20;
-
 #[inline]
 pub(super) fn print(unit: &[u8], skip: usize) -> u32 {
     FixedState::default().hash_one(unit.get(skip..).unwrap_or_default()) as u32
 }
 
 fn skip_of(protocol: FeedProtocol) -> usize {
-    if protocol == FeedProtocol::Cqs { CQS_HEADER } else { 0 }
+    formats::of(protocol).framing.numbering().varying_prefix
 }
 
 /// A channel's latest messages, as hashes by number.

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use ordertap_protocols::{DecodeError, Value, cqs, mold};
 
-use super::content;
-use super::datagram::Datagram;
+use super::datagram::{self, Datagram};
+use super::formats::{self, Content};
 use crate::model::FeedProtocol;
 use crate::session::Output;
 
@@ -18,17 +18,21 @@ const US: u8 = 0x1f;
 
 /// Whether a message is a flawless one of `protocol`, or of a version of it that is known by name.
 pub(super) fn fits(protocol: FeedProtocol, message: &[u8]) -> bool {
-    content::decode(protocol, message, |decoded| match decoded {
-        Ok(message) => message.is_plausible(),
-        Err(DecodeError::UnknownQuoteType(_)) => message.len() >= 26 && message[0] == b'1',
-        Err(error) => matches!(error, DecodeError::Unsupported(_)),
-    })
+    let mut fits = false;
+    formats::of(protocol).adapter.decode(message, &mut |decoded| {
+        fits = match decoded {
+            Ok(message) => message.is_plausible(),
+            Err(DecodeError::UnknownQuoteType(_)) => message.len() >= 26 && message[0] == b'1',
+            Err(error) => matches!(error, DecodeError::Unsupported(_)),
+        }
+    });
+    fits
 }
 
 /// Whether a message is about one security or order. Others are the same on every channel.
 pub(super) fn is_telling(protocol: FeedProtocol, message: &[u8]) -> bool {
     let mut telling = false;
-    content::decode(protocol, message, |decoded| match decoded {
+    formats::of(protocol).adapter.decode(message, &mut |decoded| match decoded {
         Ok(message) => message.fields(&mut |name, value| {
             telling |= matches!(value, Value::Symbol(_)) || name.contains("order_reference");
         }),
@@ -39,25 +43,10 @@ pub(super) fn is_telling(protocol: FeedProtocol, message: &[u8]) -> bool {
 
 /// The feed that a UDP payload belongs to, if any. `cut` says that the snap length shortened it.
 pub(super) fn detect(payload: &[u8], cut: bool) -> Option<FeedProtocol> {
-    if let Ok(block) = cqs::Block::decode(payload)
-        && matches!(block.version(), 0..=2)
-        && matches!(block.retransmission(), b'O' | b'V')
-        && (cut || usize::from(block.block_size()) == payload.len())
-        && block
-            .messages()
-            .next()
-            .is_some_and(|m| m[2].is_ascii_uppercase() && m[3].is_ascii_uppercase())
-    {
-        return Some(FeedProtocol::Cqs);
-    }
-    let packet = mold::Packet::decode(payload).ok().filter(|packet| cut || packet.blocks_fit())?;
-    let votes = |protocol| packet.blocks().filter(|message| fits(protocol, message)).count();
-    let candidates =
-        [FeedProtocol::Itch41, FeedProtocol::Uqdf, FeedProtocol::Qbbo, FeedProtocol::Itch50];
-    let (best, protocol) =
-        candidates.map(|protocol| (votes(protocol), protocol)).into_iter().max_by_key(|v| v.0)?;
-    let messages = packet.blocks().filter(|message| !message.is_empty()).count();
-    (best > 0 && best * 2 >= messages).then_some(protocol)
+    let rank = |protocol| {
+        Some((datagram::score(protocol, payload, cut)?, formats::of(protocol).precedence, protocol))
+    };
+    FeedProtocol::ALL.into_iter().filter_map(rank).max().map(|(.., protocol)| protocol)
 }
 
 /// Whether a datagram that is taken for `protocol` is of a US exchange.
@@ -66,19 +55,20 @@ pub(super) fn detect(payload: &[u8], cut: bool) -> Option<FeedProtocol> {
 /// lengths of ours: Japannext's deletes are those of ITCH 4.1. What they lack is a US symbol, and
 /// New York's time of day.
 pub(super) fn is_ours(protocol: FeedProtocol, datagram: &Datagram<'_>, out: &Output) -> bool {
+    let format = formats::of(protocol);
     let is_now = |message| {
-        let stamp = content::stamp(protocol, message, out);
+        let stamp = format.adapter.stamp(message, out);
         stamp.is_some_and(|stamp| stamp.apart_from(out.now) < SAME_TIME)
     };
     let mut messages = datagram.messages().filter(|(_, message)| fits(protocol, message));
-    matches!(protocol, FeedProtocol::Uqdf | FeedProtocol::Cqs)
+    format.content == Content::Nbbo
         || messages.any(|(_, it)| names_a_us_symbol(protocol, it) || is_now(it))
 }
 
 /// Whether a message has a symbol that begins with a letter, or is of a version known by name.
 pub(super) fn names_a_us_symbol(protocol: FeedProtocol, message: &[u8]) -> bool {
     let mut found = false;
-    content::decode(protocol, message, |decoded| match decoded {
+    formats::of(protocol).adapter.decode(message, &mut |decoded| match decoded {
         Ok(message) => message.fields(&mut |_, value| {
             found |= matches!(value, Value::Symbol(it) if it.to_bytes()[0].is_ascii_uppercase());
         }),

@@ -8,16 +8,16 @@ mod soup;
 mod stamps;
 
 use std::collections::VecDeque;
-
 use std::time::Duration;
 
 use gaps::Gap;
 use ordertap_protocols::mold;
 use stamps::Stamps;
 
-use super::datagram::{Datagram, Kind, Session};
+use super::datagram::{Datagram, Framing, Kind, Session};
+use super::formats::{self, Adapter, Format};
 use super::pairing::History;
-use super::{FeedInfo, content, recognition};
+use super::{FeedInfo, recognition};
 use crate::model::{FeedProtocol, Quality, Timestamp};
 use crate::session::event::{Event, FeedStatus, Heard};
 use crate::session::{Output, Route, Sight, note};
@@ -77,6 +77,7 @@ pub(super) struct Channel {
     /// When it was first heard, if that was in heartbeats before its first message.
     pub idle_since: Option<Timestamp>,
     pub stamps: Stamps,
+    format: &'static Format,
     /// The session before, for the line that lags.
     previous: Option<(Session, u64)>,
     gaps: VecDeque<Gap>,
@@ -96,6 +97,7 @@ impl Channel {
     pub fn new(info: FeedInfo, hold: Duration, history: Option<History>) -> Self {
         Self {
             info,
+            format: formats::of(info.protocol),
             position: None,
             proof: match (info.is_listed, &history) {
                 (true, _) => Proof::Listed { unchecked: CHECKED, mistaken: None },
@@ -154,16 +156,28 @@ impl Channel {
     }
 
     /// Takes a MoldUDP64 packet if it is whole and simply the next. Returns whether it was.
-    #[inline(never)]
+    #[inline]
     pub fn take_next(&mut self, payload: &[u8], out: &mut Output) -> bool {
+        match self.format.framing {
+            Framing::Mold => self.format.adapter.take_next(self, payload, out),
+            Framing::CqsBlocks => false,
+        }
+    }
+
+    /// The body of [`Adapter::take_next`].
+    #[inline(always)]
+    pub fn take_next_with(
+        &mut self,
+        adapter: &(impl Adapter + ?Sized),
+        payload: &[u8],
+        out: &mut Output,
+    ) -> bool {
         let (Ok(packet), Some((session, first))) = (mold::Packet::decode(payload), self.position)
         else {
             return false;
         };
         let is_next = (packet.session(), packet.sequence_number()) == (session, first);
-        let is_plain = self.proof == Proof::Given
-            && out.watcher.is_none()
-            && self.info.protocol != FeedProtocol::Cqs;
+        let is_plain = self.proof == Proof::Given && out.watcher.is_none();
         if !(is_next
             && is_plain
             && (2..1 << 63).contains(&first)
@@ -175,14 +189,14 @@ impl Channel {
         self.heard(Heard::Messages, out);
         let (mut next, mut last) = (first, &[][..]);
         for message in packet.blocks() {
-            content::events(&self.info, message, out);
+            adapter.read(&self.info, message, out);
             if let Some(history) = &mut self.history {
                 history.record(next, message);
             }
             (next, last) = (next + 1, message);
         }
         self.position = Some((session, next));
-        self.stamps.take_mold(self.info.protocol, packet.blocks(), last, out);
+        self.stamps.take_mold(adapter, packet.blocks(), last, out);
         self.health.messages += u64::from(packet.message_count());
         self.health.last_message = out.now;
         true
@@ -206,7 +220,7 @@ impl Channel {
     #[inline(always)]
     fn take(&mut self, datagram: &Datagram<'_>, next: u64, out: &mut Output) {
         self.heard(Heard::Messages, out);
-        self.stamps.take(self.info.protocol, datagram, out);
+        self.stamps.take(self.format.adapter, datagram, out);
         let mut number = datagram.first;
         for unit in datagram.units.clone() {
             if number >= next {
@@ -225,12 +239,12 @@ impl Channel {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn read(&self, unit: &[u8], is_block: bool, out: &mut Output) {
         match self.proof {
             Proof::Wanting { .. } => {}
             _ if is_block => self.read_block(unit, out),
-            _ => content::events(&self.info, unit, out),
+            _ => self.format.adapter.read(&self.info, unit, out),
         }
     }
 
@@ -238,7 +252,7 @@ impl Channel {
     fn read_block(&self, block: &[u8], out: &mut Output) {
         let messages =
             ordertap_protocols::cqs::Block::decode(block).into_iter().flat_map(|b| b.messages());
-        messages.for_each(|message| content::events(&self.info, message, out));
+        messages.for_each(|message| self.format.adapter.read(&self.info, message, out));
     }
 
     #[inline(never)]
@@ -303,14 +317,11 @@ impl Channel {
     /// Shows `inspect` every message of a datagram, copies included.
     #[cold]
     pub fn show(&self, datagram: &Datagram<'_>, route: &Route, out: &mut Output) {
-        let version = match self.info.protocol {
-            FeedProtocol::Cqs if datagram.has_blocks() => Some("block version 0"),
-            _ => None,
-        };
+        let version = datagram.has_blocks().then_some("block version 0");
         for (number, message) in datagram.messages() {
             let sequence =
                 Some(number).filter(|_| datagram.end > datagram.first && !datagram.is_unnumbered());
-            content::decode(self.info.protocol, message, |decoded| {
+            self.format.adapter.decode(message, &mut |decoded| {
                 out.show(route, Sight::Message { decoded, sequence, version });
             });
         }

@@ -1,18 +1,17 @@
 //! Where a datagram belongs: in the channel's numbering, in one that has ended, or in a new one.
 
-use std::ops::Range;
 use std::time::Duration;
 
 use super::Channel;
-use crate::model::{FeedProtocol, Quality};
+use crate::model::Quality;
 use crate::session::event::FeedStatus;
 use crate::session::feeds::datagram::{Datagram, Kind};
 use crate::session::{Output, note};
 
 /// No feed has this many messages in a day, so a jump this far is not a loss or a lag.
 const IMPOSSIBLE_JUMP: u64 = 1 << 34;
-/// Where the block numbers of CQS version 0 wrap, give or take a gap.
-const CQS_WRAP: Range<u64> = 999_000_000..1_000_000_001;
+/// A counter that has just wrapped is below this, even after a gap.
+const JUST_WRAPPED: u64 = 1_000_000;
 /// For this long after a restart, a line that lags may still carry the old numbers.
 const MAX_LAG: Duration = Duration::from_secs(1);
 
@@ -47,10 +46,8 @@ impl Channel {
         }
         let watched = match self.position {
             Some((current, next)) if current == session => {
-                if self.info.protocol == FeedProtocol::Cqs
-                    && CQS_WRAP.contains(&next)
-                    && first < 1_000_000
-                {
+                let wraps_within = self.format.framing.numbering().wraps_within;
+                if wraps_within.is_some_and(|last| last.contains(&next)) && first < JUST_WRAPPED {
                     self.position = Some((session, 1));
                     return Some(1);
                 } else if first.abs_diff(next) > IMPOSSIBLE_JUMP && !quiet {

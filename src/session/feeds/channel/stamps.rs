@@ -3,13 +3,13 @@
 
 use std::time::Duration;
 
-use ordertap_protocols::itch41;
+use ordertap_protocols::mold;
 
 use crate::model::{FeedProtocol, Timestamp};
 use crate::session::Output;
 use crate::session::clocks::{Sample, Samples};
-use crate::session::feeds::content;
 use crate::session::feeds::datagram::{Datagram, Units};
+use crate::session::feeds::formats::{self, Adapter};
 use crate::session::feeds::pairing::print;
 
 /// A channel's stamps may be a little out of order, but by less than this.
@@ -31,10 +31,10 @@ pub(in crate::session::feeds) struct Stamps {
 /// The stamp of the first message that has one.
 fn first_stamp(protocol: FeedProtocol, datagram: &Datagram<'_>, out: &Output) -> Option<Timestamp> {
     match datagram.units.clone() {
-        Units::Mold(mut messages) => messages.find_map(|it| content::stamp(protocol, it, out)),
-        Units::Cqs(_) | Units::Block(_) => {
-            (datagram.stamp != 0).then_some(Timestamp(datagram.stamp))
+        Units::Mold(mut messages) => {
+            messages.find_map(|it| formats::of(protocol).adapter.stamp(it, out))
         }
+        Units::Cqs(_) | Units::Block(_) => datagram.stamp(),
     }
 }
 
@@ -45,46 +45,27 @@ fn opening(datagram: &Datagram<'_>) -> Option<u32> {
 
 impl Stamps {
     /// Takes a datagram that is being read.
-    pub fn take(&mut self, protocol: FeedProtocol, datagram: &Datagram<'_>, out: &Output) {
+    pub fn take(&mut self, adapter: &dyn Adapter, datagram: &Datagram<'_>, out: &Output) {
         self.opening = opening(datagram).or(self.opening);
         match datagram.units.clone() {
             Units::Mold(messages) => {
                 let last = messages.clone().last().unwrap_or_default();
-                self.take_mold(protocol, messages, last, out);
+                self.take_mold(adapter, messages, last, out);
             }
-            Units::Cqs(_) | Units::Block(_) => self.add(first_stamp(protocol, datagram, out), out),
+            Units::Cqs(_) | Units::Block(_) => self.add(datagram.stamp(), out),
         }
     }
 
     #[inline]
-    pub fn take_mold<'a>(
+    pub fn take_mold(
         &mut self,
-        protocol: FeedProtocol,
-        messages: impl Iterator<Item = &'a [u8]>,
+        adapter: &(impl Adapter + ?Sized),
+        messages: mold::Blocks<'_>,
         last: &[u8],
         out: &Output,
     ) {
-        let stamp = match protocol {
-            FeedProtocol::Itch41 => self.itch41_stamp(messages, out),
-            _ => content::stamp(protocol, last, out),
-        };
+        let stamp = adapter.last_stamp(messages, last, &mut self.second, out);
         self.add(stamp, out);
-    }
-
-    #[inline(never)]
-    fn itch41_stamp<'a>(
-        &mut self,
-        messages: impl Iterator<Item = &'a [u8]>,
-        out: &Output,
-    ) -> Option<Timestamp> {
-        let mut nanos = 0;
-        for message in messages {
-            match content::stamp(FeedProtocol::Itch41, message, out) {
-                Some(second) => (self.second, nanos) = (Some(second), 0),
-                None => nanos = itch41::Message::decode(message).map_or(nanos, |it| it.timestamp()),
-            }
-        }
-        Some(self.second?.plus(Duration::from_nanos(nanos.into())))
     }
 
     #[inline]
