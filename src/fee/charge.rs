@@ -65,9 +65,10 @@ pub(crate) struct Charge {
 impl Charge {
     pub(super) fn new(firm: Firm, totals: Totals, schedule: &Schedule, trading_days: u32) -> Self {
         let excess = totals.weighted.saturating_sub(totals.weighted_at(schedule.threshold));
-        let rate = match totals.is_above(schedule.high_threshold) {
-            true => schedule.high_rate,
-            false => schedule.rate,
+        let rate = if totals.is_above(schedule.high_threshold) {
+            schedule.high_rate
+        } else {
+            schedule.rate
         };
         let no_fee = if !matches!(firm, Firm::Mpid(_)) {
             Some(NoFee::NoMpid)

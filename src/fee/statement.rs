@@ -26,7 +26,7 @@ pub(crate) struct Statement {
 impl Statement {
     /// Whether no traffic is known to have been lost, cut or undecodable.
     pub fn is_complete(&self) -> bool {
-        !self.quality.iter().any(|oddity| oddity.quality.is_loss())
+        !self.quality.iter().any(|counter| counter.quality.is_loss())
     }
 
     /// By venue, month and firm.
@@ -74,10 +74,7 @@ impl Period {
         let (mut trading_days, mut days_seen, mut days_missing) = (0, 0, Vec::new());
         for day in calendar::trading_days(month) {
             trading_days += 1;
-            match seen.days.contains(&day) {
-                true => days_seen += 1,
-                false => days_missing.push(day),
-            }
+            if seen.days.contains(&day) { days_seen += 1 } else { days_missing.push(day) }
         }
         let (bases, entries) = (seen.bases.iter().copied().collect(), Vec::new());
         Self { venue, month, schedule, trading_days, days_seen, days_missing, bases, entries }

@@ -141,9 +141,10 @@ fn remember<K: Eq + std::hash::Hash>(
     is_wanted: bool,
 ) {
     for key in keys {
-        match is_wanted {
-            true => set.insert(key),
-            false => set.remove(&key),
-        };
+        if is_wanted {
+            set.insert(key);
+        } else {
+            set.remove(&key);
+        }
     }
 }

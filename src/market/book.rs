@@ -16,7 +16,7 @@ pub(super) const MAX_ORDERS: usize = if cfg!(test) { 1 << 16 } else { 1 << 25 };
 pub(crate) struct BookId(u32);
 
 impl BookId {
-    #[inline(always)]
+    #[inline]
     fn index(self) -> usize {
         self.0 as usize
     }
@@ -36,7 +36,7 @@ pub(crate) struct Resting {
 }
 
 impl Resting {
-    #[inline(always)]
+    #[inline]
     pub fn price(&self) -> Price {
         Price::from_units(self.price.into())
     }
@@ -74,12 +74,12 @@ impl Books {
         book
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn symbol(&self, book: BookId) -> SymbolId {
         self.symbols[book.index()]
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn best(&self, book: BookId) -> Bbo {
         let [bid, ask] = self.tops[book.index()].each_ref().map(Top::best);
         let ask = if ask == 0 { 0 } else { !ask };
@@ -87,8 +87,8 @@ impl Books {
     }
 
     /// Starts to load what a change at that price needs.
-    #[inline(always)]
-    pub fn prefetch_level(&self, (book, side, price): (BookId, Side, u32)) {
+    #[inline]
+    pub fn prefetch_level(&self, book: BookId, side: Side, price: u32) {
         prefetch(&self.tops[book.index()]);
         prefetch(self.windows[book.index()][side as usize].count(Level::new(side, price)));
     }

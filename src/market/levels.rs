@@ -22,8 +22,9 @@ const BEST_AT: u32 = 200;
 
 const SPILLED: u8 = 128;
 
-/// Orders that would have fitted a moved window before it is moved. This spreads the cost.
-const PATIENCE: u8 = 32;
+/// The window moves once so many orders near the best price have fallen outside it. Waiting for
+/// several spreads the cost of a move.
+const MISSES_BEFORE_A_MOVE: u8 = 32;
 
 /// How many orders are at each step, in a ring. Counts are small, so that the windows
 /// of a whole market stay within reach of the TLB. What does not fit goes to the ladder.
@@ -33,18 +34,18 @@ pub(super) struct Window([u8; WIDTH as usize]);
 impl Window {
     pub const EMPTY: Self = Self([0; _]);
 
-    #[inline(always)]
+    #[inline]
     pub fn count(&self, level: Level) -> &u8 {
         &self.0[(level.step() % WIDTH) as usize]
     }
 
-    #[inline(always)]
+    #[inline]
     fn count_mut(&mut self, step: u32) -> &mut u8 {
         &mut self.0[(step % WIDTH) as usize]
     }
 
     /// The counts of the group that holds `step`, the highest step's in the top bits.
-    #[inline(always)]
+    #[inline]
     fn group(&self, step: u32) -> u64 {
         u64::from_le_bytes(self.0.as_chunks().0[(step % WIDTH / GROUP) as usize])
     }
@@ -59,28 +60,28 @@ pub(super) struct Level {
 }
 
 impl Level {
-    #[inline(always)]
+    #[inline]
     pub fn new(side: Side, price: u32) -> Self {
         Self { price, flip: (side as u32).wrapping_neg() }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn rank(self) -> u32 {
         self.price ^ self.flip
     }
 
     /// As `rank`, in cents.
-    #[inline(always)]
+    #[inline]
     fn step(self) -> u32 {
         (self.price / CENT) ^ self.flip
     }
 
-    #[inline(always)]
+    #[inline]
     fn is_whole(self) -> bool {
         self.price / CENT * CENT == self.price
     }
 
-    #[inline(always)]
+    #[inline]
     fn at_step(self, step: u32) -> Self {
         Self { price: (step ^ self.flip) * CENT, ..self }
     }
@@ -100,25 +101,25 @@ pub(super) struct Top {
 
 impl Top {
     /// The best rank, or zero if the side is empty.
-    #[inline(always)]
+    #[inline]
     pub fn best(&self) -> u32 {
         self.near.max(self.far)
     }
 
     /// The bit in `occupied` of a step that is covered.
-    #[inline(always)]
+    #[inline]
     fn bit(&self, step: u32) -> u32 {
         1_u32.wrapping_shl((step - self.base) / GROUP)
     }
 
     /// Notes orders at a level that is covered.
-    #[inline(always)]
+    #[inline]
     fn occupy(&mut self, level: Level) {
         self.near = self.near.max(level.rank());
         self.occupied |= self.bit(level.step());
     }
 
-    #[inline(always)]
+    #[inline]
     fn covers(&self, level: Level) -> bool {
         level.is_whole() && level.step().wrapping_sub(self.base) < WIDTH
     }
@@ -174,7 +175,7 @@ impl<'a, F: FnOnce() -> &'a mut Outside> Levels<'a, F> {
     }
 }
 
-#[inline(always)]
+#[inline]
 fn add_near(top: &mut Top, window: &mut Window, level: Level) -> bool {
     let count = window.count_mut(level.step());
     let fits = top.covers(level) && *count < u8::MAX;
@@ -196,7 +197,7 @@ impl Outside {
         let cents_below = top.best().saturating_sub(level.rank()) / CENT;
         if cents_below <= BEST_AT && level.is_whole() {
             self.missed += 1;
-            if top.occupied == 0 || self.missed == PATIENCE {
+            if top.occupied == 0 || self.missed == MISSES_BEFORE_A_MOVE {
                 let base = level.step().saturating_sub(BEST_AT - cents_below);
                 self.move_window(
                     top,

@@ -7,47 +7,47 @@ use crate::session::event::{FeedId, Side};
 use crate::table::{Handle, prefetch};
 
 impl Market {
-    #[inline(always)]
+    #[inline]
     fn books(&self, feed: FeedId) -> Option<&Books> {
         self.feeds.get(feed.index()).map(|feed| &feed.books)
     }
 
     /// Returns the symbol, if it is listed.
-    #[inline(always)]
+    #[inline]
     pub fn prefetch_listing(&self, symbol: Symbol) -> Option<SymbolId> {
         self.ids.get(&symbol).copied().inspect(|id| prefetch(&self.listings[id.index()]))
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn prefetch_reference(&self, feed: FeedId, reference: u64) {
         self.books(feed).inspect(|books| books.orders.prefetch(&reference));
     }
 
     /// An add's book, if it is open.
-    #[inline(always)]
+    #[inline]
     pub fn find_book(&self, feed: FeedId, symbol: Symbol) -> Option<BookId> {
         self.books(feed)?.find(symbol)
     }
 
-    #[inline(always)]
-    pub fn prefetch_add(&self, (feed, reference): (FeedId, u64), level: (BookId, Side, u32)) {
+    #[inline]
+    pub fn prefetch_add(&self, feed: FeedId, reference: u64, book: BookId, side: Side, price: u32) {
         let books = &self.feeds[feed.index()].books;
         books.orders.prefetch(&reference);
-        books.prefetch_level(level);
+        books.prefetch_level(book, side, price);
     }
 
     /// Returns what is nearly always the order of that reference.
-    #[inline(always)]
+    #[inline]
     pub fn prefetch_resting(&self, feed: FeedId, reference: u64) -> Option<Handle> {
         self.books(feed)?.orders.prefetch_record(&reference)
     }
 
     /// For the order's own price, and for the one that it moves to.
-    #[inline(always)]
-    pub fn prefetch_levels(&self, (feed, order): (FeedId, Handle), new: Option<u32>) {
+    #[inline]
+    pub fn prefetch_levels(&self, feed: FeedId, order: Handle, new: Option<u32>) {
         let books = &self.feeds[feed.index()].books;
         let order = &books.orders[order];
-        books.prefetch_level((order.book, order.side, order.price));
-        new.inspect(|&price| books.prefetch_level((order.book, order.side, price)));
+        books.prefetch_level(order.book, order.side, order.price);
+        new.inspect(|&price| books.prefetch_level(order.book, order.side, price));
     }
 }

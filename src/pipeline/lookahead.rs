@@ -24,23 +24,23 @@ pub(super) struct Found {
     pub book: Option<BookId>,
 }
 
-/// The places in the batch of one group's events. A loop over them has no branch to mispredict.
+/// The positions in the batch of one group's events. A loop over them has no branch to mispredict.
 #[derive(Clone, Copy)]
-struct Places {
+struct Positions {
     len: u8,
-    places: [u8; 256],
+    positions: [u8; 256],
 }
 
-impl Places {
-    #[inline(always)]
+impl Positions {
+    #[inline]
     fn of<'a>(&self, events: &'a [Timed]) -> impl Iterator<Item = (usize, &'a Event)> {
-        let places = self.places[..self.len.into()].iter().map(|&at| usize::from(at));
-        places.map(|at| (at, &events[at].event))
+        let positions = self.positions[..self.len.into()].iter().map(|&at| usize::from(at));
+        positions.map(|at| (at, &events[at].event))
     }
 }
 
 pub(super) struct Lookahead {
-    groups: [Places; Group::COUNT],
+    groups: [Positions; Group::COUNT],
     /// By place in the batch, as is the next.
     pub found: [Found; 256],
     resting: [Option<Handle>; 256],
@@ -48,7 +48,7 @@ pub(super) struct Lookahead {
 
 impl Default for Lookahead {
     fn default() -> Self {
-        let groups = [Places { len: 0, places: [0; _] }; _];
+        let groups = [Positions { len: 0, positions: [0; _] }; _];
         Self { groups, found: [Found::default(); _], resting: [None; _] }
     }
 }
@@ -66,7 +66,7 @@ impl Lookahead {
         self.groups.iter_mut().for_each(|group| group.len = 0);
         for (at, timed) in (0..u8::MAX).zip(events) {
             let group = &mut self.groups[timed.group as usize];
-            group.places[usize::from(group.len)] = at;
+            group.positions[usize::from(group.len)] = at;
             group.len += 1;
         }
         let of = |group: Group| self.groups[group as usize].of(events);
@@ -133,19 +133,19 @@ impl Lookahead {
                 (event, self.found[at].book)
                 && let BookChange::Add { side, price, .. } = change
             {
-                market.prefetch_add((feed, reference), (book, side, price));
+                market.prefetch_add(feed, reference, book, side, price);
             }
         }
         for (at, event) in of(Group::Change) {
             if let (&Event::Book { feed, .. }, Some(order)) = (event, self.resting[at]) {
-                market.prefetch_levels((feed, order), None);
+                market.prefetch_levels(feed, order, None);
             }
         }
         for (at, event) in of(Group::Replace) {
             if let (&Event::Book { feed, change, .. }, Some(order)) = (event, self.resting[at])
                 && let BookChange::Replace { price, .. } = change
             {
-                market.prefetch_levels((feed, order), Some(price));
+                market.prefetch_levels(feed, order, Some(price));
             }
         }
     }

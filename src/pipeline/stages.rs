@@ -179,9 +179,10 @@ impl Stages {
 
     #[inline(never)]
     pub fn any_packet(&mut self, packet: Packet<'_>, time: Timestamp, origin: Origin) {
-        match self.backlog.is_empty() {
-            true => self.packet(packet, time, origin),
-            false => self.backlog.push(&packet, time, origin),
+        if self.backlog.is_empty() {
+            self.packet(packet, time, origin);
+        } else {
+            self.backlog.push(&packet, time, origin);
         }
     }
 
@@ -218,7 +219,7 @@ impl Stages {
         self.skipped.unfinished(datagram, is_followed, &mut self.out);
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn set_time(&mut self, now: Timestamp) {
         if !self.calm.contains(&now) {
             self.tick(now);

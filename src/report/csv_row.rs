@@ -7,9 +7,10 @@ use std::io::{self, Write};
 pub(crate) fn write_row(out: &mut impl Write, runs: &[&[String]]) -> io::Result<()> {
     let mut separator = "";
     for cell in runs.iter().copied().flatten().map(|cell| csv_text(cell)) {
-        match cell.contains([',', '"']) {
-            true => write!(out, "{separator}\"{}\"", cell.replace('"', "\"\""))?,
-            false => write!(out, "{separator}{cell}")?,
+        if cell.contains([',', '"']) {
+            write!(out, "{separator}\"{}\"", cell.replace('"', "\"\""))?
+        } else {
+            write!(out, "{separator}{cell}")?
         }
         separator = ",";
     }
@@ -33,9 +34,8 @@ fn csv_text(text: &str) -> Cow<'_, str> {
     if !text.char_indices().any(is_risky) {
         return text.into();
     }
-    let written = |(at, c)| match is_risky((at, c)) {
-        true => format!("\\x{:02x}", u32::from(c)),
-        false => c.to_string(),
+    let written = |(at, c)| {
+        if is_risky((at, c)) { format!("\\x{:02x}", u32::from(c)) } else { c.to_string() }
     };
     text.char_indices().map(written).collect()
 }

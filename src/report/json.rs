@@ -29,7 +29,7 @@ pub(crate) fn write_json_with_latency(
         statement.quality.iter().find(|o| o.quality == quality).map_or(Some(0), |o| o.count)
     };
     let document = Document {
-        statements: statement.entries().map(|(period, e)| Entry::new(period, e, by)).collect(),
+        statements: statement.entries().map(|(period, e)| EntryJson::new(period, e, by)).collect(),
         complete: statement.is_complete(),
         quality: Object(Quality::ALL.map(|quality| (quality.name(), count(quality)))),
         notes: words::notes(statement),
@@ -58,7 +58,7 @@ fn text(value: impl Display) -> String {
 
 #[derive(Serialize)]
 struct Document<'a> {
-    statements: Vec<Entry<'a>>,
+    statements: Vec<EntryJson<'a>>,
     complete: bool,
     quality: Object<Option<u64>, { Quality::ALL.len() }>,
     notes: Vec<String>,
@@ -67,7 +67,7 @@ struct Document<'a> {
 }
 
 #[derive(Serialize)]
-struct Entry<'a> {
+struct EntryJson<'a> {
     venue: &'static str,
     month: String,
     mpid: String,
@@ -99,7 +99,7 @@ struct Entry<'a> {
     by_symbol: Option<Vec<SymbolRow>>,
 }
 
-impl<'a> Entry<'a> {
+impl<'a> EntryJson<'a> {
     fn new(period: &'a Period, entry: &fee::Entry, by: Option<By>) -> Self {
         let Charge { daily_average, excess, rate, fee, no_fee, .. } = entry.charge;
         let day = |day: &fee::DayEntry| DayRow {

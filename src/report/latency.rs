@@ -70,9 +70,10 @@ impl Latencies {
             let (value, quantile) =
                 (micros(step.value_iterated_to() as f64), step.quantile_iterated_to());
             write!(out, "{value:12.3} {quantile:2.12} {total:10}")?;
-            match quantile < 1.0 {
-                true => writeln!(out, " {:14.2}", 1.0 / (1.0 - quantile))?,
-                false => writeln!(out)?,
+            if quantile < 1.0 {
+                writeln!(out, " {:14.2}", 1.0 / (1.0 - quantile))?
+            } else {
+                writeln!(out)?
             }
         }
         let (mean, deviation) = (micros(histogram.mean()), micros(histogram.stdev()));

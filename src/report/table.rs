@@ -112,9 +112,10 @@ fn forecasts(period: &Period) -> Option<Grid> {
     let mut grid = None;
     for entry in period.entries.iter().filter(|entry| words::is_featured(entry, period)) {
         let Some(forecast) = entry.forecast else { continue };
-        let cancel = match entry.charge.is_due() {
-            true => words::executions(forecast.executions_to_cancel),
-            false => "-".into(),
+        let cancel = if entry.charge.is_due() {
+            words::executions(forecast.executions_to_cancel)
+        } else {
+            "-".into()
         };
         let cells = [
             entry.firm.to_string(),
@@ -168,7 +169,7 @@ fn capture(out: &mut impl Write, statement: &Statement) -> io::Result<()> {
         writeln!(out)?;
     }
     if !harmless.is_empty() {
-        let each = harmless.iter().map(|o| format!("{}={}", o.quality, words::oddity_count(o)));
+        let each = harmless.iter().map(|o| format!("{}={}", o.quality, words::quality_count(o)));
         paragraph(out, "Also seen", &each.collect::<Vec<_>>().join(" "))?;
     }
     let shown = if statement.periods.is_empty() { notes.len() } else { MAX_NOTES };
@@ -182,7 +183,7 @@ fn capture(out: &mut impl Write, statement: &Statement) -> io::Result<()> {
         writeln!(out)?;
         paragraph(out, "INCOMPLETE", &words::incomplete(statement))?;
         for loss in words::losses(statement) {
-            let (count, quality) = (words::oddity_count(loss), loss.quality);
+            let (count, quality) = (words::quality_count(loss), loss.quality);
             paragraph(out, "", &format!("{count} {} ({quality})", quality.meaning()))?;
         }
     }

@@ -171,18 +171,18 @@ pub(super) fn executions(to_cancel: Option<u128>) -> String {
     to_cancel.map_or("none would".into(), grouped)
 }
 
-/// The oddities that make a statement incomplete.
+/// The quality counters that make a statement incomplete.
 pub(super) fn losses(statement: &Statement) -> Vec<&QualityCount> {
-    statement.quality.iter().filter(|oddity| oddity.quality.is_loss()).collect()
+    statement.quality.iter().filter(|counter| counter.quality.is_loss()).collect()
 }
 
-/// The other oddities, but for those whose count is withheld: they tell the reader nothing.
+/// The other quality counters, but for those whose count is withheld: they tell the reader nothing.
 pub(super) fn harmless(statement: &Statement) -> Vec<&QualityCount> {
     statement.quality.iter().filter(|o| !o.quality.is_loss() && o.count.is_some()).collect()
 }
 
-pub(super) fn oddity_count(oddity: &QualityCount) -> String {
-    oddity.count.map_or_else(|| "some".into(), grouped)
+pub(super) fn quality_count(counter: &QualityCount) -> String {
+    counter.count.map_or_else(|| "some".into(), grouped)
 }
 
 pub(super) fn incomplete(statement: &Statement) -> String {

@@ -3,14 +3,14 @@
 #![allow(unsafe_code)]
 
 /// Starts to load every cache line of `value`, which is aligned to its size or else to a line.
-#[inline(always)]
+#[inline]
 pub(crate) fn prefetch<T>(value: &T) {
     const LINE: usize = 64;
     let start = std::ptr::from_ref(value).cast::<i8>();
     (0..size_of::<T>()).step_by(LINE).for_each(|offset| prefetch_at(start.wrapping_add(offset)));
 }
 
-#[inline(always)]
+#[inline]
 fn prefetch_at(address: *const i8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: SSE is part of every x86-64 processor, and a prefetch reads nothing.
@@ -23,7 +23,7 @@ fn prefetch_at(address: *const i8) {
 }
 
 /// One bit for each word that equals `wanted`.
-#[inline(always)]
+#[inline]
 pub(super) fn equal_words(words: &[u32; 8], wanted: u32) -> u32 {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: SSE2 is part of every x86-64 processor, and both loads lie within `words`.

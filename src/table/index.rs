@@ -21,7 +21,7 @@ const FULL_AT: usize = 3;
 pub(super) struct Hash(u32);
 
 impl Hash {
-    #[inline(always)]
+    #[inline]
     pub fn new(bits: u64) -> Self {
         Self(bits as u32 | 1 << 31)
     }
@@ -38,22 +38,22 @@ struct Bucket {
 }
 
 impl Bucket {
-    #[inline(always)]
+    #[inline]
     fn len(&self) -> usize {
         self.handles[WAYS] as usize % (WAYS + 1)
     }
 
-    #[inline(always)]
+    #[inline]
     fn next(&self) -> Option<usize> {
         (self.hashes[WAYS] as usize).checked_sub(1)
     }
 
-    #[inline(always)]
+    #[inline]
     fn handle(&self, way: usize) -> Option<Handle> {
         NonZeroU32::new(self.handles[way]).map(Handle)
     }
 
-    #[inline(always)]
+    #[inline]
     fn first_with(&self, hash: Hash) -> Option<usize> {
         NonZeroU32::new(hint::equal_words(&self.hashes, hash.0))
             .map(|ways| ways.trailing_zeros() as usize % (WAYS + 1))
@@ -64,7 +64,7 @@ impl Bucket {
     }
 
     /// Returns whether there was room.
-    #[inline(always)]
+    #[inline]
     fn put(&mut self, hash: Hash, handle: Handle) -> bool {
         let way = self.len();
         if way < WAYS {
@@ -109,7 +109,7 @@ impl Index {
     }
 
     /// A bucket that has yet to be split off is still part of its lower twin.
-    #[inline(always)]
+    #[inline]
     fn home(&self, hash: Hash) -> usize {
         let mut at = hash.0 as usize & self.mask;
         if at >= self.buckets.len() {
@@ -121,13 +121,13 @@ impl Index {
         at
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn prefetch(&self, hash: Hash) {
         hint::prefetch(&self.buckets[self.home(hash)]);
     }
 
     /// An entry with that hash, unless it is among the few that overflowed.
-    #[inline(always)]
+    #[inline]
     pub fn guess(&self, hash: Hash) -> Option<Handle> {
         let bucket = &self.buckets[self.home(hash)];
         bucket.handle(bucket.first_with(hash)?)
@@ -152,7 +152,7 @@ impl Index {
         entries.find(|&(own, handle)| own.0 == hash.0 && matches(handle)).map(|entry| entry.1)
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn insert(&mut self, hash: Hash, handle: Handle) {
         self.put(hash, handle);
         self.len += 1;
@@ -161,7 +161,7 @@ impl Index {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn put(&mut self, hash: Hash, handle: Handle) {
         let at = self.home(hash);
         if !self.buckets[at].put(hash, handle) {

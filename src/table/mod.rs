@@ -40,7 +40,7 @@ impl Handle {
 
 /// What a record is found by.
 pub(crate) trait Key: Copy + Eq + Hash {
-    #[inline(always)]
+    #[inline]
     fn digest(&self, hasher: &RandomState) -> u64 {
         hasher.hash_one(self)
     }
@@ -49,7 +49,7 @@ pub(crate) trait Key: Copy + Eq + Hash {
 /// An exchange numbers its orders nearly in sequence. Neighbours go to neighbouring buckets, which
 /// memory delivers far faster than scattered ones, and other numbers are scattered as any key is.
 impl Key for u64 {
-    #[inline(always)]
+    #[inline]
     fn digest(&self, hasher: &RandomState) -> u64 {
         const RUN: u64 = 256;
         hasher.hash_one(self / RUN).wrapping_add(self % RUN)
@@ -107,35 +107,35 @@ impl<K: Key, V: Copy, A: Copy> Table<K, V, A> {
         self.records.prepare(len) && self.free.prepare(len) && self.index.prepare(len)
     }
 
-    #[inline(always)]
+    #[inline]
     fn hash(&self, key: &K) -> index::Hash {
         index::Hash::new(key.digest(&self.hasher))
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn hashed(&self, key: K) -> Hashed<K> {
         Hashed { key, hash: self.hash(&key) }
     }
 
-    #[inline(always)]
+    #[inline]
     fn record(&self, handle: Handle) -> &Record<K, V, A> {
         &self.records[handle.place()]
     }
 
-    #[inline(always)]
+    #[inline]
     fn record_mut(&mut self, handle: Handle) -> &mut Record<K, V, A> {
         &mut self.records[handle.place()]
     }
 
     /// Starts to load the part of the index that `key` belongs to.
-    #[inline(always)]
+    #[inline]
     pub fn prefetch(&self, key: &K) {
         self.index.prefetch(self.hash(key));
     }
 
     /// Starts to load what is nearly always the record of `key`, if it has one. It pays once the index has
     /// arrived.
-    #[inline(always)]
+    #[inline]
     pub fn prefetch_record(&self, key: &K) -> Option<Handle> {
         self.index.guess(self.hash(key)).inspect(|&handle| prefetch(self.record(handle)))
     }
@@ -162,7 +162,7 @@ impl<K: Key, V: Copy, A: Copy> Table<K, V, A> {
     }
 
     /// Adds a key that is absent. The caller's limit keeps the table far below 2³¹ records.
-    #[inline(always)]
+    #[inline]
     pub fn insert(&mut self, key: K, value: V) -> Handle {
         self.insert_hashed(self.hashed(key), value)
     }
@@ -190,7 +190,7 @@ impl<K: Key, V: Copy, A: Copy> Table<K, V, A> {
         self.free.push(handle);
     }
 
-    #[inline(always)]
+    #[inline]
     fn unlist(&mut self, handle: Handle) {
         let taken = self.index.take(self.hash(&self.key(handle)), move |other| other == handle);
         assert!(taken.is_some(), "only records in the table are removed");

@@ -56,7 +56,7 @@ impl<T> Default for Pages<T> {
 }
 
 impl<T: Copy> Pages<T> {
-    #[inline(always)]
+    #[inline]
     pub fn push(&mut self, item: T) {
         if self.len == self.ready {
             self.step();
@@ -66,7 +66,7 @@ impl<T: Copy> Pages<T> {
         self.len += 1;
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn pop(&mut self) -> Option<T> {
         let last = *self.last()?;
         self.len -= 1;
@@ -136,7 +136,7 @@ fn grow(map: &mut MmapMut, size: usize) -> io::Result<()> {
 impl<T> Deref for Pages<T> {
     type Target = [T];
 
-    #[inline(always)]
+    #[inline]
     fn deref(&self) -> &[T] {
         // SAFETY: the first `len` items have been written, and `map` lasts as long as the borrow.
         unsafe { NonNull::slice_from_raw_parts(self.start, self.len).as_ref() }
@@ -144,7 +144,7 @@ impl<T> Deref for Pages<T> {
 }
 
 impl<T> DerefMut for Pages<T> {
-    #[inline(always)]
+    #[inline]
     fn deref_mut(&mut self) -> &mut [T] {
         // SAFETY: as for `deref`, and the borrow is exclusive.
         unsafe { NonNull::slice_from_raw_parts(self.start, self.len).as_mut() }

@@ -210,7 +210,7 @@ impl Reducer {
             let entries: Vec<_> = accounts.iter().filter_map(entry).collect();
             (!entries.is_empty()).then_some(Period { entries, ..empty })
         };
-        let oddity = |(&quality, &count): (&Quality, &i64)| {
+        let counter = |(&quality, &count): (&Quality, &i64)| {
             let is_shown = member.is_none() || tells_of_no_member(quality);
             (count > 0)
                 .then(|| QualityCount { quality, count: is_shown.then_some(count.unsigned_abs()) })
@@ -224,7 +224,7 @@ impl Reducer {
             periods,
             month,
             member,
-            quality: self.quality.iter().filter_map(oddity).collect(),
+            quality: self.quality.iter().filter_map(counter).collect(),
             notes,
         }
     }

@@ -52,7 +52,7 @@ impl Endpoint {
 }
 
 impl PartialEq for Endpoint {
-    #[inline(always)]
+    #[inline]
     fn eq(&self, other: &Self) -> bool {
         self.tail == other.tail && (other.tail & IPV6 == 0 || self.head == other.head)
     }

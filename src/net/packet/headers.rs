@@ -59,17 +59,17 @@ pub(super) mod protocol {
     pub const ETHERNET: u8 = 143;
 }
 
-#[inline(always)]
+#[inline]
 fn field<const N: usize>(header: &[u8], at: usize) -> [u8; N] {
     *header[at..].first_chunk().expect("a field lies within its header")
 }
 
-#[inline(always)]
+#[inline]
 pub(super) fn be16<const N: usize>(header: &[u8; N], at: usize) -> u16 {
     u16::from_be_bytes(field(header, at))
 }
 
-#[inline(always)]
+#[inline]
 pub(super) fn be32<const N: usize>(header: &[u8; N], at: usize) -> u32 {
     u32::from_be_bytes(field(header, at))
 }
@@ -117,7 +117,7 @@ impl Ipv4<'_> {
     const FRAGMENT_OFFSET: u16 = 0x1fff;
 
     /// Version 4, no options, and not a fragment.
-    #[inline(always)]
+    #[inline]
     pub fn is_plain(self) -> bool {
         self.0[0] == 0x45 && !self.is_fragment()
     }
@@ -127,7 +127,7 @@ impl Ipv4<'_> {
         matches!(self.0[0], 0x45..=0x4f).then(|| usize::from(self.0[0] & 0x0f) * 4)
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn total_len(self) -> usize {
         be16(self.0, 2).into()
     }
@@ -136,7 +136,7 @@ impl Ipv4<'_> {
         be16(self.0, 4)
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn is_fragment(self) -> bool {
         be16(self.0, 6) & (Self::MORE_FRAGMENTS | Self::FRAGMENT_OFFSET) != 0
     }
@@ -153,12 +153,12 @@ impl Ipv4<'_> {
         usize::from(be16(self.0, 6) & Self::FRAGMENT_OFFSET) * 8
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn protocol(self) -> u8 {
         self.0[9]
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn hosts(self) -> Hosts {
         Hosts { source: field::<4>(self.0, 12).into(), destination: field::<4>(self.0, 16).into() }
     }
@@ -194,7 +194,7 @@ impl Tcp<'_> {
     pub const LEN: usize = 20;
 
     /// With the options. `None` if the header says that it is shorter than any can be.
-    #[inline(always)]
+    #[inline]
     pub fn header_len(self) -> Option<usize> {
         Some(usize::from(self.0[12] >> 4) * 4).filter(|&len| len >= Self::LEN)
     }
@@ -221,7 +221,7 @@ pub(super) struct Udp<'a>(pub &'a [u8; Udp::LEN]);
 impl Udp<'_> {
     pub const LEN: usize = 8;
 
-    #[inline(always)]
+    #[inline]
     pub fn total_len(self) -> usize {
         be16(self.0, 4).into()
     }

@@ -26,7 +26,7 @@ pub(crate) enum Innermost<'a> {
     Fragment(Fragment<'a>),
 }
 
-enum Step<'a> {
+enum Peeled<'a> {
     Next(Layer),
     Done(Innermost<'a>),
 }
@@ -63,16 +63,16 @@ impl<'a> Wrapped<'a> {
             if !matches!(layer, Layer::EtherType(_)) {
                 vouched_for = rest;
             }
-            let step = match layer {
-                Layer::Link(header) => link(header, &mut rest).map(Step::Next),
+            let peeled = match layer {
+                Layer::Link(header) => link(header, &mut rest).map(Peeled::Next),
                 Layer::EtherType(ether_type::IPV4) => ipv4(&mut rest),
-                Layer::EtherType(ether_type::IPV6) => ipv6(&mut rest).map(Step::Next),
-                Layer::EtherType(kind) => tags::peel(kind, &mut rest).map(Step::Next),
+                Layer::EtherType(ether_type::IPV6) => ipv6(&mut rest).map(Peeled::Next),
+                Layer::EtherType(kind) => tags::peel(kind, &mut rest).map(Peeled::Next),
                 Layer::Payload(hosts, protocol) => payload(hosts, protocol, &mut rest),
             };
-            match step.map_err(|skip| second_look(skip, vouched_for))? {
-                Step::Next(next) => layer = next,
-                Step::Done(innermost) => return Ok(innermost),
+            match peeled.map_err(|skip| second_look(skip, vouched_for))? {
+                Peeled::Next(next) => layer = next,
+                Peeled::Done(innermost) => return Ok(innermost),
             }
         }
         Err(Skip::Unread(Wrapping::TooDeep))
@@ -137,20 +137,20 @@ fn cooked(kind: u16, rest: Rest<'_>) -> u16 {
     if is_tag { ether_type::VLAN } else { kind }
 }
 
-fn fragment<'a>(rest: &Rest<'_>, fragment: Fragment<'a>) -> Result<Step<'a>, Skip> {
+fn fragment<'a>(rest: &Rest<'_>, fragment: Fragment<'a>) -> Result<Peeled<'a>, Skip> {
     if rest.missing > 0 {
         return Err(Skip::Truncated);
     }
-    Ok(Step::Done(Innermost::Fragment(fragment)))
+    Ok(Peeled::Done(Innermost::Fragment(fragment)))
 }
 
-fn ipv4<'a>(rest: &mut Rest<'a>) -> Result<Step<'a>, Skip> {
+fn ipv4<'a>(rest: &mut Rest<'a>) -> Result<Peeled<'a>, Skip> {
     let ip = Ipv4(rest.peek()?);
     rest.set_ip_len(ip.total_len());
     rest.skip(ip.header_len().ok_or(Skip::Malformed)?)?;
     let (hosts, protocol) = (ip.hosts(), ip.protocol());
     if !ip.is_fragment() {
-        return Ok(Step::Next(Layer::Payload(hosts, protocol)));
+        return Ok(Peeled::Next(Layer::Payload(hosts, protocol)));
     }
     let key = Key { hosts, id: u32::from(protocol) << 16 | u32::from(ip.id()) };
     let (offset, more) = (ip.fragment_offset(), ip.more_fragments());
@@ -166,9 +166,9 @@ fn ipv6(rest: &mut Rest<'_>) -> Result<Layer, Skip> {
     Ok(Layer::Payload(ip.hosts(), ip.next_header()))
 }
 
-fn payload<'a>(hosts: Hosts, protocol: u8, rest: &mut Rest<'a>) -> Result<Step<'a>, Skip> {
-    let done = |packet| Ok(Step::Done(Innermost::Packet(packet)));
-    Ok(Step::Next(match protocol {
+fn payload<'a>(hosts: Hosts, protocol: u8, rest: &mut Rest<'a>) -> Result<Peeled<'a>, Skip> {
+    let done = |packet| Ok(Peeled::Done(Innermost::Packet(packet)));
+    Ok(Peeled::Next(match protocol {
         protocol::TCP => {
             let tcp = Tcp(rest.peek()?);
             rest.skip(tcp.header_len().ok_or(Skip::Malformed)?)?;

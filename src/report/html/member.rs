@@ -39,9 +39,12 @@ fn bar(part: u128, largest: u128) -> u128 {
 impl Member<'_> {
     /// Safe in a link whatever the MPID holds, and the same on every reload.
     pub fn anchor(&self) -> String {
-        let spelt = |byte: u8| match byte.is_ascii_alphanumeric() {
-            true => char::from(byte).to_string(),
-            false => format!("_{byte:02x}"),
+        let spelt = |byte: u8| {
+            if byte.is_ascii_alphanumeric() {
+                char::from(byte).to_string()
+            } else {
+                format!("_{byte:02x}")
+            }
         };
         let firm: String = self.entry.firm.to_string().bytes().map(spelt).collect();
         format!("{}-{}-{firm}", self.period.venue, self.period.month)
@@ -72,9 +75,10 @@ impl Member<'_> {
             0 => "1, as no order executed".into(),
             n => counted(n, "executed order"),
         };
-        let (above, difference) = match totals.is_above(schedule.threshold) {
-            true => ("above", format!("{weighted} − {threshold} × {executed}")),
-            false => ("not above", format!("{weighted} is within {threshold} × {executed}")),
+        let (above, difference) = if totals.is_above(schedule.threshold) {
+            ("above", format!("{weighted} − {threshold} × {executed}"))
+        } else {
+            ("not above", format!("{weighted} is within {threshold} × {executed}"))
         };
         let (days, minimum) =
             (counted(trading_days, "trading day"), grouped(schedule.min_daily_average));
@@ -161,13 +165,14 @@ impl Member<'_> {
         ];
         let cancel =
             |label, count| fact(label, "Of orders that add no weight", words::executions(count));
-        facts.push(match self.entry.charge.is_due() {
-            true => cancel("Executions to cancel the fee so far", forecast.executions_to_cancel),
-            false => fact(
+        facts.push(if self.entry.charge.is_due() {
+            cancel("Executions to cancel the fee so far", forecast.executions_to_cancel)
+        } else {
+            fact(
                 "Weighted orders before a fee",
                 "With no further execution",
                 words::room(&forecast),
-            ),
+            )
         });
         if projected.is_due() {
             facts.push(cancel(

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::channel::Channel;
 use super::datagram::{Datagram, Kind, Session};
-use super::pairing::{History, Likeness, Reach, Sample};
+use super::pairing::{History, Likeness, Preview, Proximity};
 use super::recognition::{self, Other};
 use super::{Feeds, MAX_CHANNELS, Undecided, formats};
 use crate::model::{FeedProtocol, Quality, Timestamp};
@@ -19,17 +19,21 @@ const MAX_LINES: usize = 4 * MAX_CHANNELS;
 #[derive(Clone, Copy)]
 pub(super) enum Line {
     Of(FeedId),
-    /// It has carried only what every channel carries, so it may yet prove to be another. `heard`
-    /// is its next number, if it has missed nothing.
+    /// It looks like a copy of channel `of`, but so far it has carried only messages that every
+    /// channel has, so it may be a channel of its own. `heard` is its next number, if it has missed
+    /// nothing.
     Perhaps {
         of: FeedId,
         heard: Option<u64>,
     },
     /// It has carried only heartbeats, since that time.
     Idle(Timestamp),
+    /// It carries another exchange's or another product's messages.
     Foreign,
-    /// It may give the NBBO and cannot be read. That is told again on the next day, which starts then.
+    /// It may give the NBBO and cannot be read. Each day's statement must say so, so it is looked at
+    /// again from this time, when the next day starts.
     Unread(Timestamp),
+    /// The configuration lists other feeds, and not this one.
     Unlisted,
 }
 
@@ -74,8 +78,8 @@ impl Feeds {
                 .position
                 .filter(|_| channel.follows(&datagram) && !channel.is_quiet(out.now));
             let has_sessions = formats::of(protocol).framing.numbering().has_sessions;
-            let reach = if has_sessions { datagram.first } else { datagram.end };
-            let is_behind = next.is_some_and(|(_, next)| reach <= next);
+            let furthest = if has_sessions { datagram.first } else { datagram.end };
+            let is_behind = next.is_some_and(|(_, next)| furthest <= next);
             return Ok(Some(of).filter(|_| datagram.kind == Kind::Data && is_behind));
         }
         let is_ours = recognition::is_ours(protocol, &datagram, out);
@@ -251,35 +255,35 @@ impl Feeds {
         };
         let read = |protocol| Some((protocol, Datagram::read(protocol, packet.payload).ok()??));
         let Some((protocol, first)) = protocol.and_then(read) else { return };
-        let (mut own, mut coming) = (Sample::default(), HashMap::<_, Sample>::default());
+        let (mut own, mut coming) = (Preview::default(), HashMap::<_, Preview>::default());
         for packet in datagrams {
-            let sample = match self.lines.get(&packet.destination) {
+            let preview = match self.lines.get(&packet.destination) {
                 _ if packet.destination == address => &mut own,
                 Some(&Line::Of(id)) => coming.entry(id).or_default(),
                 _ => continue,
             };
             let datagram = Datagram::read(protocol, packet.payload).ok().flatten();
             if let Some(datagram) = datagram.filter(|it| it.session == first.session) {
-                sample.add(protocol, &datagram);
+                preview.add(protocol, &datagram);
             }
         }
         let ran_beside = own.is_telling() && (line.is_some() || !first.is_telling(protocol));
-        let (silence, nothing) = (Sample::default(), History::new(protocol));
+        let (silence, nothing) = (Preview::default(), History::new(protocol));
         let likeness = |channel: &Channel| {
             let id = channel.info.id;
             let coming = coming.get(&id).unwrap_or(&silence);
-            let past = (
-                channel.history.as_ref().unwrap_or(&nothing),
-                channel.position.map_or(0, |at| at.1),
-            );
+            let history = channel.history.as_ref().unwrap_or(&nothing);
+            let next = channel.position.map_or(0, |(_, next)| next);
             let is_answer = !address.ip().is_multicast()
                 && channel.info.address.is_some_and(|line| line.ip().is_multicast());
-            let reach = match (is_answer, ran_beside) {
-                (true, _) => Reach::AnyAge,
-                (_, true) => Reach::Passed,
-                _ => Reach::Near,
+            let proximity = if is_answer {
+                Proximity::AnyAge
+            } else if ran_beside {
+                Proximity::Passed
+            } else {
+                Proximity::Near
             };
-            (own.likeness(past, coming, reach), std::cmp::Reverse(id.0))
+            (own.likeness(history, next, coming, proximity), std::cmp::Reverse(id.0))
         };
         let best = self.candidates(protocol, first.session).map(likeness).max();
         let heard = match line {

@@ -19,7 +19,7 @@ const REMEMBERED: usize = 1 << 10;
 const NEAR: u64 = 64;
 
 #[inline]
-pub(super) fn print(unit: &[u8], skip: usize) -> u32 {
+pub(super) fn fingerprint(unit: &[u8], skip: usize) -> u32 {
     FixedState::default().hash_one(unit.get(skip..).unwrap_or_default()) as u32
 }
 
@@ -29,53 +29,56 @@ fn skip_of(protocol: FeedProtocol) -> usize {
 
 /// A channel's latest messages, as hashes by number.
 pub(super) struct History {
-    /// The low half of one more than each number, and the hash.
-    prints: Box<[(u32, u32); REMEMBERED]>,
+    /// The low half of each number, inverted so that an empty slot is not number 0, and the hash.
+    fingerprints: Box<[(u32, u32); REMEMBERED]>,
     skip: usize,
 }
 
 impl History {
     pub fn new(protocol: FeedProtocol) -> Self {
-        Self { prints: Box::new([(0, 0); _]), skip: skip_of(protocol) }
+        Self { fingerprints: Box::new([(0, 0); _]), skip: skip_of(protocol) }
     }
 
     #[inline]
     pub fn record(&mut self, number: u64, unit: &[u8]) {
-        self.prints[number as usize % REMEMBERED] = (!(number as u32), print(unit, self.skip));
+        self.fingerprints[number as usize % REMEMBERED] =
+            (!(number as u32), fingerprint(unit, self.skip));
     }
 
     /// The number of a message that is among those remembered before `next`.
     pub fn find(&self, unit: &[u8], next: u64) -> Option<u64> {
-        let print = Some(print(unit, self.skip));
-        (next.saturating_sub(REMEMBERED as u64)..next).rfind(|&number| self.get(number) == print)
+        let fingerprint = Some(fingerprint(unit, self.skip));
+        (next.saturating_sub(REMEMBERED as u64)..next)
+            .rfind(|&number| self.get(number) == fingerprint)
     }
 
     /// Whether another message is remembered under that number.
     pub fn differs(&self, number: u64, unit: &[u8]) -> bool {
-        self.get(number).is_some_and(|known| known != print(unit, self.skip))
+        self.get(number).is_some_and(|known| known != fingerprint(unit, self.skip))
     }
 
     fn get(&self, number: u64) -> Option<u32> {
-        let (known, print) = self.prints[number as usize % REMEMBERED];
-        (known == !(number as u32)).then_some(print)
+        let (known, fingerprint) = self.fingerprints[number as usize % REMEMBERED];
+        (known == !(number as u32)).then_some(fingerprint)
     }
 }
 
 /// The messages that a line or a channel is about to deliver: their hashes, and which are telling.
 #[derive(Default)]
-pub(super) struct Sample(HashMap<u64, (u32, bool)>);
+pub(super) struct Preview(HashMap<u64, (u32, bool)>);
 
-impl Sample {
+impl Preview {
     pub fn add(&mut self, protocol: FeedProtocol, datagram: &Datagram<'_>) {
         if datagram.kind != Kind::Data || self.0.len() >= 16 * REMEMBERED {
             return;
         }
         for (number, unit) in (datagram.first..datagram.end).zip(datagram.units.clone()) {
-            let telling = match datagram.has_blocks() {
-                true => datagram.is_telling(protocol),
-                false => recognition::is_telling(protocol, unit),
+            let telling = if datagram.has_blocks() {
+                datagram.is_telling(protocol)
+            } else {
+                recognition::is_telling(protocol, unit)
             };
-            self.0.insert(number, (print(unit, skip_of(protocol)), telling));
+            self.0.insert(number, (fingerprint(unit, skip_of(protocol)), telling));
         }
     }
 
@@ -86,26 +89,32 @@ impl Sample {
     /// Compares a new line with a channel: with what it delivered, up to `next`, and will deliver.
     pub fn likeness(
         &self,
-        (history, next): (&History, u64),
+        history: &History,
+        next: u64,
         coming: &Self,
-        reach: Reach,
+        proximity: Proximity,
     ) -> Likeness {
         let (mut same, mut different) = (0, 0);
-        for (&number, &(print, telling)) in &self.0 {
-            match coming.0.get(&number).map(|&(print, _)| print).or_else(|| history.get(number)) {
-                Some(theirs) if theirs == print => same += usize::from(telling),
+        for (&number, &(fingerprint, telling)) in &self.0 {
+            match coming
+                .0
+                .get(&number)
+                .map(|&(fingerprint, _)| fingerprint)
+                .or_else(|| history.get(number))
+            {
+                Some(theirs) if theirs == fingerprint => same += usize::from(telling),
                 Some(_) => different += 1,
                 None => {}
             }
         }
         let last = coming.0.keys().max().map_or(next, |&last| last.max(next));
-        let near = match reach {
-            Reach::Near => next.saturating_sub(NEAR)..last.saturating_add(NEAR),
-            Reach::AnyAge => 0..last.saturating_add(NEAR),
-            Reach::Passed => next.saturating_sub(NEAR)..last,
+        let near = match proximity {
+            Proximity::Near => next.saturating_sub(NEAR)..last.saturating_add(NEAR),
+            Proximity::AnyAge => 0..last.saturating_add(NEAR),
+            Proximity::Passed => next.saturating_sub(NEAR)..last,
         };
         let is_near = |(number, &(_, telling)): (_, &(_, bool))| {
-            near.contains(number) && (telling || !matches!(reach, Reach::Passed))
+            near.contains(number) && (telling || !matches!(proximity, Proximity::Passed))
         };
         match (same, different) {
             _ if same > different => Likeness::Same,
@@ -124,10 +133,12 @@ pub(super) enum Likeness {
 
 /// Where a line's numbers must lie for it to be a copy, if it has no message in common.
 #[derive(Clone, Copy)]
-pub(super) enum Reach {
+pub(super) enum Proximity {
+    /// Close to the channel's own numbers.
     Near,
     /// What is sent again on request goes to one host, and can be of any age.
     AnyAge,
-    /// Channels open alike, so a line that has run beside one must now fill a gap of its.
+    /// Different channels open with the same messages. So a line that has only matched a channel's
+    /// opening is its copy only if it now carries numbers that the channel has skipped.
     Passed,
 }

@@ -326,7 +326,7 @@ fn a_month_or_a_member_narrows_quality_and_notes_too() {
     let found = |month: Option<Day>, member| {
         let options = Options { month: month.map(Day::month), member, ..Options::default() };
         let statement = reduce(reducer("", options), &coverage, &[]);
-        let counts: Vec<_> = statement.quality.iter().map(|oddity| oddity.count).collect();
+        let counts: Vec<_> = statement.quality.iter().map(|counter| counter.count).collect();
         (
             statement.is_complete(),
             counts,

@@ -13,20 +13,27 @@ use crate::session::{Output, Sight, note};
 /// Gaps open at once on one channel. Past it, the oldest is given up.
 const MAX_GAPS: usize = 1024;
 
+/// Why numbers are missing.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Cause {
+    /// They come before the first message seen: the capture began after the session did.
+    LateJoin,
+    Loss,
+}
+
 pub(super) struct Gap {
     session: Session,
     numbers: Range<u64>,
     place: Place,
     opened: Timestamp,
-    /// It lies before the first message seen, so the capture just began late.
-    initial: bool,
+    cause: Cause,
     fills: BTreeMap<u64, Vec<Timed>>,
 }
 
 impl Channel {
     /// Opens a gap from the next number up to `end`.
     #[cold]
-    pub(super) fn skip_to(&mut self, end: u64, initial: bool, out: &mut Output) {
+    pub(super) fn skip_to(&mut self, end: u64, cause: Cause, out: &mut Output) {
         let Some((session, next)) = self.position.filter(|&(_, next)| next < end) else { return };
         if self.gaps.len() == MAX_GAPS {
             self.close(0, out);
@@ -35,7 +42,7 @@ impl Channel {
         out.mark_frame();
         self.stamps.skip();
         let fills = BTreeMap::new();
-        self.gaps.push_back(Gap { session, numbers: next..end, place, opened, initial, fills });
+        self.gaps.push_back(Gap { session, numbers: next..end, place, opened, cause, fills });
         self.told.1 = Timestamp(0);
         self.position = Some((session, end));
     }
@@ -86,11 +93,10 @@ impl Channel {
 
     /// Releases a gap's place with what was filled, and word of what was not.
     fn close(&mut self, at: usize, out: &mut Output) {
-        let Some(Gap { numbers, place, opened, initial, fills, .. }) = self.gaps.remove(at) else {
-            return;
-        };
+        let Gap { numbers, place, opened, cause, fills, .. } =
+            self.gaps.remove(at).expect("the gap is open");
         let is_whole = fills.len() as u64 == numbers.end - numbers.start;
-        if let Proof::Wanting { missed } = &mut self.proof {
+        if let Proof::Pending { missed } = &mut self.proof {
             *missed |= !is_whole;
             return out.queue.release(place, Vec::new());
         }
@@ -101,7 +107,7 @@ impl Channel {
         self.health.messages += fills.len() as u64;
         for (number, filled) in fills.into_iter().chain([(numbers.end, Vec::new())]) {
             let lost = number - next;
-            if lost > 0 && initial && next == numbers.start {
+            if lost > 0 && cause == Cause::LateJoin && next == numbers.start {
                 events.extend(self.joined_late(Some(number), opened, out));
             } else if lost > 0 {
                 let last = number - 1;

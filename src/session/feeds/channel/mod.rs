@@ -10,7 +10,7 @@ mod stamps;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use gaps::Gap;
+use gaps::{Cause, Gap};
 use ordertap_protocols::mold;
 use stamps::Stamps;
 
@@ -22,7 +22,8 @@ use crate::model::{FeedProtocol, Quality, Timestamp};
 use crate::session::event::{Event, FeedStatus, Heard};
 use crate::session::{Output, Route, Sight, note};
 
-/// No line lags by this long, so after such a silence old numbers mean a new start.
+/// No line lags its twin by this long. So when a channel repeats old numbers after such a silence,
+/// it has started again.
 const LONG_SILENCE: Duration = Duration::from_secs(600);
 
 /// While no order comes, later stages are told no more often than this that a channel is running.
@@ -60,9 +61,10 @@ enum Proof {
         unchecked: u8,
         mistaken: Option<FeedProtocol>,
     },
-    /// It was detected by messages that another exchange could have sent. Until one shows it to
-    /// be ours, it is followed but not read, and what it `missed` is not told.
-    Wanting {
+    /// It was detected by messages that another exchange could have sent too. Until a message shows
+    /// it to be a US feed, its numbers are followed but it gives no events. Whether it has `missed`
+    /// any is reported only then.
+    Pending {
         missed: bool,
     },
 }
@@ -101,7 +103,7 @@ impl Channel {
             position: None,
             proof: match (info.is_listed, &history) {
                 (true, _) => Proof::Listed { unchecked: CHECKED, mistaken: None },
-                (false, Some(_)) => Proof::Wanting { missed: false },
+                (false, Some(_)) => Proof::Pending { missed: false },
                 (false, None) => Proof::Given,
             },
             idle_since: None,
@@ -120,12 +122,12 @@ impl Channel {
 
     #[inline]
     pub fn is_ours(&self) -> bool {
-        !matches!(self.proof, Proof::Wanting { .. })
+        !matches!(self.proof, Proof::Pending { .. })
     }
 
     /// Takes the channel for ours from here on.
     pub fn prove(&mut self, out: &mut Output) {
-        if std::mem::replace(&mut self.proof, Proof::Given) == (Proof::Wanting { missed: true }) {
+        if std::mem::replace(&mut self.proof, Proof::Given) == (Proof::Pending { missed: true }) {
             let number = self.position.map_or(0, |(_, next)| next);
             let events = self.joined_late(Some(number), out.now, out);
             out.queue.tail.extend(events);
@@ -235,14 +237,14 @@ impl Channel {
         self.health.last_message = out.now;
         self.position = Some((datagram.session, number.max(next)));
         if number < datagram.end {
-            self.skip_to(datagram.end, false, out);
+            self.skip_to(datagram.end, Cause::Loss, out);
         }
     }
 
     #[inline]
     fn read(&self, unit: &[u8], is_block: bool, out: &mut Output) {
         match self.proof {
-            Proof::Wanting { .. } => {}
+            Proof::Pending { .. } => {}
             _ if is_block => self.read_block(unit, out),
             _ => self.format.adapter.read(&self.info, unit, out),
         }
@@ -272,7 +274,7 @@ impl Channel {
         let behind = next.saturating_sub(datagram.first).min(count);
         out.quality.add(Quality::FeedMessagesRepeated, behind.saturating_sub(filled));
         if datagram.first > next {
-            self.skip_to(datagram.first, false, out);
+            self.skip_to(datagram.first, Cause::Loss, out);
         }
         if count > behind {
             self.take(datagram, next.max(datagram.first), out);

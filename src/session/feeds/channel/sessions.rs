@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::Channel;
+use super::{Cause, Channel};
 use crate::model::Quality;
 use crate::session::event::FeedStatus;
 use crate::session::feeds::datagram::{Datagram, Kind};
@@ -86,7 +86,7 @@ impl Channel {
         self.previous = self.position.replace((session, first.min(1)));
         self.health.last_message = out.now;
         if first > 1 {
-            self.skip_to(first, !watched, out);
+            self.skip_to(first, if watched { Cause::Loss } else { Cause::LateJoin }, out);
         }
         Some(first)
     }

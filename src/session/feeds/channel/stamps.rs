@@ -10,7 +10,7 @@ use crate::session::Output;
 use crate::session::clocks::{Sample, Samples};
 use crate::session::feeds::datagram::{Datagram, Units};
 use crate::session::feeds::formats::{self, Adapter};
-use crate::session::feeds::pairing::print;
+use crate::session::feeds::pairing::fingerprint;
 
 /// A channel's stamps may be a little out of order, but by less than this.
 const DISORDER: Duration = Duration::from_secs(1);
@@ -40,7 +40,7 @@ fn first_stamp(protocol: FeedProtocol, datagram: &Datagram<'_>, out: &Output) ->
 
 fn opening(datagram: &Datagram<'_>) -> Option<u32> {
     let is_opening = datagram.first == 1 && matches!(datagram.units, Units::Mold(_));
-    datagram.units.clone().next().filter(|_| is_opening).map(|message| print(message, 0))
+    datagram.units.clone().next().filter(|_| is_opening).map(|message| fingerprint(message, 0))
 }
 
 impl Stamps {
@@ -99,7 +99,7 @@ impl Stamps {
     }
 
     pub fn opens_with(&self, message: &[u8]) -> bool {
-        self.opening == Some(print(message, 0))
+        self.opening == Some(fingerprint(message, 0))
     }
 
     /// Messages are missing. In ITCH 4.1 one of them may have begun a second, so until the next
