@@ -53,7 +53,7 @@ impl Stream {
         if conflicting > 0 {
             deliver(Chunk::Conflicting(conflicting));
         }
-        if at > self.next && !new.is_empty() {
+        if at > self.next && !new.is_empty() && !self.is_paused {
             deliver(Chunk::Early(end + u64::from(missing) - self.next));
         }
         for (range, missing) in new {

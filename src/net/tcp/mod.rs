@@ -75,6 +75,8 @@ pub(crate) struct Stream {
     /// No two of them overlap.
     held: BTreeMap<u64, Held>,
     held_weight: usize,
+    /// Segments are held even if they are in order.
+    is_paused: bool,
     /// The hole that was last seen waiting, and since when.
     waiting: Option<(u64, Timestamp)>,
     /// All that was delivered, while there was no handshake and it is little.
@@ -260,6 +262,26 @@ impl Stream {
         self.acknowledged.min(self.sent).saturating_sub(self.next)
     }
 
+    /// As `overdue`, with a last acknowledged number that may be either a byte or a FIN.
+    pub fn awaited(&self) -> u64 {
+        self.acknowledged.min(self.end.unwrap_or(u64::MAX)).saturating_sub(self.next)
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.is_paused
+    }
+
+    /// Holds back all segments until `resume`, or until a hole is given up.
+    pub fn pause(&mut self) {
+        self.is_paused = true;
+    }
+
+    /// Delivers the held segments that are in order.
+    pub fn resume(&mut self, deliver: &mut impl FnMut(Chunk<'_>)) {
+        self.is_paused = false;
+        self.deliver_held(deliver);
+    }
+
     /// Before the stream starts: how many bytes from `seq` on the peer's first packet acknowledged.
     pub fn acknowledged_from(&self, seq: u32) -> u64 {
         let ahead = self.untested.map_or(0, |(first, _)| first.wrapping_sub(seq).into());
@@ -300,11 +322,13 @@ impl Stream {
         let at = self.position(seq);
         self.restart_from(at, deliver);
         self.sent = self.sent.max(at + len);
-        if at <= self.next && self.held.is_empty() {
+        if at <= self.next && self.held.is_empty() && !self.is_paused {
             return self.accept(at, bytes, missing, deliver);
         }
         self.hold(at, bytes, missing, deliver);
-        self.deliver_held(deliver);
+        if !self.is_paused {
+            self.deliver_held(deliver);
+        }
         while self.held_weight > MAX_HELD {
             self.give_up(deliver);
         }
@@ -347,7 +371,7 @@ impl Stream {
     pub fn give_up(&mut self, deliver: &mut impl FnMut(Chunk<'_>)) {
         let resume = self.held.first_key_value().map_or(self.sent, |(&at, _)| at);
         self.skip_to(resume, deliver);
-        self.deliver_held(deliver);
+        self.resume(deliver);
     }
 
     /// Delivers the next `len` bytes now, declaring lost those that have not come.
@@ -355,7 +379,7 @@ impl Stream {
         let end = self.sent.min(self.next + len);
         while self.next < end {
             self.skip_to(self.held.first_key_value().map_or(end, |(&at, _)| at.min(end)), deliver);
-            self.deliver_held(deliver);
+            self.resume(deliver);
         }
     }
 

@@ -168,3 +168,65 @@ fn of_two_copies_that_differ_the_first_counts() {
     wire.send(&mut late, OUT, &soup(b'H', |_| {}));
     wire.gives("tier2 executed tcp_segments_reordered tcp_bytes_repeated*43 tcp_bytes_conflicting");
 }
+
+#[test]
+fn an_answer_may_overtake_any_part_of_its_order() {
+    for late in [1, 2, 50] {
+        let mut wire = Wire::quoted();
+        let link = &mut wire.log_in(15_000, "USER", 1);
+        wire.buy(link, 1, 990);
+        let order = enter(2, "ZVZZT", 995);
+        let (head, tail) = order.split_at(order.len() - late);
+        [head, tail].into_iter().for_each(|part| wire.send(link, IN, part));
+        wire.send(link, OUT, &accepted(2, "ZVZZT", 990, wire.stamp()));
+        swap_last_two(&mut wire);
+        wire.gives("tier2*2 repriced");
+    }
+}
+
+fn swap_last_two(wire: &mut Wire) {
+    let last = wire.frames.len() - 1;
+    wire.frames.swap(last - 1, last);
+}
+
+#[test]
+fn a_login_accepted_ahead_of_its_request_belongs_to_that_user() {
+    for overtakes in [[true, false], [false, true], [true, true]] {
+        let mut wire = Wire::quoted();
+        for (id, overtakes) in (1..).zip(overtakes) {
+            let link = &mut wire.log_in(15_000, "USER", 2 * id - 1);
+            if overtakes {
+                swap_last_two(&mut wire);
+            }
+            wire.buy(link, id, 990);
+            wire.send(link, OUT, &executed(id, b'A', wire.stamp()));
+        }
+        // The first login's account has read up to 2, and only the user's own up to 4.
+        wire.log_in(15_000, "USER", 5);
+        wire.gives("tier2*2 executed*2");
+        wire.gives_with(&with_port(PortProtocol::Ouch42, 15_000), "tier2*2 executed*2");
+    }
+}
+
+#[test]
+fn answers_that_wait_for_a_lost_login_request_meet_the_prices_of_their_own_moment() {
+    let (mut wire, _) = repriced_after_a_fill();
+    wire.frames.remove(3);
+    let tally = wire.tally(&with_port(PortProtocol::Ouch42, 15_000));
+    let loss = "tcp_bytes_lost*49 tcp_segments_reordered*2";
+    let expected = format!("tier2*2 tier0 repriced executed {loss}");
+    assert_eq!(summarize(&tally), crate::meters::summary::Summary::of(&expected));
+}
+
+#[test]
+fn a_rejection_may_overtake_the_order_that_shows_the_protocol() {
+    let mut wire = Wire::quoted();
+    let link = &mut wire.log_in(15_000, "USER", 1);
+    let order = enter(1, "ZVZZT", 990);
+    wire.send(link, IN, &order);
+    let rejected = [b"J", &wire.stamp().to_be_bytes()[..], &order[ENTER_TOKEN..][..14], b"H"];
+    wire.send(link, OUT, &soup(b'S', |out| out.extend(rejected.concat())));
+    swap_last_two(&mut wire);
+    wire.buy(link, 2, 990);
+    wire.gives("tier2");
+}

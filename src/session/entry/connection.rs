@@ -157,7 +157,7 @@ impl Connection {
             if is_ignored {
                 stream.discard_held();
             }
-            if is_ignored || (stream.is_started() && !stream.has_hole()) {
+            if is_ignored || (stream.is_started() && !stream.has_hole() && stream.awaited() == 0) {
                 places.release_while(|_| true, out);
             }
         }
@@ -168,6 +168,7 @@ impl Connection {
 
     /// Gives up every hole, inbound first so that orders come before their answers.
     pub fn flush(&mut self, accounts: &mut Accounts, out: &mut Output) {
+        self.resume(accounts, out);
         let client = self.dialogue.client().unwrap_or(0);
         for from in [client, 1 - client] {
             while self.streams[from].has_hole() {
@@ -215,6 +216,9 @@ impl Connection {
         accounts: &mut Accounts,
         out: &mut Output,
     ) {
+        if self.paused().is_some_and(|server| self.places[server].awaited(&is_over).is_some()) {
+            self.resume(accounts, out);
+        }
         let Some(from) = self.dialogue.client().or(self.dialogue.feed_server()) else { return };
         while let Some(len) = self.places[from].awaited(&is_over) {
             if self.streams[from].has_hole() {
@@ -281,7 +285,20 @@ impl Connection {
             self.dialogue.count(Quality::TruncatedFrames, 1, out);
         }
         let (was_counted, queued) = (self.dialogue.is_counted(), out.queue.len());
-        if len > 0 && was_counted {
+        // Until a Soup connection has its account, what the server says is read by what the client
+        // said first: the user name, or the order that shows the protocol. So it must wait for that.
+        let overtaken = self.streams[peer].awaited();
+        if len > 0
+            && overtaken > 0
+            && self.paused() != Some(peer)
+            && self.dialogue.is_unbound_soup_server(from, packet.payload)
+        {
+            self.streams[from].pause();
+        }
+        let is_paused = self.streams[from].is_paused();
+        if len > 0 && is_paused && overtaken > 0 {
+            self.places[peer].keep(overtaken, out);
+        } else if len > 0 && was_counted {
             self.await_orders(from, is_first, out);
         }
         self.reassemble(from, accounts, out, |stream, deliver| {
@@ -291,14 +308,34 @@ impl Connection {
             }
             stream.time_holes(now);
         });
+        if is_paused {
+            match self.streams[from].distance(seq) + len as i64 {
+                ahead @ 1.. => self.places[from].keep(ahead as u64, out),
+                _ if self.places[from].is_empty() => self.resume(accounts, out),
+                _ => {}
+            }
+        } else if self.paused() == Some(peer) && self.streams[from].awaited() == 0 {
+            return self.resume(accounts, out);
+        }
         // This segment has shown what the connection is. Its reports go behind their orders too.
-        if !was_counted && self.dialogue.is_counted() {
+        if !was_counted && self.dialogue.client() == Some(peer) {
             let is_report = |timed: &Timed| matches!(timed.event, Event::Report(..));
             let tail = &mut out.queue.tail;
             let first = (queued..tail.len()).find(|&at| is_report(&tail[at]));
             let reports = tail.split_off(first.unwrap_or(tail.len()));
             self.await_orders(from, is_first, out);
             out.queue.tail.extend(reports);
+        }
+    }
+
+    /// The end whose segments wait for the bytes that they have overtaken.
+    fn paused(&self) -> Option<usize> {
+        (0..2).find(|&from| self.streams[from].is_paused())
+    }
+
+    fn resume(&mut self, accounts: &mut Accounts, out: &mut Output) {
+        if let Some(from) = self.paused() {
+            self.reassemble(from, accounts, out, |stream, deliver| stream.resume(deliver));
         }
     }
 
@@ -324,7 +361,7 @@ impl Connection {
         if self.dialogue.client() != Some(client) {
             return;
         }
-        match self.streams[client].overdue() {
+        match self.streams[client].awaited() {
             0 if is_first && !self.dialogue.seen[client] => {
                 self.places[client].keep(ANY_LENGTH, out)
             }

@@ -68,6 +68,15 @@ impl Dialogue {
         }
     }
 
+    /// Whether `from`, which sends `bytes`, is a Soup server on a connection with no account yet.
+    pub fn is_unbound_soup_server(&self, from: usize, bytes: &[u8]) -> bool {
+        !self.is_in_use()
+            && self.readers[from].wire.map_or_else(
+                || self.likely_server() == from && seek::holds_soup(bytes),
+                Wire::is_outbound,
+            )
+    }
+
     pub fn has_handshake(&self) -> bool {
         self.readers.iter().any(|reader| reader.cause == Cause::Opened)
     }
