@@ -263,3 +263,19 @@ fn whatever_subscribers_do_orders_are_not_held_up_for_good() {
         }
     }
 }
+
+#[test]
+fn a_later_day_may_open_with_the_same_messages() {
+    for second_session in ["DAY2", "DAY1"] {
+        let mut wire = Wire::new();
+        for (session, bid) in [("DAY1", 990), (second_session, 1000)] {
+            let link = &mut subscribe(&mut wire, PORT, session, 1);
+            wire.send(link, OUT, &packets(&[start(), add(1, 980), add(2, bid)]));
+            wire.wait(5_000);
+            wire.send(link, OUT, &soup(b'H', |_| {}));
+            wire.probe("ZVZZT", 990);
+            wire.wait(24 * 3_600_000);
+        }
+        wire.gives("tier0 06-06:tier2");
+    }
+}

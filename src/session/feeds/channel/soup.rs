@@ -51,6 +51,12 @@ impl Channel {
         self.tell_status(FeedStatus::Gap, out);
     }
 
+    /// Whether its messages are those of an earlier day. Today's session may open with the very
+    /// same ones, so they are no evidence of a repeat.
+    pub fn ended_overnight(&self, now: Timestamp) -> bool {
+        self.is_quiet(now) && self.health.last_message.day() != now.day()
+    }
+
     pub fn was_heard_after(&self, time: Timestamp) -> bool {
         self.told.1.max(self.health.last_message) > time
     }

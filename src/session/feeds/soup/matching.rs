@@ -56,12 +56,13 @@ impl Feeds {
         subscription: Subscription,
         subscriber: &Subscriber,
         messages: impl Iterator<Item = (usize, &'a [u8])>,
+        now: Timestamp,
     ) -> Option<Link> {
         let (first, mut packet) = (Item::Message(subscriber.messages().next()?), Vec::new());
         let mut telling =
             messages.filter(|(_, it)| recognition::is_telling(subscription.protocol, it));
         telling.find_map(|(index, message)| {
-            self.relatives(subscription).find_map(|channel| {
+            self.relatives(subscription).filter(|it| !it.ended_overnight(now)).find_map(|channel| {
                 let (session, next) = channel.position?;
                 let number = channel.history.as_ref()?.find(message, next)?;
                 let link = Link {
@@ -119,6 +120,7 @@ impl Feeds {
             subscription,
             subscriber,
             subscriber.messages().enumerate().take(EARLY_MESSAGES),
+            out.now,
         )
         .or_else(|| {
             let (login, server) = (subscriber.login?, self.soup.servers.get(&subscription.server)?);
@@ -173,7 +175,7 @@ impl Feeds {
             samples.filter(|&(index, _)| index % STRIDE < 2 || index + EARLY_MESSAGES >= count);
         let link = self
             .match_early(subscription, subscriber, out)
-            .or_else(|| self.match_content(subscription, subscriber, samples))
+            .or_else(|| self.match_content(subscription, subscriber, samples, out.now))
             .or_else(|| self.match_login(subscription, subscriber, since, out));
         if link.is_some() {
             subscriber.link = link;
