@@ -53,7 +53,7 @@ const SWEEP_EVERY: Duration = Duration::from_secs(60);
 /// Other servers remembered, to say what a capture holds.
 const MAX_OTHERS: usize = 256;
 
-const RECENT: usize = 1 << 13;
+const RECENT: usize = 1 << 16;
 
 #[inline(always)]
 fn recent_place(packet: &Packet<'_>) -> usize {
@@ -82,7 +82,7 @@ impl Connections {
     pub fn new(config: &Config) -> Self {
         Self {
             by_ends: HashMap::default(),
-            recent: Box::new([(0, 0); _]),
+            recent: vec![(0, 0); RECENT].try_into().expect("it has that length"),
             slots: Vec::new(),
             free: Vec::new(),
             waiting: Vec::new(),
