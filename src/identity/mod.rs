@@ -60,6 +60,7 @@ impl Identity {
             SessionEvent::Login(time, predecessors) => {
                 (state.login, state.predecessors, state.orphan_fills) = (time, predecessors, 0);
             }
+            SessionEvent::NewSession => {}
             SessionEvent::Restart => {
                 cx.quality.retract(Quality::OrphanFills, std::mem::take(&mut state.orphan_fills))
             }

@@ -10,6 +10,7 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::event::{Arrival, FeedId, OrderKey, Outcome, Report};
+use super::exchange_clock::{ExchangeClock, is_negligible};
 use super::{FeedInfo, Feeds, Output};
 use crate::capture::Origin;
 use crate::model::{Quality, Timestamp};
@@ -59,6 +60,14 @@ impl Sample {
     /// How far the capture's time of day is ahead of the exchange's.
     fn offset(&self) -> i64 {
         (time_of_day(self.captured) - time_of_day(self.stamp) + DAY / 2).rem_euclid(DAY) - DAY / 2
+    }
+
+    /// How far the exchange's clock is ahead of the capture's, leaving out whole days and what a
+    /// coarse stamp has cut off.
+    fn exchange_lead(&self) -> i64 {
+        let is_same_day = self.delay().unsigned_abs() < (DAY / 2) as u64;
+        let lead = if is_same_day { -self.delay() } else { -self.offset() };
+        if is_negligible(lead + self.resolution()) { 0 } else { lead }
     }
 
     /// RASH stamps in milliseconds, and FIX may in whole seconds.
@@ -167,11 +176,16 @@ struct OrderSource {
 pub(super) struct OrderStamps {
     probes: [Probe; PROBES],
     sources: Vec<OrderSource>,
+    pub exchange_clock: ExchangeClock,
 }
 
 impl Default for OrderStamps {
     fn default() -> Self {
-        Self { probes: [Probe::default(); _], sources: Vec::with_capacity(MAX_SOURCES) }
+        Self {
+            probes: [Probe::default(); _],
+            sources: Vec::with_capacity(MAX_SOURCES),
+            exchange_clock: ExchangeClock::default(),
+        }
     }
 }
 
@@ -201,10 +215,17 @@ impl OrderStamps {
         std::hint::cold_path();
         (probe.key, probe.free) = (None, probe.sent.plus(PROBE_REST));
         if let (Outcome::Accepted(_), Some(stamp)) = (outcome, stamp()) {
+            let lead = Sample { captured: now, stamp, origin }.exchange_lead();
+            // A feed's wrong clock can make a live acknowledgement look like a replay.
+            let is_live = self.exchange_clock.is_offset() && lead == 0;
+            self.exchange_clock.sample_order(now, lead);
             // The acknowledgement is nearer its stamp, but it is the inbound clock that matters.
             let is_one_source = source_of(origin) == source_of(probe.origin);
             let (captured, origin) = (if is_one_source { now } else { probe.sent }, probe.origin);
-            self.add(Sample { captured, stamp, origin }, report.arrival);
+            self.add(
+                Sample { captured, stamp, origin },
+                if is_live { Arrival::Fresh } else { report.arrival },
+            );
         }
     }
 
@@ -254,6 +275,10 @@ impl Clocks {
     }
 
     pub fn tick(&mut self, now: Timestamp, feeds: &mut Feeds, out: &mut Output) {
+        let latest = feeds.samples().map(|samples| samples.last).max_by_key(|it| it.captured);
+        if let Some(sample) = latest {
+            out.order_stamps.exchange_clock.sample_feed(sample.captured, sample.exchange_lead());
+        }
         if !(self.window_began..self.window_began.plus(WINDOW)).contains(&now) {
             self.window_began = now;
             self.close_window(feeds, out);

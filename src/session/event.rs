@@ -253,6 +253,9 @@ pub(crate) type Predecessors = [Option<AccountId>; 4];
 pub(crate) enum SessionEvent {
     /// A connection began.
     Login(Timestamp, Predecessors),
+    /// It logged in to a Soup session with another name than its last. Order ids, references and
+    /// match numbers may be used again.
+    NewSession,
     /// Bytes from the exchange are missing.
     Loss,
     /// Bytes from the client are missing, or none of them are captured.

@@ -6,6 +6,7 @@
 mod clocks;
 mod entry;
 pub(crate) mod event;
+mod exchange_clock;
 mod feeds;
 mod output;
 mod quality;

@@ -9,6 +9,7 @@ use ordertap_protocols::{DecodeError, Decoded};
 
 use super::clocks::OrderStamps;
 use super::event::{Event, Timed};
+use super::exchange_clock::ExchangeClock;
 use super::feeds::soup::Inbox;
 use super::quality::QualityCounters;
 use super::queue::Queue;
@@ -132,6 +133,11 @@ impl Output {
         if self.explaining {
             self.push(Event::Frame(self.origin));
         }
+    }
+
+    #[inline]
+    pub(super) fn exchange_clock(&self) -> &ExchangeClock {
+        &self.order_stamps.exchange_clock
     }
 
     /// That time of day, today.

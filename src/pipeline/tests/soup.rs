@@ -338,3 +338,26 @@ fn after_a_loss_a_fill_is_not_credited_to_yesterdays_order_of_that_token() {
         wire.gives(&format!("tier2 {expected} {early}"));
     }
 }
+
+#[test]
+fn a_login_is_placed_on_the_exchanges_clock() {
+    for offset_s in [0i64, -37, 37, -1_700] {
+        let mut wire = Wire::quoted();
+        let stamp = |wire: &Wire| wire.stamp().strict_add_signed(offset_s * 1_000_000_000);
+        let link = &mut wire.log_in(15_000, "USER", 1);
+        for id in 1..=3 {
+            wire.wait(3_000);
+            wire.heartbeat();
+            wire.send(link, IN, &enter(id, "ZVZZT", 990));
+            wire.send(link, OUT, &accepted(id, "ZVZZT", 990, stamp(&wire)));
+        }
+        // A repricing from before a login meets no known price, and one from after it does.
+        let missed = priority(3, 990, stamp(&wire));
+        wire.wait(100);
+        let link = &mut wire.log_in(15_000, "USER", 4);
+        wire.send(link, OUT, &missed);
+        wire.send(link, OUT, &priority(2, 990, stamp(&wire)));
+        wire.heartbeat();
+        wire.gives("tier2*4 unpriced repriced*2 repricings_on_single_port*2");
+    }
+}

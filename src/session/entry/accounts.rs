@@ -14,6 +14,7 @@ use crate::net::packet::Endpoint;
 use crate::session::event::{
     AccountId, Arrival, Event, InboundCoverage, Predecessors, SessionEvent,
 };
+use crate::session::exchange_clock::ExchangeClock;
 use crate::session::{Output, note};
 
 const MAX_ACCOUNTS: usize = u16::MAX as usize;
@@ -39,6 +40,8 @@ pub(crate) struct Account {
     pub(super) numbers: Numbers,
     /// The exchange's latest stamp.
     pub(super) latest: Timestamp,
+    /// How far the exchange's clock was ahead of the capture's at its latest replay.
+    pub(super) clock_offset: i64,
     session: Option<[u8; 10]>,
     connections: u32,
 }
@@ -63,9 +66,16 @@ impl Account {
             heard_from_start: false,
             numbers: Numbers::default(),
             latest: Timestamp(0),
+            clock_offset: 0,
             session: None,
             connections: 0,
         }
+    }
+
+    /// When a replayed report was first sent, by the capture's clock.
+    #[expect(dead_code)]
+    pub fn first_sent(&self, stamp: Timestamp) -> Timestamp {
+        Timestamp(stamp.0.saturating_sub_signed(self.clock_offset))
     }
 
     pub(super) fn restart_numbers(&mut self, out: &mut Output) {
@@ -103,8 +113,8 @@ pub(super) struct Login {
 impl Login {
     /// `resolution` is the step of the exchange's clock, in nanoseconds.
     #[inline]
-    pub fn arrival(&self, stamp: Timestamp, resolution: u64) -> Arrival {
-        if self.time.is_some_and(|login| stamp.0.saturating_add(resolution) <= login.0) {
+    pub fn arrival(&self, stamp: Timestamp, resolution: u64, clock: &ExchangeClock) -> Arrival {
+        if self.time.is_some_and(|login| stamp.0.saturating_add(resolution) <= clock.at(login).0) {
             Arrival::Replay
         } else if Some(stamp) <= self.read_until {
             Arrival::Doubtful
@@ -193,9 +203,10 @@ impl Accounts {
         account.connections += 1;
         account.login = login.time.unwrap_or(out.now);
         out.push(Event::Account(id, SessionEvent::Login(account.login, predecessors)));
-        if login.session.is_some()
-            && std::mem::replace(&mut account.session, login.session) != login.session
-        {
+        if login.session.is_some() && account.session != login.session {
+            if std::mem::replace(&mut account.session, login.session).is_some() {
+                out.push(Event::Account(id, SessionEvent::NewSession));
+            }
             account.restart_numbers(out);
             if login.number > Some(1) {
                 out.push(Event::Account(id, SessionEvent::Loss));

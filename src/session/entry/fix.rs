@@ -230,19 +230,20 @@ impl Dialogue {
         let account = &mut accounts.list[id.index()];
         let resent = fields.get(Field::PossDup) == b"Y" || fields.get(Field::PossResend) == b"Y";
         follow_numbers(account, fields, out);
-        let login = account.login;
+        let login = out.exchange_clock().at(account.login);
         self.tell_hearing(accounts, out);
         let Some((order, outcome)) = fields.report(&mut accounts.ids, out)? else { return Ok(()) };
         let (mut stamp, mut arrival) =
             (out.now, if resent { Arrival::Doubtful } else { Arrival::Fresh });
-        // Any other report has just been written, so its time need not be read.
-        if let Some(written) =
-            (resent || self.login.catching_up).then(|| fields.written(out.now)).flatten()
-        {
+        // Any other report has just been written, so its capture time serves if the clocks agree.
+        let may_be_old = resent || self.login.catching_up;
+        let needs_stamp = may_be_old || out.exchange_clock().is_offset();
+        if let Some(written) = needs_stamp.then(|| fields.written(out.now)).flatten() {
             stamp = Timestamp(written.unix_nanos);
             let latest = stamp.0.saturating_add(written.resolution_nanos.into());
-            if latest <= login.0 {
+            if may_be_old && latest <= login.0 {
                 arrival = Arrival::Replay;
+                accounts.list[id.index()].clock_offset = out.exchange_clock().offset();
             } else if !resent {
                 self.login.catching_up = false;
             }

@@ -111,8 +111,11 @@ impl Session<'_> {
                     let arrival = if doubtful {
                         Arrival::Doubtful
                     } else {
-                        self.login.arrival(stamp, D::RESOLUTION)
+                        self.login.arrival(stamp, D::RESOLUTION, out.exchange_clock())
                     };
+                    if arrival == Arrival::Replay {
+                        self.account.clock_offset = out.exchange_clock().offset();
+                    }
                     self.login.has_orders = true;
                     out.push(Event::Report(
                         Report { key: OrderKey::new(self.id, order), stamp, arrival },

@@ -146,6 +146,10 @@ impl Feeds {
         self.channels.iter_mut().filter_map(|it| Some((it.info.id, it.stamps.samples.take()?)))
     }
 
+    pub(super) fn samples(&self) -> impl Iterator<Item = &Samples> {
+        self.channels.iter().filter(|it| it.is_ours()).filter_map(|it| it.stamps.samples.as_ref())
+    }
+
     /// The channels that have delivered anything.
     pub fn heard(&self) -> impl Iterator<Item = &FeedInfo> {
         let heard = |channel: &&Channel| channel.position.is_some() || channel.history.is_some();
