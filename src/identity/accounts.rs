@@ -29,7 +29,7 @@ pub(super) struct AccountState {
     /// When bytes from the exchange were last found missing.
     pub last_loss: Option<Timestamp>,
     pub last_inbound_loss: Option<Timestamp>,
-    pub hearing: InboundCoverage,
+    pub inbound: InboundCoverage,
     /// Fills of unknown orders on its latest connection.
     pub orphan_fills: u64,
     /// It has sent an order.
@@ -178,7 +178,7 @@ impl Accounts {
                 // Its connection may still be open.
                 *state = AccountState {
                     login: state.login,
-                    hearing: state.hearing,
+                    inbound: state.inbound,
                     ..AccountState::default()
                 };
             }

@@ -295,11 +295,11 @@ impl Identity {
     /// Whether an acknowledgement with no inbound order surely had none on its own account.
     fn was_never_sent(&mut self, report: &Report) -> bool {
         let state = &mut self.accounts[report.key.account()];
-        if state.hearing == InboundCoverage::Partial || report.arrival != Arrival::Fresh {
+        if state.inbound == InboundCoverage::Partial || report.arrival != Arrival::Fresh {
             return false;
         }
         state.unasked = state.unasked.saturating_add(1);
-        state.hearing == InboundCoverage::FromStart || state.unasked > IN_FLIGHT_ORDERS
+        state.inbound == InboundCoverage::FromStart || state.unasked > IN_FLIGHT_ORDERS
     }
 
     /// Whether what looks like a replay is too old to repeat any order of that member's that was
@@ -308,7 +308,8 @@ impl Identity {
     #[inline]
     pub(super) fn is_misdated(&self, report: &Report, terms: &Terms, account: &Account) -> bool {
         let is_before_all = || {
-            let latest = report.stamp.plus(account.protocol.traits().clock_resolution);
+            let latest =
+                account.first_sent(report.stamp).plus(account.protocol.traits().clock_resolution);
             self.accounts.of_member(report.key.account(), firm_of(terms)).all(|(_, state)| {
                 state.today.first_entry.is_none_or(|first| latest <= first)
                     && Some(report.stamp) > state.today.last_without_entry
@@ -366,8 +367,9 @@ impl Identity {
             return orders.place(sent, report.key, acceptance, replaces, cx);
         }
         let is_replay = report.arrival == Arrival::Replay;
-        let time = if is_replay { report.stamp } else { cx.time };
-        let is_lost = self.was_sent_during_capture(report, cx.time);
+        let time =
+            if is_replay { cx.account(report.key).first_sent(report.stamp) } else { cx.time };
+        let is_lost = self.was_sent_during_capture(report, time);
         cx.quality.count(Quality::OrdersWithoutEntry);
         if is_lost {
             let note = format_args!(
@@ -385,14 +387,14 @@ impl Identity {
     }
 
     /// Whether an order whose inbound message is missing was sent while the capture ran.
-    fn was_sent_during_capture(&self, report: &Report, now: Timestamp) -> bool {
+    fn was_sent_during_capture(&self, report: &Report, acknowledged: Timestamp) -> bool {
         if report.arrival == Arrival::Replay {
-            return report.stamp >= self.began;
+            return acknowledged >= self.began;
         }
         let state = &self.accounts[report.key.account()];
         let is_of_yesterday = self.began < self.midnight && state.login < self.midnight;
         let is_late =
-            state.today.first_event.is_some_and(|first| now.since(first) > IN_FLIGHT_TIME);
+            state.today.first_event.is_some_and(|first| acknowledged.since(first) > IN_FLIGHT_TIME);
         is_of_yesterday || is_late || state.last_inbound_loss >= Some(self.midnight)
     }
 }

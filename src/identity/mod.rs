@@ -53,14 +53,24 @@ pub(crate) struct Identity {
 }
 
 impl Identity {
-    pub fn news(&mut self, account: AccountId, news: SessionEvent, cx: &mut Context<'_>) {
+    pub fn session_event<M: Meter>(
+        &mut self,
+        account: AccountId,
+        event: SessionEvent,
+        orders: &mut Orders<M>,
+        cx: &mut Context<'_>,
+    ) {
         self.accounts.cover(cx.accounts);
         let state = &mut self.accounts[account];
-        match news {
+        match event {
             SessionEvent::Login(time, predecessors) => {
                 (state.login, state.predecessors, state.orphan_fills) = (time, predecessors, 0);
             }
-            SessionEvent::NewSession => {}
+            SessionEvent::NewSession => {
+                if state.today.first_event.is_some() {
+                    orders.start_afresh(account);
+                }
+            }
             SessionEvent::Restart => {
                 cx.quality.retract(Quality::OrphanFills, std::mem::take(&mut state.orphan_fills))
             }
@@ -68,7 +78,7 @@ impl Identity {
                 (state.last_loss, self.last_loss) = (Some(cx.time), Some(cx.time))
             }
             SessionEvent::InboundLoss => state.last_inbound_loss = Some(cx.time),
-            SessionEvent::InboundCoverage(hearing) => state.hearing = hearing,
+            SessionEvent::InboundCoverage(coverage) => state.inbound = coverage,
         }
     }
 

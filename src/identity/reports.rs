@@ -124,7 +124,8 @@ impl Identity {
         reports.restamp(report.stamp);
         // OUCH 5.0 may tell of one repricing in two messages, with one stamp.
         if *reports.repricing.get_or_insert(signal) == signal {
-            orders.reprice(order, price, is_replay.then_some(report.stamp), cx);
+            let first_sent = is_replay.then(|| cx.account(report.key).first_sent(report.stamp));
+            orders.reprice(order, price, first_sent, cx);
         }
     }
 
@@ -153,7 +154,8 @@ impl Identity {
         }
         // A mirror that is catching up repeats fills of orders that closed long ago.
         let state = &mut self.accounts[key.account()];
-        if state.has_echoed && !state.has_entered && report.stamp < state.login {
+        let first_sent = cx.account(report.key).first_sent(report.stamp);
+        if state.has_echoed && !state.has_entered && first_sent < state.login {
             return cx.quality.count(Quality::RepeatedMessages);
         }
         state.orphan_fills += 1;

@@ -161,7 +161,6 @@ impl<M: Meter> Orders<M> {
     }
 
     /// Lets an account use today's ids and match numbers again, as a new Soup session may.
-    #[cfg_attr(not(test), expect(dead_code))]
     pub fn start_afresh(&mut self, account: AccountId) {
         self.rounds.resize(self.rounds.len().max(account.index() + 1), 0);
         self.rounds[account.index()] = self.rounds[account.index()].saturating_add(1);

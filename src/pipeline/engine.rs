@@ -243,8 +243,13 @@ impl Engine {
                     market.silences.heard(feed, heard, time, quality);
                     None
                 }
-                Event::Account(account, news) => {
-                    identity.news(account, news, &mut Context { time, accounts, market, quality });
+                Event::Account(account, event) => {
+                    identity.session_event(
+                        account,
+                        event,
+                        orders,
+                        &mut Context { time, accounts, market, quality },
+                    );
                     None
                 }
                 _ => {

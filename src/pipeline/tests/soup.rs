@@ -341,7 +341,7 @@ fn after_a_loss_a_fill_is_not_credited_to_yesterdays_order_of_that_token() {
 
 #[test]
 fn a_login_is_placed_on_the_exchanges_clock() {
-    for offset_s in [0i64, -37, 37, -1_700] {
+    for offset_s in [0i64, -37, 37, -7_977] {
         let mut wire = Wire::quoted();
         let stamp = |wire: &Wire| wire.stamp().strict_add_signed(offset_s * 1_000_000_000);
         let link = &mut wire.log_in(15_000, "USER", 1);

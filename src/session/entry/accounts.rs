@@ -73,7 +73,6 @@ impl Account {
     }
 
     /// When a replayed report was first sent, by the capture's clock.
-    #[expect(dead_code)]
     pub fn first_sent(&self, stamp: Timestamp) -> Timestamp {
         Timestamp(stamp.0.saturating_sub_signed(self.clock_offset))
     }

@@ -219,12 +219,19 @@ impl Desk {
                     self.port,
                     if word == "loss" { SessionEvent::Loss } else { SessionEvent::Restart },
                 );
-                self.with(|identity, _, cx| identity.news(port, news, cx));
+                self.with(|identity, orders, cx| identity.session_event(port, news, orders, cx));
             }
-            ["afresh"] => self.orders.start_afresh(self.port),
+            ["afresh"] => {
+                let port = self.port;
+                self.with(|identity, orders, cx| {
+                    identity.session_event(port, SessionEvent::NewSession, orders, cx)
+                });
+            }
             ["inbound_loss"] => {
                 let port = self.port;
-                self.with(|identity, _, cx| identity.news(port, SessionEvent::InboundLoss, cx));
+                self.with(|identity, orders, cx| {
+                    identity.session_event(port, SessionEvent::InboundLoss, orders, cx)
+                });
             }
             [word @ ("timed" | "untimed")] => {
                 assert_eq!(self.identity.answered.take().is_some(), word == "timed");
@@ -232,8 +239,13 @@ impl Desk {
             ["holds", count] => assert_eq!(self.orders.held().to_string(), count),
             ["joined"] => {
                 let port = self.port;
-                self.with(|identity, _, cx| {
-                    identity.news(port, SessionEvent::InboundCoverage(InboundCoverage::Whole), cx)
+                self.with(|identity, orders, cx| {
+                    identity.session_event(
+                        port,
+                        SessionEvent::InboundCoverage(InboundCoverage::Whole),
+                        orders,
+                        cx,
+                    )
                 });
             }
             ["port", name] => self.port = port(name),
@@ -243,7 +255,7 @@ impl Desk {
                     SessionEvent::Login(self.now, [earlier, None, None, None]),
                     SessionEvent::InboundCoverage(InboundCoverage::FromStart),
                 ] {
-                    self.with(|identity, _, cx| identity.news(own, news, cx));
+                    self.with(|identity, orders, cx| identity.session_event(own, news, orders, cx));
                 }
             }
             ["replay" | "echo"] => {
