@@ -6,7 +6,7 @@
 use std::ops::{Index, IndexMut};
 use std::time::Duration;
 
-use crate::model::{Firm, Timestamp};
+use crate::model::{Firm, Mpid, Timestamp};
 use crate::session::Account;
 use crate::session::event::{AccountId, InboundCoverage, OrderKey, Predecessors};
 
@@ -157,6 +157,12 @@ impl Accounts {
         let others =
             (0..).map(AccountId).zip(&self.0).filter(move |(_, it)| it.may_have_carried(member));
         std::iter::once(id).chain(self.linked(id)).map(|id| (id, &self[id])).chain(others)
+    }
+
+    /// The MPIDs that each account is known to have carried today.
+    pub fn members(&self) -> impl Iterator<Item = Mpid> {
+        let firms = self.0.iter().flat_map(|state| state.today.members).flatten();
+        firms.filter_map(|firm| if let Firm::Mpid(mpid) = firm { Some(mpid) } else { None })
     }
 
     /// Notes that one account has just repeated the other.

@@ -99,7 +99,7 @@ impl Identity {
             }
         };
         self.references.insert(
-            self.scope(report, round, account),
+            self.scope(report, &acceptance.terms, round, account),
             acceptance.reference,
             report.stamp,
         );
@@ -172,7 +172,7 @@ impl Identity {
         let round = orders.round(id);
         let mut rounds = if entered.is_some() { round..=round } else { 0..=round };
         let is_known =
-            |round| self.references.contains(self.scope(report, round, account), reference);
+            |round| self.is_reference_known(report, acceptance, round, entered.is_none(), account);
         let is_reference_known = reference != 0 && !is_misdated && rounds.any(is_known);
         let is_linked = |other| reference != 0 && self.accounts.are_linked(id, other);
         let original = self.find_original(
@@ -234,6 +234,29 @@ impl Identity {
             }
             None => Acknowledgement::NewWithoutEntry,
         }
+    }
+
+    /// Where references are each member's own, an unasked copy may name the firm where the original
+    /// did not, or the other way round.
+    fn is_reference_known(
+        &self,
+        report: &Report,
+        acceptance: &Acceptance,
+        round: u8,
+        is_unasked: bool,
+        account: &Account,
+    ) -> bool {
+        let scope = self.scope(report, &acceptance.terms, round, account);
+        let is_known = |scope| self.references.contains(scope, acceptance.reference);
+        let is_known_to = |member| is_known(scope.of(member));
+        let is_new_account = self.accounts[report.key.account()].unmatched <= SUSPECT_FOR;
+        is_known(scope)
+            || account.protocol.traits().has_member_references
+                && is_unasked
+                && (is_known_to(Mpid::BLANK)
+                    || acceptance.terms.firm == Mpid::BLANK
+                        && is_new_account
+                        && self.accounts.members().any(is_known_to))
     }
 
     /// The account that has an order with this acknowledgement's id, reference and symbol.

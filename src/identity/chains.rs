@@ -34,7 +34,12 @@ impl Identity {
             Some(None) => (reduces, reduces),
             None => (true, true),
         };
-        let scope = self.scope(report, orders.round(report.key.account()), cx.account(report.key));
+        let scope = self.scope(
+            report,
+            &acceptance.terms,
+            orders.round(report.key.account()),
+            cx.account(report.key),
+        );
         let counts = !(is_in_doubt && self.references.contains(scope, acceptance.chain));
         if stands_for_chain {
             self.references.insert(scope, acceptance.chain, report.stamp);

@@ -33,7 +33,9 @@ use crate::market::SymbolId;
 use crate::model::{Firm, Mpid, Quality, Timestamp, calendar};
 use crate::orders::{Context, IdInUse, Meter, Orders};
 use crate::session::Account;
-use crate::session::event::{AccountId, Arrival, Entry, Outcome, Report, SessionEvent};
+use crate::session::event::{
+    Acceptance, AccountId, Arrival, Entry, Outcome, Report, SessionEvent, Terms,
+};
 
 #[derive(Default)]
 pub(crate) struct Identity {
@@ -148,19 +150,30 @@ impl Identity {
     }
 
     #[inline]
-    fn scope(&self, report: &Report, round: u8, account: &Account) -> Scope {
+    fn scope(&self, report: &Report, terms: &Terms, round: u8, account: &Account) -> Scope {
         const DAY: u64 = 86_400_000_000_000;
         let midnight =
             if report.stamp < self.midnight { report.stamp.day().start() } else { self.midnight };
-        Scope::new((midnight.0 / DAY) as u32, round, account.venue, account.protocol)
+        let scope = Scope::new((midnight.0 / DAY) as u32, round, account.venue, account.protocol);
+        if account.protocol.traits().has_member_references {
+            scope.of(member_named(terms, account))
+        } else {
+            scope
+        }
     }
 
     /// An order that is being acknowledged was entered a moment ago, and is in cache. Its reference
     /// may not be.
     #[inline(always)]
-    pub fn prefetch_acceptance(&self, report: &Report, reference: u64, accounts: &[Account]) {
-        let scope = || self.scope(report, 0, &accounts[report.key.account().index()]);
-        self.references.prefetch(scope, reference);
+    pub fn prefetch_acceptance(
+        &self,
+        report: &Report,
+        acceptance: &Acceptance,
+        accounts: &[Account],
+    ) {
+        let scope =
+            || self.scope(report, &acceptance.terms, 0, &accounts[report.key.account().index()]);
+        self.references.prefetch(scope, acceptance.reference);
     }
 
     /// As `Orders::prepare`.
@@ -197,6 +210,12 @@ impl Identity {
         self.accounts.start_day(now);
         self.counted_alone = HashMap::default();
     }
+}
+
+/// The firm that an order or its port names, or a blank.
+#[inline]
+fn member_named(terms: &Terms, account: &Account) -> Mpid {
+    if terms.firm == Mpid::BLANK { account.mpid.unwrap_or(Mpid::BLANK) } else { terms.firm }
 }
 
 /// A report, and whether its session or a mirror of it may have delivered it before.

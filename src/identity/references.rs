@@ -3,7 +3,7 @@
 //! Session numbers catch most repeats before they get here. These are the rest: replays after a
 //! capture began in mid-session or lost bytes, FIX resends, mirrored hosts and drop copies.
 
-use crate::model::{PortProtocol, Timestamp, Venue};
+use crate::model::{Mpid, PortProtocol, Timestamp, Venue};
 use crate::table::{Handle, Key, Table};
 
 /// Words in one generation. Two are kept, so the memory reaches back at least this many orders,
@@ -18,7 +18,13 @@ impl Scope {
     #[inline]
     pub fn new(day: u32, round: u8, venue: Venue, protocol: PortProtocol) -> Self {
         let family = protocol.traits().references as u64;
-        Self(u64::from(day) << 24 | u64::from(round) << 16 | (venue as u64) << 8 | family)
+        Self(u64::from(day as u16) << 16 | u64::from(round) << 8 | (venue as u64) << 2 | family)
+    }
+
+    /// The part of it that is one member's.
+    #[inline]
+    pub fn of(self, member: Mpid) -> Self {
+        Self(u64::from(u32::from_ne_bytes(member.to_bytes())) << 32 | u64::from(self.0 as u32))
     }
 }
 

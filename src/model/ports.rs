@@ -16,6 +16,8 @@ pub(crate) enum ReferenceSpace {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct PortTraits {
     pub references: ReferenceSpace,
+    /// Two members may be given the same reference.
+    pub has_member_references: bool,
     /// The coarsest step of the exchange's stamps.
     pub clock_resolution: Duration,
     /// A replace that only lowers the size leaves the order the same one.
@@ -34,6 +36,7 @@ pub(crate) struct PortTraits {
 
 const OUCH: PortTraits = PortTraits {
     references: ReferenceSpace::Engine,
+    has_member_references: false,
     clock_resolution: Duration::from_nanos(1),
     reduces_by_replace: false,
     accepts_by_fill: false,
@@ -53,6 +56,7 @@ const RASH: PortTraits = PortTraits {
 
 const FIX: PortTraits = PortTraits {
     references: ReferenceSpace::Fix,
+    has_member_references: true,
     clock_resolution: Duration::from_secs(1),
     reduces_by_replace: true,
     accepts_by_fill: true,

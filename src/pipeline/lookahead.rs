@@ -111,7 +111,7 @@ impl Lookahead {
         }
         for (_, event) in of(Group::Acceptance) {
             if let Event::Report(report, Outcome::Accepted(acceptance)) = event {
-                identity.prefetch_acceptance(report, acceptance.reference, accounts);
+                identity.prefetch_acceptance(report, acceptance, accounts);
             }
         }
         for (_, event) in of(Group::Report) {
