@@ -53,6 +53,16 @@ impl ExchangeClock {
         self.offset
     }
 
+    /// Whether one stamp is later than another. Stamps take their date from the capture, so with an
+    /// offset, the capture's midnight makes an old one look a day newer.
+    pub fn is_later(&self, stamp: Timestamp, other: Timestamp, now: Timestamp) -> bool {
+        const DAY: i64 = 86_400_000_000_000;
+        let age = |stamp: Timestamp| {
+            (self.at(now).0.wrapping_add(TOLERANCE).wrapping_sub(stamp.0) as i64).rem_euclid(DAY)
+        };
+        stamp > other && (!self.is_offset() || age(stamp) < age(other))
+    }
+
     /// What the exchange's clock showed at that capture time.
     #[inline]
     pub fn at(&self, captured: Timestamp) -> Timestamp {

@@ -144,7 +144,9 @@ impl Session<'_> {
         });
         match read {
             // A copy cannot be newer than all that came before it, so this is a new session.
-            Some((stamp, _)) if stamp > self.account.latest => {
+            Some((stamp, _))
+                if out.exchange_clock().is_later(stamp, self.account.latest, out.now) =>
+            {
                 self.account.restart_numbers(out);
                 self.account.numbers.resume_at(number, self.account.login);
                 self.account.numbers.see(number);
