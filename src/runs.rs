@@ -75,11 +75,11 @@ fn months(runs: &[RunInfo], asked: Option<Month>) -> Vec<MonthRow> {
         seen.insert((month, None), BTreeSet::new());
     }
     let row = |((month, venue), seen): ((Month, Option<Venue>), BTreeSet<Day>)| {
-        let lacking = calendar::trading_days(month).filter(|day| !seen.contains(day));
+        let lacking = calendar::US.trading_days(month).filter(|day| !seen.contains(day));
         MonthRow {
             venue: venue.map(Venue::name),
             month: month.to_string(),
-            trading_days: calendar::trading_days(month).count(),
+            trading_days: calendar::US.trading_days(month).count(),
             days_lacking: lacking.map(|day| day.to_string()).collect(),
         }
     };

@@ -38,20 +38,16 @@ pub(crate) struct Schedule {
 impl Schedule {
     /// The fee as the venue first filed it, in 2012.
     pub fn built_in(venue: Venue) -> Self {
-        let filing = match venue {
-            Venue::Nasdaq => "SR-NASDAQ-2012-055",
-            Venue::Bx => "SR-BX-2012-033",
-            Venue::Psx => "SR-Phlx-2012-64",
-        };
+        let profile = venue.profile();
         Self {
-            name: format!("{filing}, as first filed"),
+            name: format!("{}, as first filed", profile.filing),
             weights: [0, 1, 2, 3],
             threshold: 100,
             rate: Decimal::new(5, 3),
             high_threshold: 1_000,
             high_rate: Decimal::new(1, 2),
             min_daily_average: 100_000,
-            exclude_market_makers: venue == Venue::Nasdaq,
+            exclude_market_makers: profile.excludes_market_makers,
             hours: BilledHours::All,
         }
     }

@@ -6,7 +6,7 @@ use rust_decimal::Decimal;
 
 use super::counts::{AllSums, OrderSums};
 use super::{Charge, Forecast, Orders, Reconciliation, Schedule, Totals};
-use crate::model::{Basis, Column, Day, Firm, Month, Quality, Symbol, Tier, Venue, calendar};
+use crate::model::{Basis, Column, Day, Firm, Month, Quality, Symbol, Tier, Venue};
 
 /// The fee for every venue, month and firm with an order, and how far it can be trusted.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -72,7 +72,7 @@ impl Period {
     /// With no entries yet.
     pub(super) fn new(venue: Venue, month: Month, schedule: Schedule, seen: &Seen) -> Self {
         let (mut trading_days, mut days_seen, mut days_missing) = (0, 0, Vec::new());
-        for day in calendar::trading_days(month) {
+        for day in venue.profile().calendar.trading_days(month) {
             trading_days += 1;
             if seen.days.contains(&day) { days_seen += 1 } else { days_missing.push(day) }
         }

@@ -200,7 +200,7 @@ impl Identity {
     /// midnight.
     pub fn start_day(&mut self, now: Timestamp, is_continuous: bool) {
         // As with the orders, what is known goes back to the last trading day.
-        if now > self.midnight && calendar::is_trading_day(self.midnight.day()) {
+        if now > self.midnight && calendar::US.is_trading_day(self.midnight.day()) {
             self.references.retire_generation();
         }
         self.midnight = now.day().start();

@@ -31,16 +31,9 @@ pub(crate) fn symbol(text: &[u8]) -> Result<Symbol, String> {
 /// By its name here, its full name or its market identifier code.
 pub(super) fn venue(text: &[u8]) -> Result<Venue, String> {
     let word = super::header::squeeze(text);
-    match word.as_str() {
-        "nasdaq" | "nasdaqstockmarket" | "xnas" => Ok(Venue::Nasdaq),
-        "bx" | "nasdaqbx" | "nasdaqomxbx" | "xbos" => Ok(Venue::Bx),
-        "psx" | "nasdaqpsx" | "nasdaqomxpsx" | "xpsx" => Ok(Venue::Psx),
-        _ => Err(crate::fee::unknown(
-            "venue",
-            &String::from_utf8_lossy(text),
-            &Venue::ALL.map(Venue::name),
-        )),
-    }
+    Venue::with_code(&word).or_else(|| Venue::with_full_name(&word)).ok_or_else(|| {
+        crate::fee::unknown("venue", &String::from_utf8_lossy(text), &Venue::ALL.map(Venue::name))
+    })
 }
 
 fn field<const WIDTH: usize>(mut text: &[u8]) -> Option<[u8; WIDTH]> {

@@ -46,7 +46,7 @@ impl Downtime {
 
     fn is_spanned_by(&self, replay: &Summary) -> bool {
         let Some(counted) = replay.counted.map(Period::span) else { return false };
-        let close = calendar::regular_hours(self.day);
+        let close = calendar::US.regular_hours(self.day);
         let close = if close.is_empty() { Timestamp(0) } else { before(close.end) };
         let last = close.max(self.from.plus(UNCOMMITTED)).min(self.until.unwrap_or(Timestamp::MAX));
         let mut needed = Period { first: self.from.0, last: last.max(self.from).0 };
@@ -67,7 +67,7 @@ impl Downtime {
 /// Whether a replay spans the part of `period` that lies in the day's trading session. On a day with
 /// no session, all of the day counts.
 pub(super) fn spans_the_session(replay: &Summary, day: Day, period: Period) -> bool {
-    let hours = calendar::regular_hours(day);
+    let hours = calendar::US.regular_hours(day);
     let session = Period { first: hours.start.0, last: hours.end.0 };
     let session = if hours.is_empty() { Period::of_day(day) } else { session };
     let reach = reach(replay, day).span();
@@ -97,6 +97,6 @@ fn order_hours(day: Day) -> Period {
 
 /// Whether the venues take orders at any time of `day` from `from` to `to`.
 pub(crate) fn takes_orders(day: Day, from: Timestamp, to: Timestamp) -> bool {
-    calendar::is_trading_day(day)
+    calendar::US.is_trading_day(day)
         && order_hours(day).shared_with(Period { first: from.0, last: to.0 }).is_some()
 }

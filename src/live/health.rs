@@ -66,7 +66,7 @@ fn silence_problem(
 ) -> Option<String> {
     let is_recent = since.is_some_and(|since| now.since(since) < STOPPED_FOR_THE_NIGHT);
     let matters =
-        has_orders_since || is_recent || calendar::regular_hours(now.day()).contains(&now);
+        has_orders_since || is_recent || calendar::US.regular_hours(now.day()).contains(&now);
     matters.then(|| match since {
         Some(since) => format!("{feed} has been silent since {since}"),
         None => format!("{feed} is listed, and silent"),

@@ -78,7 +78,7 @@ struct Stretch {
 impl Stretch {
     fn at(time: Timestamp) -> Self {
         let day = time.day();
-        let regular = calendar::regular_hours(day);
+        let regular = calendar::US.regular_hours(day);
         let (hours, times) = match time {
             _ if regular.contains(&time) => (Hours::Regular, regular),
             _ if time < regular.start => (Hours::Extended, day.start()..regular.start),
@@ -192,7 +192,7 @@ impl Counters {
             key.firm = Firm::Unknown;
         }
         let id = *self.ids.entry(key).or_insert_with(|| {
-            let closed_day = !calendar::is_trading_day(key.day);
+            let closed_day = !key.venue.profile().calendar.is_trading_day(key.day);
             let sheet = Sheet { key, bases: 0, closed_day, idle_days: 0 };
             let id = self.free.pop().unwrap_or(SheetId(self.sheets.len() as u32));
             set(&mut self.sheets, id.0 as usize, sheet);

@@ -1,12 +1,70 @@
-//! The trading calendar of the US equity markets: the yearly holiday rules, and the closures that
-//! no rule gives. Closures announced after 2026 are not known to it.
-//!
-//! Source: the New York Stock Exchange's closings since 2000, which Nasdaq's venues share, as the
-//! `exchange_calendars` package lists them for XNYS up to 2018. Earlier years are not covered.
+//! When a market trades: its zone, its days and their hours.
+
+use std::ops::Range;
+use std::sync::LazyLock;
 
 use jiff::civil::{Date, Time, Weekday, date, time};
+use jiff::tz::TimeZone;
 
+use super::time::NEW_YORK;
 use super::{Day, Month, Timestamp};
+
+pub(crate) struct Calendar {
+    zone: &'static LazyLock<TimeZone>,
+    open: Time,
+    close: Time,
+    early_close: Time,
+    /// Whether the market is closed on a weekday.
+    is_closed: fn(Date) -> bool,
+    closes_early: fn(Date) -> bool,
+}
+
+/// The US equity markets: the yearly holiday rules, and the closures that no rule gives. Closures
+/// announced after 2026 are not known to it.
+///
+/// Source: the New York Stock Exchange's closings since 2000, which Nasdaq's venues share, as the
+/// `exchange_calendars` package lists them for XNYS up to 2018. Earlier years are not covered.
+pub(crate) static US: Calendar = Calendar {
+    zone: &NEW_YORK,
+    open: time(9, 30, 0, 0),
+    close: time(16, 0, 0, 0),
+    early_close: time(13, 0, 0, 0),
+    is_closed: |day| is_holiday(day) || SPECIAL_CLOSURES.contains(&day),
+    closes_early,
+};
+
+impl Calendar {
+    /// The day that an instant is counted in. It turns at the zone's midnight.
+    pub fn day_of(&self, time: Timestamp) -> Day {
+        Day(time.in_zone(self.zone).date())
+    }
+
+    /// When `day` is over and the next begins.
+    pub fn end_of(&self, day: Day) -> Timestamp {
+        day.next().at_in(self.zone, Time::midnight())
+    }
+
+    pub fn is_trading_day(&self, day: Day) -> bool {
+        !matches!(day.0.weekday(), Weekday::Saturday | Weekday::Sunday) && !(self.is_closed)(day.0)
+    }
+
+    /// Half days included.
+    pub fn trading_days(&self, month: Month) -> impl Iterator<Item = Day> {
+        month.days().filter(|&day| self.is_trading_day(day))
+    }
+
+    /// From the open up to, but not including, the close. Empty on a closed day.
+    pub fn regular_hours(&self, day: Day) -> Range<Timestamp> {
+        let close = if !self.is_trading_day(day) {
+            self.open
+        } else if (self.closes_early)(day.0) {
+            self.early_close
+        } else {
+            self.close
+        };
+        day.at_in(self.zone, self.open)..day.at_in(self.zone, close)
+    }
+}
 
 const SPECIAL_CLOSURES: [Date; 10] = [
     date(2001, 9, 11), // the attacks on New York
@@ -20,31 +78,6 @@ const SPECIAL_CLOSURES: [Date; 10] = [
     date(2018, 12, 5), // mourning for President Bush
     date(2025, 1, 9),  // for President Carter
 ];
-
-const OPEN: Time = time(9, 30, 0, 0);
-const EARLY_CLOSE: Time = time(13, 0, 0, 0);
-const CLOSE: Time = time(16, 0, 0, 0);
-
-pub(crate) fn is_trading_day(day: Day) -> bool {
-    !matches!(day.0.weekday(), Weekday::Saturday | Weekday::Sunday)
-        && !is_holiday(day.0)
-        && !SPECIAL_CLOSURES.contains(&day.0)
-}
-
-/// Half days included.
-pub(crate) fn trading_days(month: Month) -> impl Iterator<Item = Day> {
-    month.days().filter(|&day| is_trading_day(day))
-}
-
-/// From the open up to, but not including, the close. Empty on a closed day.
-pub(crate) fn regular_hours(day: Day) -> std::ops::Range<Timestamp> {
-    let close = match is_trading_day(day) {
-        false => OPEN,
-        true if closes_early(day.0) => EARLY_CLOSE,
-        true => CLOSE,
-    };
-    day.at(OPEN)..day.at(close)
-}
 
 /// Whether a weekday is a yearly holiday.
 fn is_holiday(day: Date) -> bool {
@@ -99,9 +132,9 @@ mod tests {
     use super::*;
 
     fn describe(day: Day) -> &'static str {
-        match regular_hours(day) {
+        match US.regular_hours(day) {
             hours if hours.is_empty() => "closed",
-            hours if hours.end == day.at(EARLY_CLOSE) => "closes 13:00",
+            hours if hours.end == day.at(US.early_close) => "closes 13:00",
             _ => "open",
         }
     }
@@ -128,7 +161,7 @@ mod tests {
         ] {
             assert_eq!(describe(day.parse().unwrap()), expected, "{day}");
         }
-        assert_eq!(trading_days("2012-06".parse().unwrap()).count(), 21);
+        assert_eq!(US.trading_days("2012-06".parse().unwrap()).count(), 21);
     }
 
     /// Between them, these years have fixed holidays on Saturdays, Sundays and weekdays.

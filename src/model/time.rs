@@ -10,7 +10,7 @@ use jiff::tz::TimeZone;
 
 use super::ParseError;
 
-static NEW_YORK: LazyLock<TimeZone> =
+pub(super) static NEW_YORK: LazyLock<TimeZone> =
     LazyLock::new(|| TimeZone::get("America/New_York").expect("the zones are bundled"));
 
 /// Nanoseconds since the Unix epoch.
@@ -43,8 +43,12 @@ impl Timestamp {
 
     /// The wall clock in New York.
     pub fn in_new_york(self) -> civil::DateTime {
+        self.in_zone(&NEW_YORK)
+    }
+
+    pub(super) fn in_zone(self, zone: &TimeZone) -> civil::DateTime {
         let instant = jiff::Timestamp::from_nanosecond(self.0.into());
-        NEW_YORK.to_datetime(instant.expect("64 bits of nanoseconds end in the year 2554"))
+        zone.to_datetime(instant.expect("64 bits of nanoseconds end in the year 2554"))
     }
 
     pub fn day(self) -> Day {
@@ -80,7 +84,11 @@ impl Day {
     /// The instant at which New York's clocks show `time` on this day, clamped to the range of
     /// `Timestamp`.
     pub fn at(self, time: civil::Time) -> Timestamp {
-        let instant = NEW_YORK.to_timestamp(self.0.to_datetime(time));
+        self.at_in(&NEW_YORK, time)
+    }
+
+    pub(super) fn at_in(self, zone: &TimeZone, time: civil::Time) -> Timestamp {
+        let instant = zone.to_timestamp(self.0.to_datetime(time));
         let nanos = instant.map_or(i128::MAX, |instant| instant.as_nanosecond());
         Timestamp(u64::try_from(nanos.max(0)).unwrap_or(u64::MAX))
     }

@@ -38,7 +38,7 @@ impl<T> Days<T> {
         let kept = self.earlier.iter().position(|&(kept, _)| kept == day);
         let today = kept.map(|at| self.earlier.remove(at).1).or_else(|| (!is_empty).then(new));
         let ended = std::mem::replace(&mut self.day, day);
-        if calendar::is_trading_day(ended) {
+        if calendar::US.is_trading_day(ended) {
             self.earlier.clear();
         }
         if let Some(today) = today {

@@ -9,7 +9,8 @@ use super::engine::Engine;
 use super::skipped::Skipped;
 use super::traffic::Traffic;
 use crate::capture::{Frame, Origin, Record};
-use crate::model::{Config, Day, Quality, Span, Timestamp, calendar, notes};
+use crate::model::calendar::Calendar;
+use crate::model::{Config, Day, Quality, Span, Timestamp, notes};
 use crate::net::packet::{self, Packet, Skip, Transport, Unfinished};
 use crate::session::{Clocks, Connections, Feeds, Output, Undecided, note};
 
@@ -28,13 +29,6 @@ const MAX_DISORDER: Duration = Duration::from_secs(1);
 /// When the clock goes back over midnight by more than this, the earlier day begins again.
 const REOPENS_THE_DAY: Duration = Duration::from_secs(3600);
 
-/// Counters are kept by day and by regular or extended hours, so a clock that steps within one
-/// such period changes no count.
-fn billing_period(time: Timestamp) -> (Day, bool) {
-    let day = time.day();
-    (day, calendar::regular_hours(day).contains(&time))
-}
-
 /// All that comes after the dissector, which a packet borrows from.
 pub(super) struct Stages {
     pub out: Output,
@@ -46,6 +40,8 @@ pub(super) struct Stages {
     pub backlog: Backlog,
     pub traffic: Traffic,
     pub skipped: Skipped,
+    /// That of the tap's venue. It says when the day turns.
+    calendar: &'static Calendar,
     /// `None` before the first packet.
     day: Option<Day>,
     /// Until the time leaves this range, the clock needs no attention.
@@ -72,6 +68,7 @@ impl Stages {
             backlog: Backlog::default(),
             traffic: Traffic::default(),
             skipped: Skipped::default(),
+            calendar: config.venue.unwrap_or(config.fallback_venue).profile().calendar,
             day: None,
             calm: Timestamp(0)..Timestamp(0),
             tomorrow: Timestamp(0),
@@ -236,9 +233,10 @@ impl Stages {
         self.connections.tick(now, &mut self.out);
         self.feeds.expire_soup(now, &mut self.out);
         let step_back = before.since(now);
-        let reopens_day = step_back > REOPENS_THE_DAY && self.day != Some(now.day());
+        let reopens_day =
+            step_back > REOPENS_THE_DAY && self.day != Some(self.calendar.day_of(now));
         if reopens_day
-            || (step_back > MAX_DISORDER && billing_period(before) != billing_period(now))
+            || (step_back > MAX_DISORDER && self.billing_period(before) != self.billing_period(now))
         {
             note!(
                 self.out,
@@ -251,11 +249,18 @@ impl Stages {
             self.last = now;
         }
         if now >= self.tomorrow || reopens_day {
-            self.start_day(now.day(), now);
+            self.start_day(self.calendar.day_of(now), now);
         }
         self.clocks.tick(now, &mut self.feeds, &mut self.out);
         self.first = self.first.min(now);
         self.calm = now..now.plus(TICK).min(self.tomorrow);
+    }
+
+    /// Counters are kept by day and by regular or extended hours, so a clock that steps within one
+    /// such period changes no count.
+    fn billing_period(&self, time: Timestamp) -> (Day, bool) {
+        let day = self.calendar.day_of(time);
+        (day, self.calendar.regular_hours(day).contains(&time))
     }
 
     #[cold]
@@ -266,7 +271,7 @@ impl Stages {
         }
         self.skipped = Skipped::default();
         self.out.start_day(day);
-        (self.day, self.tomorrow, self.out.now) = (Some(day), day.next().start(), now);
+        (self.day, self.tomorrow, self.out.now) = (Some(day), self.calendar.end_of(day), now);
     }
 
     pub fn end_day(&mut self, next: Day) {

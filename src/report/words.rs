@@ -4,7 +4,7 @@ use super::numbers::{counted, dollars, grouped};
 use crate::fee::{
     Charge, Entry, Forecast, NoFee, Period, QualityCount, Reconciliation, Schedule, Statement,
 };
-use crate::model::{Basis, Day, Symbol, Venue};
+use crate::model::{Basis, Day, Symbol};
 
 /// How many items a sentence lists before it says how many more there are.
 const MAX_LISTED: usize = 8;
@@ -22,11 +22,7 @@ pub(super) struct Remark {
 }
 
 pub(super) fn title(period: &Period) -> String {
-    let venue = match period.venue {
-        Venue::Nasdaq => "Nasdaq",
-        Venue::Bx => "BX",
-        Venue::Psx => "PSX",
-    };
+    let venue = period.venue.profile().title;
     format!("{venue}, {}", period.month.first_day().0.strftime("%B %Y"))
 }
 

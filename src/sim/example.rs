@@ -57,7 +57,7 @@ pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> 
     let coalesced = Accidents::from_iter([Accident::Coalesce]);
     let mut exchange =
         Exchange::new(options, output, coalesced, [Dialect::Ouch42], &[FeedKind::Itch50]);
-    let days: Vec<Day> = calendar::trading_days(Day(date(2012, 6, 1)).month()).collect();
+    let days: Vec<Day> = calendar::US.trading_days(Day(date(2012, 6, 1)).month()).collect();
     let mut batch = Vec::new();
     for (number, &day) in (0..options.days.map_or(u64::MAX, u64::from)).zip(&days) {
         exchange.open(day, &stocks)?;
@@ -67,7 +67,7 @@ pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> 
         }
         let today = |total| share(options.scaled(total), number, days.len() as u64);
         let rounds = today(flows[2].orders).div_ceil(2 * BATCH);
-        let hours = calendar::regular_hours(day);
+        let hours = calendar::US.regular_hours(day);
         for round in 0..rounds {
             let pace = (hours.end.0 - hours.start.0) / (rounds + 1);
             exchange.network.wait_until(Timestamp(hours.start.0 + round * pace))?;

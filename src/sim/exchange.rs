@@ -63,7 +63,7 @@ impl<'a> Exchange<'a> {
 
     /// Logs in, starts the feeds and waits for the open. All trading must end before the close.
     pub fn open(&mut self, day: Day, stocks: &[Stock]) -> io::Result<()> {
-        let regular = calendar::regular_hours(day);
+        let regular = calendar::US.regular_hours(day);
         (self.day, self.hours) =
             (day, if regular.is_empty() { Hours::Extended } else { Hours::Regular });
         self.network.begin_day(day, 9)?;

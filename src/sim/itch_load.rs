@@ -85,7 +85,7 @@ impl File<'_> {
 
 pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> {
     let (day, venue, mut rng) = (options.date, options.venues[0], Rng::with_seed(options.seed));
-    let hours = if calendar::is_trading_day(day) { Hours::Regular } else { Hours::Extended };
+    let hours = if calendar::US.is_trading_day(day) { Hours::Regular } else { Hours::Extended };
     let mut files = Files::new(output);
     let has = |accident| options.accidents.has(accident);
     let name = match venue {

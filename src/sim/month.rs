@@ -60,7 +60,7 @@ pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> 
         stocks: std::array::from_fn(|index| Stock::new(index, STOCKS[index].0)),
         bids: STOCKS.map(|(_, dollars)| dollars * DOLLAR),
     };
-    let days = calendar::trading_days(options.date.month());
+    let days = calendar::US.trading_days(options.date.month());
     let rounds = options.scaled(ROUNDS_PER_DAY);
     for (number, day) in
         days.take(options.days.map_or(usize::MAX, |days| days as usize)).enumerate()
@@ -68,7 +68,7 @@ pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> 
         month.exchange.open(day, &month.stocks)?;
         month.exchange.register(MEMBERS[MARKET_MAKER].mpid, month.stocks[0]);
         (0..STOCKS.len()).for_each(|stock| month.move_quote(stock));
-        let hours = calendar::regular_hours(day);
+        let hours = calendar::US.regular_hours(day);
         for round in 0..rounds {
             let pace = (hours.end.0 - hours.start.0) / (rounds + 1);
             let time = hours.start.0 + round * pace + month.exchange.rng.u64(..pace / 2);

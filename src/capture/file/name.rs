@@ -55,12 +55,7 @@ fn day(year: &str, month: &str, day: &str) -> Option<Day> {
 pub(super) fn venue(path: &Path) -> Option<Venue> {
     let name = file_name(path);
     let words: Vec<_> = name.split(|c: char| !c.is_ascii_alphanumeric()).collect();
-    let named = |word: &str| match word {
-        "nasdaq" | "xnas" => Some(Venue::Nasdaq),
-        "bx" | "xbos" => Some(Venue::Bx),
-        "psx" | "xpsx" => Some(Venue::Psx),
-        _ => None,
-    };
+    let named = Venue::with_code;
     // BX and PSX are also ticker symbols, so the places where Nasdaq puts a venue come first.
     let before_itch =
         words.windows(2).filter(|pair| pair[1].starts_with("itch")).find_map(|pair| named(pair[0]));

@@ -4,8 +4,6 @@
 //! (SR-BX-2012-033) and PSX (SR-Phlx-2012-64). The filings count "displayed, non-marketable" orders
 //! and say no more, so which orders those are is our reading, which docs/rules.md sets out.
 
-use jiff::civil::{Date, date};
-
 use crate::market::Bbo;
 use crate::model::{Column, PortProtocol, Price, Tier, Timestamp, Venue};
 use crate::session::event::{
@@ -18,15 +16,6 @@ const CENT: u64 = 100;
 /// How far from the best price a market-maker peg with no offset rests. It is the least of the
 /// market makers' designated percentages, from memory; anything from 2 up gives the same tier.
 const DESIGNATED_PERCENTAGE: u64 = 8;
-
-/// The day from which a primary peg with an offset is hidden unless it is attributable. Source:
-/// Nasdaq's Equity Technical Update 2012-28.
-fn offset_pegs_hidden_from(venue: Venue) -> Date {
-    match venue {
-        Venue::Nasdaq => date(2012, 9, 17),
-        Venue::Bx | Venue::Psx => date(2012, 10, 15),
-    }
-}
 
 /// The one place that each order is counted in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -148,7 +137,7 @@ fn is_displayed(terms: &Terms, at: &Circumstances) -> bool {
         && terms.peg_offset != 0
         && !codes.has(Display::Attributable)
         && !at.protocol.traits().acknowledges_peg_display
-        && at.entered.day().0 >= offset_pegs_hidden_from(at.venue);
+        && at.entered.day().0 >= at.venue.profile().offset_pegs_hidden_from;
     !(codes.has(undisplayed()) || only_for_the_open || shows_no_shares || hidden_for_its_offset)
 }
 

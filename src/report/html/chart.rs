@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use askama::Template;
 
 use crate::fee::{Entry, Period, Totals};
-use crate::model::{Day, calendar};
+use crate::model::Day;
 use crate::report::numbers::grouped;
 
 /// How many times the month's ratio, or the threshold, the scale may reach. One day with no
@@ -47,8 +47,13 @@ impl Chart {
         let y = |value: f64| 100.0 * (1.0 - value.min(top) / top);
 
         let closed_days_too = entry.by_day.iter().map(|day| day.day);
-        let days: BTreeSet<_> =
-            calendar::trading_days(period.month).chain(closed_days_too).collect();
+        let days: BTreeSet<_> = period
+            .venue
+            .profile()
+            .calendar
+            .trading_days(period.month)
+            .chain(closed_days_too)
+            .collect();
         let place = 100.0 / days.len() as f64;
         let x = |day: Day| place * (days.range(..day).count() as f64 + 0.5);
         let bars = entry.by_day.iter().map(|day| {

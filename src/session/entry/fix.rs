@@ -16,15 +16,6 @@ const FIX: PortProtocol = PortProtocol::Fix;
 /// The CompID of Nasdaq's older SUMO dialect, which names firms differently.
 const SUMO: &[u8] = b"NSDQ";
 
-fn venue_of(comp_id: &[u8]) -> Option<Venue> {
-    match comp_id {
-        b"INET" => Some(Venue::Nasdaq),
-        b"NQBX" | b"NQTX" => Some(Venue::Bx),
-        b"NQPX" => Some(Venue::Psx),
-        _ => None,
-    }
-}
-
 /// The exchange's CompID and the member's.
 fn comp_ids<'a>(fields: &Fields<'a>, outbound: bool) -> (&'a [u8], &'a [u8]) {
     let (sender, target) = (fields.get(Field::Sender), fields.get(Field::Target));
@@ -130,7 +121,7 @@ impl Dialogue {
         let Some(server) = self.fix_server(from, fields) else {
             self.foreign = [Field::Sender, Field::Target]
                 .iter()
-                .all(|&end| venue_of(fields.get(end)).is_none());
+                .all(|&end| Venue::with_comp_id(fields.get(end)).is_none());
             return false;
         };
         let (address, (exchange, member)) = (self.ends[server], comp_ids(fields, from == server));
@@ -142,13 +133,13 @@ impl Dialogue {
         // FIX Lite's CompID is not published, but it has tags of its own. A broker may take those
         // too, and is then told where to send the order.
         let could_be_lite = exchange != SUMO
-            && venue_of(member).is_none()
+            && Venue::with_comp_id(member).is_none()
             && fields.get(Field::ExDestination).is_empty();
         self.probation.is_ruled_out |= is_order && !could_be_lite;
         let could_be_lite = could_be_lite && !self.probation.is_ruled_out;
         let has_own_tag =
             [Field::Display, Field::Indicator].iter().any(|&tag| !fields.get(tag).is_empty());
-        let is_nasdaqs = venue_of(exchange).is_some()
+        let is_nasdaqs = Venue::with_comp_id(exchange).is_some()
             || (could_be_lite && has_own_tag)
             || accounts.ports.detected_at(address) == Some(FIX);
         // Reports from the end that called are a drop copy, unless the other sends orders.
@@ -197,7 +188,7 @@ impl Dialogue {
             let (exchange, member) = comp_ids(fields, from == server);
             self.login.name = Some(member[..member.len().min(64)].into());
             self.login.number = Some(0).filter(|_| is_logon);
-            self.bind((FIX, venue_of(exchange)), server, accounts, out);
+            self.bind((FIX, Venue::with_comp_id(exchange)), server, accounts, out);
         }
     }
 

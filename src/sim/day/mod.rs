@@ -136,7 +136,8 @@ pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> 
     trading.leave_out_uncaptured();
     let days = options.days.unwrap_or(1);
     let later = iter::successors(Some(options.date.next()), |day| Some(day.next()));
-    let dates = iter::once(options.date).chain(later.filter(|&day| calendar::is_trading_day(day)));
+    let dates =
+        iter::once(options.date).chain(later.filter(|&day| calendar::US.is_trading_day(day)));
     for (number, day) in (1..=days).zip(dates) {
         trading.day = day;
         trading.trade_one_day(options.orders, number == 1, number == days)?;
@@ -147,7 +148,7 @@ pub(super) fn run(options: &Options, output: Output<'_>) -> io::Result<Outcome> 
 
 impl Trading<'_> {
     fn trade_one_day(&mut self, orders: u64, is_first: bool, is_last: bool) -> io::Result<()> {
-        let (day, regular) = (self.day, calendar::regular_hours(self.day));
+        let (day, regular) = (self.day, calendar::US.regular_hours(self.day));
         let at = |hour| day.at(time(hour, 0, 0, 0));
         // A closed day has no regular hours, but still has an afternoon.
         let (middle, close) = if regular.is_empty() {

@@ -304,7 +304,7 @@ fn days_seen_are_the_venues_trading_days_whoever_traded() {
         [(4, 2), (9, 3)]
     );
 
-    let every_day = calendar::trading_days(day("2012-06-01").month());
+    let every_day = calendar::US.trading_days(day("2012-06-01").month());
     let whole = as_filed(&every_day.map(|day| one(on(&day.to_string()))).collect::<Vec<_>>());
     assert!(!whole.periods[0].is_provisional());
 }
