@@ -78,7 +78,7 @@ fn print_messages(args: &Args, config: &Config, captures: Captures) -> anyhow::R
     let watcher = Arc::clone(&shared);
     run.pipeline.watch(Box::new(move |time, origin, route, sight| {
         let (out, printed) = &mut *watcher.lock().unwrap_or_else(PoisonError::into_inner);
-        match printer.print(out, (time, origin), route, sight) {
+        match printer.print(out, time, origin, route, sight) {
             Ok(passed) => *printed |= passed,
             // A read cannot be stopped from inside, and this command stores nothing.
             Err(error) => std::process::exit(report_failure(&error.into()).into()),

@@ -18,4 +18,4 @@ pub(crate) use market_makers::MarketMakers;
 pub(crate) use reducer::{Options, Reducer, tells_of_no_member};
 pub(crate) use schedule::{BilledHours, Schedule, Schedules};
 pub(crate) use schedule_file::unknown;
-pub(crate) use statement::{DayEntry, Entry, Period, QualityCount, Statement};
+pub(crate) use statement::{DayEntry, MonthEntry, Period, QualityCount, Statement};

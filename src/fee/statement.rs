@@ -30,7 +30,7 @@ impl Statement {
     }
 
     /// By venue, month and firm.
-    pub fn entries(&self) -> impl Iterator<Item = (&Period, &Entry)> {
+    pub fn entries(&self) -> impl Iterator<Item = (&Period, &MonthEntry)> {
         self.periods.iter().flat_map(|period| period.entries.iter().map(move |e| (period, e)))
     }
 }
@@ -65,7 +65,7 @@ pub(crate) struct Period {
     /// What orders were measured against, best first. Empty where the counters do not say.
     pub bases: Vec<Basis>,
     /// By firm.
-    pub entries: Vec<Entry>,
+    pub entries: Vec<MonthEntry>,
 }
 
 impl Period {
@@ -94,7 +94,7 @@ impl Period {
     }
 
     /// The entries with a fee due, the largest fee first.
-    pub fn owing(&self) -> Vec<&Entry> {
+    pub fn owing(&self) -> Vec<&MonthEntry> {
         let mut owing: Vec<_> = self.entries.iter().filter(|e| e.charge.is_due()).collect();
         owing.sort_by_key(|entry| std::cmp::Reverse(entry.charge.fee));
         owing
@@ -116,7 +116,7 @@ pub(super) struct Account {
 
 /// One firm's month on one venue.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Entry {
+pub(crate) struct MonthEntry {
     pub firm: Firm,
     pub orders: Orders,
     /// Counted orders that came from a repricing.
@@ -149,7 +149,7 @@ pub(crate) struct DayEntry {
     pub to_date: Totals,
 }
 
-impl Entry {
+impl MonthEntry {
     /// Whether a fee is due, or will be at this pace.
     pub fn faces_a_fee(&self) -> bool {
         self.charge.is_due() || self.forecast.is_some_and(|forecast| forecast.projected.is_due())

@@ -28,7 +28,8 @@ impl MessagePrinter {
     pub fn print(
         &mut self,
         out: &mut impl Write,
-        (time, origin): (Timestamp, Origin),
+        time: Timestamp,
+        origin: Origin,
         route: &Route,
         sight: Sight<'_>,
     ) -> io::Result<bool> {

@@ -10,7 +10,7 @@ use tracing::{info, warn};
 use super::commits::Commit;
 use super::month::Figures;
 use crate::capture::InterfaceStatus;
-use crate::fee::{Entry, Period, Statement, Totals};
+use crate::fee::{MonthEntry, Period, Statement, Totals};
 use crate::ledger::{Location, Status};
 use crate::model::{Firm, Month, Quality, Venue};
 
@@ -134,10 +134,13 @@ impl Log {
     }
 
     /// The members whose level has risen since the last statement.
-    fn crossings<'a>(&mut self, statement: &'a Statement) -> Vec<(&'a Period, &'a Entry, Level)> {
+    fn crossings<'a>(
+        &mut self,
+        statement: &'a Statement,
+    ) -> Vec<(&'a Period, &'a MonthEntry, Level)> {
         self.levels.retain(|&(_, month, _), _| Some(month) == statement.month);
         let members = statement.entries().filter(|(_, entry)| matches!(entry.firm, Firm::Mpid(_)));
-        let crossing = |(period, entry): (&'a Period, &'a Entry)| {
+        let crossing = |(period, entry): (&'a Period, &'a MonthEntry)| {
             let level = |lines| Level::of(entry.charge.totals, period.schedule.threshold, lines);
             let known = self.levels.entry((period.venue, period.month, entry.firm)).or_default();
             let before = mem::replace(known, (*known).clamp(level(RISING), level(FALLING)));

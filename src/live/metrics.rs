@@ -17,7 +17,7 @@ use super::latency::{BOUNDS, Latency};
 use super::month::Figures;
 use super::state::{Shared, State};
 use crate::capture::InterfaceStatus;
-use crate::fee::{Entry, Period, Reconciliation};
+use crate::fee::{MonthEntry, Period, Reconciliation};
 use crate::model::{Column, Quality, Tier, Timestamp};
 use crate::session::FeedHealth;
 
@@ -121,7 +121,7 @@ fn month(out: &mut Out<'_>, Figures { statement, doubt, .. }: &Figures) -> fmt::
 
     let mut entries: Vec<_> = statement.entries().collect();
     entries.sort_by_key(|(_, entry)| Reverse(entry.charge.totals.weighted));
-    let members = |value: fn(&Entry) -> f64| {
+    let members = |value: fn(&MonthEntry) -> f64| {
         entries.iter().take(MAX_MEMBERS).map(move |(period, entry)| {
             (vec![("venue", period.venue.to_string()), ("mpid", entry.firm.to_string())], value(entry))
         })

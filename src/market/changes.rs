@@ -1,6 +1,6 @@
 //! Order messages, applied to their feed's books and from there to the NBBO.
 
-use super::book::{BookId, Books, MAX_ORDERS, Resting};
+use super::book::{BookId, MAX_ORDERS, Resting};
 use super::{Exposure, Feed, Market, Moved, Nbbo, SymbolId};
 use crate::model::{Basis, Quality, Symbol, Timestamp};
 use crate::session::QualityCounters;
@@ -14,48 +14,51 @@ pub(crate) trait BookWatcher {
     /// Whether the book's best prices go into the NBBO.
     const QUOTES: bool;
 
-    /// `references` are the order's and that of the one it replaces. `before` is that book just
-    /// before the message.
-    fn added(
-        &mut self,
-        references: (u64, Option<u64>),
-        order: (SymbolId, &mut Resting),
-        before: Nbbo,
-        symbols: &[Symbol],
-        quality: &mut QualityCounters,
-    );
+    fn added(&mut self, added: Added<'_>, symbols: &[Symbol], quality: &mut QualityCounters);
 
-    fn executed(&mut self, reference: u64, order: (SymbolId, &mut Resting), shares: u32);
+    fn executed(&mut self, reference: u64, symbol: SymbolId, order: &mut Resting, shares: u32);
+}
+
+/// An order that an add or a replace is about to put on a book.
+pub(crate) struct Added<'a> {
+    pub reference: u64,
+    /// The reference of the order that it replaces.
+    pub replaced: Option<u64>,
+    pub symbol: SymbolId,
+    pub order: &'a mut Resting,
+    /// The book's best prices just before the message.
+    pub before: Nbbo,
+}
+
+/// One order message of a feed.
+pub(crate) struct BookMessage<'a> {
+    pub feed: FeedId,
+    pub time: Timestamp,
+    pub reference: u64,
+    pub change: &'a BookChange,
+    /// The book of an add, if it has been looked up already.
+    pub book: Option<BookId>,
 }
 
 /// For a book that only gives prices.
 impl BookWatcher for () {
     const QUOTES: bool = true;
 
-    fn added(
-        &mut self,
-        _: (u64, Option<u64>),
-        _: (SymbolId, &mut Resting),
-        _: Nbbo,
-        _: &[Symbol],
-        _: &mut QualityCounters,
-    ) {
-    }
+    fn added(&mut self, _: Added<'_>, _: &[Symbol], _: &mut QualityCounters) {}
 
-    fn executed(&mut self, _: u64, _: (SymbolId, &mut Resting), _: u32) {}
+    fn executed(&mut self, _: u64, _: SymbolId, _: &mut Resting, _: u32) {}
 }
 
 impl Market {
-    /// Applies one order message to a feed's book. It is one move, even for a replace. `book` is
-    /// that of an add, if it is known already.
+    /// Applies one order message to a feed's book. It is one move, even for a replace.
     #[inline(always)]
     pub fn book<W: BookWatcher>(
         &mut self,
-        (id, time): (FeedId, Timestamp),
-        (reference, change, book): (u64, &BookChange, Option<BookId>),
+        message: BookMessage<'_>,
         watcher: &mut W,
         quality: &mut QualityCounters,
     ) -> Option<Moved> {
+        let BookMessage { feed: id, time, reference, change, book } = message;
         let (book, moved) = match *change {
             BookChange::Add { symbol, side, price, shares, firm } => {
                 let book = book.or_else(|| self.book_of(id, symbol, quality))?;
@@ -69,9 +72,9 @@ impl Market {
                     return refuse(Quality::OverOrderLimit, quality);
                 }
                 let mut order = Resting { side, firm, mark: 0, book, price, shares };
-                let (symbol, before) = feed.books.met((id, feed.gapped), book);
-                let references = (reference, None);
-                watcher.added(references, (symbol, &mut order), before, &self.symbols, quality);
+                let (symbol, before) = (feed.books.symbol(book), feed.top_of(id, book));
+                let added = Added { reference, replaced: None, symbol, order: &mut order, before };
+                watcher.added(added, &self.symbols, quality);
                 (book, feed.books.add(key, order))
             }
             BookChange::Delete => {
@@ -81,8 +84,8 @@ impl Market {
             }
             BookChange::Replace { reference: new, price, shares } => {
                 self.heard(id, time);
-                let Feed { books, gapped, .. } = &mut self.feeds[id.index()];
-                let (key, orders) = (books.orders.hashed(new), &mut books.orders);
+                let feed = &mut self.feeds[id.index()];
+                let (key, orders) = (feed.books.orders.hashed(new), &mut feed.books.orders);
                 if orders.find_hashed(key).is_some()
                     && new != reference
                     && orders.find(&reference).is_some()
@@ -91,17 +94,18 @@ impl Market {
                 }
                 let Some(old) = orders.take(reference) else { return unknown(quality) };
                 let mut order = Resting { price, shares, ..old };
-                let (symbol, before) = books.met((id, *gapped), old.book);
-                let references = (new, Some(reference));
-                watcher.added(references, (symbol, &mut order), before, &self.symbols, quality);
-                (old.book, books.withdraw(old) | books.add(key, order))
+                let (symbol, before) = (feed.books.symbol(old.book), feed.top_of(id, old.book));
+                let replaced = Some(reference);
+                let added = Added { reference: new, replaced, symbol, order: &mut order, before };
+                watcher.added(added, &self.symbols, quality);
+                (old.book, feed.books.withdraw(old) | feed.books.add(key, order))
             }
             BookChange::Execute { shares } | BookChange::Cancel { shares } => {
                 let books = &mut self.heard(id, time).books;
                 let Some(at) = books.orders.find(&reference) else { return unknown(quality) };
                 let (symbol, order) = (books.symbol(books.orders[at].book), &mut books.orders[at]);
                 if let BookChange::Execute { .. } = change {
-                    watcher.executed(reference, (symbol, order), shares);
+                    watcher.executed(reference, symbol, order, shares);
                 }
                 order.shares = order.shares.saturating_sub(shares);
                 let order = *order;
@@ -112,11 +116,11 @@ impl Market {
                 (order.book, books.withdraw(order))
             }
         };
-        if W::QUOTES && moved { self.quote_book((id, time), book) } else { None }
+        if W::QUOTES && moved { self.quote_book(id, time, book) } else { None }
     }
 
     #[inline(never)]
-    fn quote_book(&mut self, (id, time): (FeedId, Timestamp), book: BookId) -> Option<Moved> {
+    fn quote_book(&mut self, id: FeedId, time: Timestamp, book: BookId) -> Option<Moved> {
         let books = &self.feeds[id.index()].books;
         let (symbol, best) = (books.symbol(book), books.best(book));
         self.quote((id, false), time, symbol, (Some(best.bid), Some(best.ask)))
@@ -146,21 +150,17 @@ impl Market {
     }
 }
 
-impl Books {
-    /// A book's symbol, and what an order meets there. The feed may have missed messages.
-    #[inline(always)]
-    fn met(&self, (feed, uncertain): (FeedId, bool), book: BookId) -> (SymbolId, Nbbo) {
-        let basis = Basis::FeedOrders;
-        (
-            self.symbol(book),
-            Nbbo {
-                prices: self.best(book),
-                basis,
-                feed: Some(feed),
-                uncertain,
-                exposure: Exposure::NONE,
-            },
-        )
+impl Feed {
+    /// The best prices of one of its books, as the NBBO that an order on that book meets.
+    #[inline]
+    fn top_of(&self, id: FeedId, book: BookId) -> Nbbo {
+        Nbbo {
+            prices: self.books.best(book),
+            basis: Basis::FeedOrders,
+            feed: Some(id),
+            uncertain: self.gapped,
+            exposure: Exposure::NONE,
+        }
     }
 }
 

@@ -20,7 +20,7 @@ use foldhash::{HashMap, HashSet};
 
 use book::Books;
 pub(crate) use book::{BookId, Resting};
-pub(crate) use changes::BookWatcher;
+pub(crate) use changes::{Added, BookMessage, BookWatcher};
 pub(crate) use doubt::Judge;
 use listing::Listing;
 pub(crate) use silence::{Certainty, Exposure, Reliance, Silence, Silences};

@@ -56,7 +56,17 @@ fn after(script: &[Step]) -> (u64, u64, Basis, bool) {
             Add(price) => {
                 let (symbol, side, firm) = (symbol(0), Side::Buy, Mpid::BLANK);
                 let add = BookChange::Add { symbol, side, price, shares: 1, firm };
-                market.book((FeedId(ITCH), now), (price.into(), &add, None), &mut (), quality);
+                market.book(
+                    BookMessage {
+                        feed: FeedId(ITCH),
+                        time: now,
+                        reference: price.into(),
+                        change: &add,
+                        book: None,
+                    },
+                    &mut (),
+                    quality,
+                );
             }
             Gap(feed) => market.take_status(FeedId(feed), FeedStatus::Gap, now, quality),
             UnreadableLine(feed) => {
@@ -205,8 +215,13 @@ fn the_book_agrees_with_a_look_at_every_order() {
             };
             let reference = random.u64(..400);
             let moved = market.book(
-                (FeedId(0), Timestamp(0)),
-                (reference, &change, None),
+                BookMessage {
+                    feed: FeedId(0),
+                    time: Timestamp(0),
+                    reference,
+                    change: &change,
+                    book: None,
+                },
                 &mut (),
                 quality,
             );
@@ -245,7 +260,17 @@ fn an_order_past_the_limit_leaves_its_book_in_doubt() {
     for price in 1..=book::MAX_ORDERS as u32 + 1 {
         let (symbol, side, firm) = (symbol(0), Side::Buy, Mpid::BLANK);
         let add = BookChange::Add { symbol, side, price, shares: 1, firm };
-        market.book((FeedId(0), Timestamp(0)), (price.into(), &add, None), &mut (), quality);
+        market.book(
+            BookMessage {
+                feed: FeedId(0),
+                time: Timestamp(0),
+                reference: price.into(),
+                change: &add,
+                book: None,
+            },
+            &mut (),
+            quality,
+        );
     }
     let Nbbo { prices, uncertain, .. } = market.nbbo(SymbolId(0));
     assert_eq!((prices.bid.units(), uncertain), (book::MAX_ORDERS as u64, true));

@@ -5,9 +5,9 @@ use std::time::Duration;
 use foldhash::HashSet;
 
 use super::collector::Batch;
-use super::lookahead::{Found, Lookahead, MAX_EVENTS};
+use super::lookahead::{Lookahead, MAX_EVENTS, Resolved};
 use crate::identity::Identity;
-use crate::market::{Market, Silence};
+use crate::market::{BookMessage, Market, Silence};
 use crate::meters::excess::ExcessOrders;
 use crate::model::{Day, PortProtocol, Quality, Registration, Span, Symbol, Timestamp};
 use crate::orders::{Context, Orders};
@@ -176,7 +176,7 @@ impl Engine {
                     accounts,
                 );
             } else {
-                self.lookahead.found[..WORTH_PREFETCHING].fill(Found::default());
+                self.lookahead.resolved[..WORTH_PREFETCHING].fill(Resolved::default());
             }
             match self.orders_from_feed {
                 true => self.apply_batch::<true>(events, accounts, feeds, quality),
@@ -195,24 +195,29 @@ impl Engine {
     ) {
         for (at, timed) in events.iter().enumerate() {
             let (time, market, orders) = (timed.time, &mut self.market, &mut self.orders);
-            let (identity, found) = (&mut self.identity, &self.lookahead.found[at]);
+            let (identity, resolved) = (&mut self.identity, &self.lookahead.resolved[at]);
             let mut count_time =
                 || self.counted = self.counted.join(Span { first: time, last: time });
             let moved = match timed.event {
                 Event::Book { feed, reference, ref change } if ORDERS_FROM_FEED => {
                     count_time();
                     let watcher = &mut orders.meter.watch_feed(feed, feeds, time);
-                    market.book((feed, time), (reference, change, found.book), watcher, quality)
+                    let message =
+                        BookMessage { feed, time, reference, change, book: resolved.book };
+                    market.book(message, watcher, quality)
                 }
                 Event::Book { feed, reference, ref change } => {
-                    market.book((feed, time), (reference, change, found.book), &mut (), quality)
+                    let message =
+                        BookMessage { feed, time, reference, change, book: resolved.book };
+                    market.book(message, &mut (), quality)
                 }
                 // Orders from the feed are measured against their own books alone.
                 Event::Quote { .. } | Event::Entry(_) | Event::Report(..) if ORDERS_FROM_FEED => {
                     None
                 }
                 Event::Quote { feed, symbol, bid, ask } => {
-                    let Some(symbol) = found.symbol.or_else(|| market.symbol_id(symbol, quality))
+                    let Some(symbol) =
+                        resolved.symbol.or_else(|| market.symbol_id(symbol, quality))
                     else {
                         continue;
                     };
@@ -221,7 +226,7 @@ impl Engine {
                 Event::Entry(ref entry) => {
                     count_time();
                     let cx = &mut Context { time, accounts, market, quality };
-                    identity.entry(entry, found.symbol, orders, cx);
+                    identity.entry(entry, resolved.symbol, orders, cx);
                     if let Some(probes) = &mut self.probes {
                         let protocol = accounts[entry.key.account().index()].protocol;
                         probes.classified.push((protocol, time));
@@ -255,7 +260,7 @@ impl Engine {
                 _ => {
                     // A new session empties its feed's books.
                     if let Event::FeedStatus { .. } = timed.event {
-                        self.lookahead.found.fill(Found::default());
+                        self.lookahead.resolved.fill(Resolved::default());
                     }
                     self.apply_rare(timed, feeds, quality);
                     continue;

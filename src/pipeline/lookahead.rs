@@ -17,7 +17,7 @@ pub(super) const MAX_EVENTS: usize = 255;
 
 /// What was looked up for one event on the way, and need not be again.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Found {
+pub(super) struct Resolved {
     /// For a quote or an entry.
     pub symbol: Option<SymbolId>,
     /// For an add.
@@ -42,14 +42,14 @@ impl Positions {
 pub(super) struct Lookahead {
     groups: [Positions; Group::COUNT],
     /// By place in the batch, as is the next.
-    pub found: [Found; 256],
+    pub resolved: [Resolved; 256],
     resting: [Option<Handle>; 256],
 }
 
 impl Default for Lookahead {
     fn default() -> Self {
         let groups = [Positions { len: 0, positions: [0; _] }; _];
-        Self { groups, found: [Found::default(); _], resting: [None; _] }
+        Self { groups, resolved: [Resolved::default(); _], resting: [None; _] }
     }
 }
 
@@ -95,18 +95,18 @@ impl Lookahead {
         // to wait at once.
         for (at, event) in of(Group::Add) {
             if let Event::Book { feed, change: BookChange::Add { symbol, .. }, .. } = *event {
-                self.found[at].book = market.find_book(feed, symbol);
+                self.resolved[at].book = market.find_book(feed, symbol);
             }
         }
         for (at, event) in of(Group::Entry) {
             if let Event::Entry(entry) = event {
                 orders.prefetch_key(entry.key);
-                self.found[at].symbol = market.prefetch_listing(entry.symbol);
+                self.resolved[at].symbol = market.prefetch_listing(entry.symbol);
             }
         }
         for (at, event) in of(Group::Quote) {
             if let Event::Quote { symbol, .. } = *event {
-                self.found[at].symbol = market.prefetch_listing(symbol);
+                self.resolved[at].symbol = market.prefetch_listing(symbol);
             }
         }
         for (_, event) in of(Group::Acceptance) {
@@ -130,7 +130,7 @@ impl Lookahead {
         // Price levels.
         for (at, event) in of(Group::Add) {
             if let (&Event::Book { feed, reference, change }, Some(book)) =
-                (event, self.found[at].book)
+                (event, self.resolved[at].book)
                 && let BookChange::Add { side, price, .. } = change
             {
                 market.prefetch_add(feed, reference, book, side, price);

@@ -170,7 +170,8 @@ impl Pipeline {
         if !stages.engine.has_counted() {
             let has_ports = !stages.connections.accounts().is_empty();
             stages.traffic.explain_silence(
-                (has_ports, stages.orders_from_feed),
+                has_ports,
+                stages.orders_from_feed,
                 stages.feeds.heard(),
                 &mut stages.out.quality,
             );

@@ -38,7 +38,8 @@ impl Traffic {
     /// Says what was seen in place of orders.
     pub(super) fn explain_silence<'a>(
         &self,
-        (has_ports, orders_from_feed): (bool, bool),
+        has_ports: bool,
+        orders_from_feed: bool,
         feeds: impl Iterator<Item = &'a FeedInfo>,
         quality: &mut QualityCounters,
     ) {

@@ -7,7 +7,7 @@ use std::io::{self, Write};
 
 use super::By;
 use super::csv_row::{or_empty, write_row};
-use crate::fee::{DayEntry, Entry, Forecast, Orders, Period, Statement};
+use crate::fee::{DayEntry, Forecast, MonthEntry, Orders, Period, Statement};
 use crate::model::Symbol;
 
 /// A heading, and how to fill the cells beneath it.
@@ -15,7 +15,7 @@ pub(super) type Column<T> = (&'static str, fn(&T) -> String);
 
 const PERIOD: &[Column<Period>] =
     &[("venue", |p| p.venue.to_string()), ("month", |p| p.month.to_string())];
-const FIRM: &[Column<Entry>] = &[("mpid", |e| e.firm.to_string())];
+const FIRM: &[Column<MonthEntry>] = &[("mpid", |e| e.firm.to_string())];
 const DATE: &[Column<DayEntry>] = &[("date", |d| d.day.to_string())];
 const TO_DATE: &[Column<DayEntry>] = &[("ratio_to_date", |d| d.to_date.ratio().to_string())];
 const SYMBOL: &[Column<Symbol>] = &[("symbol", Symbol::to_string)];
@@ -35,7 +35,7 @@ const ORDERS: &[Column<Orders>] = &[
     ("order_entry_ratio", |o| o.totals.ratio().to_string()),
 ];
 
-const BILL: &[Column<Entry>] = &[
+const BILL: &[Column<MonthEntry>] = &[
     ("excess_weighted_orders", |e| e.charge.excess.to_string()),
     ("rate", |e| e.charge.rate.to_string()),
     ("fee", |e| e.charge.fee.to_string()),
@@ -69,7 +69,7 @@ const TRUST: &[Column<Period>] = &[
 const COMPLETE: &[Column<Statement>] = &[("complete", |s| s.is_complete().to_string())];
 
 /// Added since the first release, so they come last.
-const BILL_LATER: &[Column<Entry>] = &[("fee_high", |e| e.fee_high.to_string())];
+const BILL_LATER: &[Column<MonthEntry>] = &[("fee_high", |e| e.fee_high.to_string())];
 
 pub(crate) fn write_csv(
     out: &mut impl Write,

@@ -100,7 +100,7 @@ struct EntryJson<'a> {
 }
 
 impl<'a> EntryJson<'a> {
-    fn new(period: &'a Period, entry: &fee::Entry, by: Option<By>) -> Self {
+    fn new(period: &'a Period, entry: &fee::MonthEntry, by: Option<By>) -> Self {
         let Charge { daily_average, excess, rate, fee, no_fee, .. } = entry.charge;
         let day = |day: &fee::DayEntry| DayRow {
             date: text(day.day),

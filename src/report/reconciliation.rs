@@ -5,13 +5,13 @@ use std::io::{self, Write};
 use super::grid::Grid;
 use super::numbers::grouped;
 use super::words;
-use crate::fee::{Entry, Period};
+use crate::fee::{MonthEntry, Period};
 
 /// Writes a blank line and the table, unless none of the member's orders has an indicator.
 pub(crate) fn write_reconciliation(
     out: &mut impl Write,
     period: &Period,
-    entry: &Entry,
+    entry: &MonthEntry,
 ) -> io::Result<()> {
     if entry.reconciliation.compared() == 0 {
         return Ok(());

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use super::grid::{Grid, paragraph};
 use super::numbers::{counted, dollars, grouped};
 use super::{By, words, write_reconciliation};
-use crate::fee::{Entry, Orders, Period, Statement};
+use crate::fee::{MonthEntry, Orders, Period, Statement};
 
 /// Notes beyond these would push the figures off the screen.
 const MAX_NOTES: usize = 12;
@@ -63,14 +63,14 @@ fn figures(name: String, orders: &Orders) -> impl Iterator<Item = String> {
 
 fn firms(period: &Period) -> Grid {
     let mut grid = Grid::new(&[&["MPID"][..], &FIGURES, &["Fee"]].concat(), "");
-    for Entry { firm, orders, charge, .. } in &period.entries {
+    for MonthEntry { firm, orders, charge, .. } in &period.entries {
         let cells = figures(firm.to_string(), orders).chain([dollars(charge.fee)]);
         grid.row(cells, words::reason(charge, &period.schedule));
     }
     grid
 }
 
-fn breakdown(entry: &Entry, period: &Period, by: By) -> Grid {
+fn breakdown(entry: &MonthEntry, period: &Period, by: By) -> Grid {
     let grid = |kind, last| {
         let name = format!("{} by {kind}", entry.firm);
         Grid::new(&[&[name.as_str()][..], &FIGURES, &[last]].concat(), "")

@@ -2,7 +2,7 @@
 
 use super::numbers::{counted, dollars, grouped};
 use crate::fee::{
-    Charge, Entry, Forecast, NoFee, Period, QualityCount, Reconciliation, Schedule, Statement,
+    Charge, Forecast, MonthEntry, NoFee, Period, QualityCount, Reconciliation, Schedule, Statement,
 };
 use crate::model::{Basis, Day, Symbol};
 
@@ -101,9 +101,9 @@ pub(super) fn period_remarks(period: &Period) -> Vec<Remark> {
 }
 
 /// How sure the figures of these entries are, taken together.
-pub(super) fn entry_remarks(entries: &[Entry]) -> Vec<Remark> {
+pub(super) fn entry_remarks(entries: &[MonthEntry]) -> Vec<Remark> {
     let total =
-        |count: fn(&Entry) -> u128| Some(entries.iter().map(count).sum()).filter(|&n| n > 0);
+        |count: fn(&MonthEntry) -> u128| Some(entries.iter().map(count).sum()).filter(|&n| n > 0);
     let repriced = |count: u128| {
         let modelled = match total(|entry| entry.modelled_repricings.into()) {
             Some(n) => {
@@ -115,7 +115,7 @@ pub(super) fn entry_remarks(entries: &[Entry]) -> Vec<Remark> {
     };
     let uncertain = |count: u128| {
         let moved = entries.iter().filter(|it| [it.fee_low, it.fee_high] != [it.charge.fee; 2]);
-        let range = |it: &Entry| {
+        let range = |it: &MonthEntry| {
             format!("{} to {} for {}", dollars(it.fee_low), dollars(it.fee_high), it.firm)
         };
         let effect = match listed(moved.map(range)) {
@@ -143,7 +143,7 @@ fn remarks(texts: impl IntoIterator<Item = (&'static str, Option<String>)>) -> V
     texts.into_iter().filter_map(|(label, text)| Some(Remark { label, text: text? })).collect()
 }
 
-pub(super) fn agreement(entries: &[Entry]) -> Option<Remark> {
+pub(super) fn agreement(entries: &[MonthEntry]) -> Option<Remark> {
     let table: Reconciliation = entries.iter().map(|entry| entry.reconciliation).sum();
     let percent = table.agreement_percent()?;
     let (agreed, compared) = (grouped(table.agreed()), counted(table.compared(), "order"));
@@ -155,7 +155,7 @@ pub(super) fn agreement(entries: &[Entry]) -> Option<Remark> {
 }
 
 /// Whether a firm's detail is shown unasked.
-pub(super) fn is_featured(entry: &Entry, period: &Period) -> bool {
+pub(super) fn is_featured(entry: &MonthEntry, period: &Period) -> bool {
     entry.faces_a_fee() || period.entries.len() <= FEW_FIRMS
 }
 

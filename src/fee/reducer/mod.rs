@@ -10,7 +10,7 @@ use foldhash::{HashMap, HashSet};
 use super::counts::{Exclusion, Slot};
 use super::statement::{Account, Seen};
 use super::{
-    BilledHours, Entry, MarketMakers, Period, QualityCount, Schedule, Schedules, Statement,
+    BilledHours, MarketMakers, MonthEntry, Period, QualityCount, Schedule, Schedules, Statement,
 };
 use crate::model::{
     Cell, Column, Coverage, Day, Firm, Hours, Month, Mpid, Quality, Registration, Sheet, SheetKey,
@@ -27,7 +27,7 @@ pub(crate) struct Options {
     pub month: Option<Month>,
     /// Only this firm, with nothing that tells of another.
     pub member: Option<Firm>,
-    /// Whether to fill `Entry::by_symbol`.
+    /// Whether to fill `MonthEntry::by_symbol`.
     pub by_symbol: bool,
     /// Whether a registration may come after the sheets that it applies to, as in a live tap. The
     /// two latest days with orders are then kept by symbol, so that it still holds for its whole
@@ -206,7 +206,7 @@ impl Reducer {
         let period = |(&(venue, month), accounts): (&(Venue, Month), &BTreeMap<Firm, Account>)| {
             let schedule = self.schedules.of(venue).clone();
             let empty = Period::new(venue, month, schedule, self.seen.get(&(venue, month))?);
-            let entry = |(&firm, account)| Entry::new(firm, account, &empty);
+            let entry = |(&firm, account)| MonthEntry::new(firm, account, &empty);
             let entries: Vec<_> = accounts.iter().filter_map(entry).collect();
             (!entries.is_empty()).then_some(Period { entries, ..empty })
         };

@@ -3,7 +3,7 @@
 
 use super::audit::{Counted, Id};
 use super::{Cause, Classification, ExcessOrders, rules};
-use crate::market::{BookWatcher, Nbbo, Resting, SymbolId};
+use crate::market::{Added, BookWatcher, Resting, SymbolId};
 use crate::meters::counters::SheetId;
 use crate::model::{Column, Firm, Mpid, Symbol, Timestamp};
 use crate::session::event::FeedId;
@@ -36,14 +36,8 @@ impl BookWatcher for FeedOrders<'_> {
     const QUOTES: bool = false;
 
     #[inline(always)]
-    fn added(
-        &mut self,
-        (reference, replaced): (u64, Option<u64>),
-        (symbol, order): (SymbolId, &mut Resting),
-        nbbo: Nbbo,
-        symbols: &[Symbol],
-        quality: &mut QualityCounters,
-    ) {
+    fn added(&mut self, added: Added<'_>, symbols: &[Symbol], quality: &mut QualityCounters) {
+        let Added { reference, replaced, symbol, order, before: nbbo } = added;
         let firm = if order.firm == Mpid::BLANK { Firm::Anonymous } else { Firm::Mpid(order.firm) };
         let venue = self.feeds[self.feed.index()].venue;
         let sheet = self.meter.counters.sheet(self.time, venue, firm, nbbo.basis, quality);
@@ -62,7 +56,7 @@ impl BookWatcher for FeedOrders<'_> {
     }
 
     #[inline]
-    fn executed(&mut self, reference: u64, (symbol, order): (SymbolId, &mut Resting), shares: u32) {
+    fn executed(&mut self, reference: u64, symbol: SymbolId, order: &mut Resting, shares: u32) {
         if order.mark & EXECUTED == 0 {
             self.meter.counters.add(SheetId(order.mark), symbol, Column::Executed, 1);
             order.mark |= EXECUTED;

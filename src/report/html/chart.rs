@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use askama::Template;
 
-use crate::fee::{Entry, Period, Totals};
+use crate::fee::{MonthEntry, Period, Totals};
 use crate::model::Day;
 use crate::report::numbers::grouped;
 
@@ -38,7 +38,7 @@ struct Bar {
 }
 
 impl Chart {
-    pub fn new(period: &Period, entry: &Entry) -> Self {
+    pub fn new(period: &Period, entry: &MonthEntry) -> Self {
         let threshold = period.schedule.threshold;
         let highest = entry.by_day.iter().map(|day| ratio(day.orders.totals)).fold(0.0, f64::max);
         let reach = MAX_REACH * ratio(entry.orders.totals).max(threshold as f64);

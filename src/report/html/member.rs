@@ -4,7 +4,7 @@ use askama::Template;
 use rust_decimal::Decimal;
 
 use super::chart::Chart;
-use crate::fee::{BilledHours, Charge, Entry, NoFee, Orders, Period};
+use crate::fee::{BilledHours, Charge, MonthEntry, NoFee, Orders, Period};
 use crate::model::Symbol;
 use crate::report::numbers::{counted, dollars, grouped};
 use crate::report::{By, words};
@@ -16,7 +16,7 @@ const DISTANCES: [&str; 4] = ["under 0.20%", "0.20% to 0.99%", "1.00% to 1.99%",
 #[template(path = "member.html", config = "src/report/html/askama.toml")]
 pub(super) struct Member<'a> {
     pub period: &'a Period,
-    pub entry: &'a Entry,
+    pub entry: &'a MonthEntry,
     pub by: Option<By>,
 }
 

@@ -59,7 +59,7 @@ fn as_filed(sheets: &[Sheet]) -> Statement {
 }
 
 #[track_caller]
-fn only(statement: Statement) -> Entry {
+fn only(statement: Statement) -> MonthEntry {
     assert_eq!(statement.entries().count(), 1);
     statement.periods[0].entries[0].clone()
 }

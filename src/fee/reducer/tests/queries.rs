@@ -13,7 +13,7 @@ fn who_owes_who_will_and_how_much_in_all() {
     let owing: Vec<_> = period.owing().iter().map(|entry| entry.firm).collect();
     assert_eq!(owing, [b"MORE", b"LESS"].map(firm));
     assert_eq!(period.total_fee().to_string(), "50998.00");
-    let facing: Vec<_> = period.entries.iter().map(Entry::faces_a_fee).collect();
+    let facing: Vec<_> = period.entries.iter().map(MonthEntry::faces_a_fee).collect();
     assert_eq!(facing, [true, true, false, true]);
 }
 

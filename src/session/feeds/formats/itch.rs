@@ -24,6 +24,7 @@ pub(super) static ITCH_50: Format = Format {
     content: Content::Books,
     silence_limit: MOLD_SILENCE_LIMIT,
     precedence: 3,
+    is_sent_over_soup: true,
     file: Some(FileFormat {
         begins_with: |message| recognition::fits(FeedProtocol::Itch50, message),
         read: |feed, message, _, out| itch50_record(feed, message, out),
@@ -36,6 +37,7 @@ pub(super) static ITCH_41: Format = Format {
     content: Content::Books,
     silence_limit: MOLD_SILENCE_LIMIT,
     precedence: 0,
+    is_sent_over_soup: true,
     file: Some(FileFormat {
         // Every message type has a different length in the two versions.
         begins_with: |message| {

@@ -36,6 +36,7 @@ pub(super) struct Format {
     pub silence_limit: Duration,
     /// When a datagram fits two formats equally well, it is taken for the one with more of this.
     pub precedence: u8,
+    pub is_sent_over_soup: bool,
     /// `None` if it is never stored as a BinaryFILE.
     pub file: Option<FileFormat>,
 }

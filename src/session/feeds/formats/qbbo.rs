@@ -18,6 +18,7 @@ pub(super) static QBBO: Format = Format {
     content: Content::Quotes,
     silence_limit: MOLD_SILENCE_LIMIT,
     precedence: 2,
+    is_sent_over_soup: true,
     file: None,
 };
 

@@ -18,6 +18,7 @@ pub(super) static UQDF: Format = Format {
     content: Content::Nbbo,
     silence_limit: MOLD_SILENCE_LIMIT,
     precedence: 1,
+    is_sent_over_soup: false,
     file: None,
 };
 
@@ -28,6 +29,7 @@ pub(super) static CQS: Format = Format {
     // Its heartbeats can be a minute apart.
     silence_limit: Duration::from_secs(150),
     precedence: 4,
+    is_sent_over_soup: false,
     file: None,
 };
 

@@ -17,7 +17,7 @@ use ordertap_protocols::mold;
 use ordertap_protocols::soup::LoginAccepted;
 
 use super::datagram::{Datagram, Session};
-use super::{Feeds, recognition};
+use super::{Feeds, formats, recognition};
 use crate::model::{FeedProtocol, Timestamp};
 use crate::net::packet::Endpoint;
 use crate::session::event::{FeedId, Timed};
@@ -29,16 +29,13 @@ const MATCH_WITHIN: Duration = Duration::from_secs(2);
 /// The bytes that one subscription may have waiting. Past it, the match is decided at once.
 const MAX_WAITING: usize = 16 << 20;
 
-/// The feeds that are sent over Soup.
-const PROTOCOLS: [FeedProtocol; 3] =
-    [FeedProtocol::Itch50, FeedProtocol::Itch41, FeedProtocol::Qbbo];
-
 /// The feed that a Soup message can only be of: it is flawless, and names a US symbol.
 pub(in crate::session) fn feed_of(message: &[u8]) -> Option<FeedProtocol> {
     let is_of = |&protocol: &FeedProtocol| {
         recognition::fits(protocol, message) && recognition::names_a_us_symbol(protocol, message)
     };
-    let mut found = PROTOCOLS.into_iter().filter(is_of);
+    let mut found =
+        FeedProtocol::ALL.into_iter().filter(|&it| formats::of(it).is_sent_over_soup).filter(is_of);
     found.next().filter(|_| found.next().is_none())
 }
 
