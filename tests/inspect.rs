@@ -325,3 +325,16 @@ fn hostile_symbols_firms_and_ids_stay_text() {
         );
     }
 }
+
+#[test]
+fn a_feeds_soup_server_is_listed_once_and_is_the_source_of_its_messages() {
+    let day = Folder::day("--orders 50 --feed itch-5.0 --accident itch-over-soup");
+    let survey = day.json("inspect capture.pcap");
+    let servers: Vec<_> = items(&survey["market_data"]).iter().map(|it| &it["address"]).collect();
+    assert!(items(&survey["order_entry"]).iter().all(|it| !servers.contains(&&it["address"])));
+    let frames: u64 = items(&survey["fates"]).iter().filter_map(|it| it["frames"].as_u64()).sum();
+    assert_eq!(survey["frames"], frames);
+    let mut messages = day.json_lines(MESSAGES);
+    messages.retain(|message| message["protocol"] == "itch-5.0");
+    assert!(!messages.is_empty() && messages.iter().all(|it| servers.contains(&&it["source"])));
+}

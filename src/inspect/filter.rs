@@ -55,7 +55,7 @@ struct Mentions {
 impl Mentions {
     fn new(route: &Route, message: &dyn Decoded) -> Self {
         let names_an_order = |field: &str| match route.carrier {
-            Carrier::Feed(_) => field.ends_with("order_reference_number"),
+            Carrier::Feed(_) | Carrier::SoupFeed(_) => field.ends_with("order_reference_number"),
             Carrier::Port(PortProtocol::Fix) | Carrier::OtherFix => field.ends_with("cl_ord_id"),
             _ => field.ends_with("order_token") || field.ends_with("user_ref_num"),
         };

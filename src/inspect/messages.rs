@@ -41,8 +41,7 @@ impl MessagePrinter {
                 (None, sequence, Some(("undecoded", "cause", error.to_string())))
             }
             Sight::Loss(count) => {
-                let unit =
-                    if matches!(route.carrier, Carrier::Feed(_)) { "messages" } else { "bytes" };
+                let unit = if route.carrier.feed().is_some() { "messages" } else { "bytes" };
                 (None, None, Some(("gap", "lost", format!("{count} {unit}"))))
             }
         };
@@ -55,6 +54,7 @@ impl MessagePrinter {
             message.inspect(|message| message.fields(visit));
             fault.iter().for_each(|(_, field, text)| visit(field, Value::Text(text.as_bytes())));
         };
+        // A UDP line's address is where its datagrams go. Any other address is a server's.
         let is_server = route.outbound && !matches!(route.carrier, Carrier::Feed(_));
         let (source, destination) =
             if is_server { (route.address, route.peer) } else { (route.peer, route.address) };

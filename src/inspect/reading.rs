@@ -32,7 +32,8 @@ impl Findings {
         captures.read(&mut Reading { config, pipeline, survey: &survey, census: &mut census })?;
         let (tally, mut pipeline) = run.finish();
         Reading { config, pipeline: &mut pipeline, survey: &survey, census: &mut census }.settle();
-        let survey = std::mem::take(&mut *lock(&survey));
+        let mut survey = std::mem::take(&mut *lock(&survey));
+        survey.drop_logins_to_feeds();
         let traffic = pipeline.traffic().clone();
         let listed = config.order_entry.iter().map(|port| port.address);
         let proven_ports = listed.chain(pipeline.accounts().iter().map(|it| it.address)).collect();

@@ -27,7 +27,10 @@ pub(crate) enum Carrier {
     /// FIX that is not known to be Nasdaq's.
     OtherFix,
     Port(PortProtocol),
+    /// Market data in datagrams or a file.
     Feed(FeedProtocol),
+    /// Market data from a Soup server.
+    SoupFeed(FeedProtocol),
 }
 
 impl Carrier {
@@ -36,7 +39,14 @@ impl Carrier {
             Self::Soup => "soup",
             Self::OtherFix => "other-fix",
             Self::Port(protocol) => protocol.name(),
-            Self::Feed(protocol) => protocol.name(),
+            Self::Feed(protocol) | Self::SoupFeed(protocol) => protocol.name(),
+        }
+    }
+
+    pub fn feed(self) -> Option<FeedProtocol> {
+        match self {
+            Self::Feed(protocol) | Self::SoupFeed(protocol) => Some(protocol),
+            Self::Soup | Self::OtherFix | Self::Port(_) => None,
         }
     }
 }

@@ -53,7 +53,7 @@ impl Flow {
     }
 
     fn is_feed(&self) -> bool {
-        matches!(self.route.carrier, Carrier::Feed(_))
+        self.route.carrier.feed().is_some()
     }
 }
 
@@ -73,10 +73,10 @@ pub(super) struct Survey {
 
 impl Survey {
     pub fn see(&mut self, time: Timestamp, route: &Route, sight: Sight<'_>) {
-        let key = match (route.carrier, route.address) {
-            (Carrier::Feed(protocol), Some(address)) => Key::Line(protocol, address),
-            (Carrier::Feed(protocol), None) => Key::Files(protocol, route.venue),
-            (_, address) => Key::Port(address),
+        let key = match (route.carrier.feed(), route.address) {
+            (Some(protocol), Some(address)) => Key::Line(protocol, address),
+            (Some(protocol), None) => Key::Files(protocol, route.venue),
+            (None, address) => Key::Port(address),
         };
         if self.flows.len() == MAX_FLOWS && !self.flows.contains_key(&key) {
             return self.overflowed = true;
@@ -115,6 +115,16 @@ impl Survey {
         }
     }
 
+    /// A login to a feed's Soup server is seen before the session shows what it carries, and is
+    /// listed as unknown Soup. This leaves such a server listed once, as a feed.
+    pub fn drop_logins_to_feeds(&mut self) {
+        let feeds = self.flows.values().filter(|flow| flow.is_feed());
+        let servers: BTreeSet<_> = feeds.map(|flow| flow.route.address).collect();
+        self.flows.retain(|_, Flow { route, .. }| {
+            route.carrier != Carrier::Soup || !servers.contains(&route.address)
+        });
+    }
+
     /// What the frames to or from `address` are, if it has been listed as a port or a line.
     pub fn fate_at(&self, address: SocketAddr) -> Option<Fate> {
         let lines = FeedProtocol::ALL.map(|protocol| Key::Line(protocol, address));
@@ -122,7 +132,7 @@ impl Survey {
             lines.iter().chain([&Key::Port(Some(address))]).find_map(|key| self.flows.get(key))?;
         Some(match flow.route.carrier {
             Carrier::Port(_) => Fate::OrderEntry,
-            Carrier::Feed(_) => Fate::MarketData,
+            Carrier::Feed(_) | Carrier::SoupFeed(_) => Fate::MarketData,
             Carrier::Soup | Carrier::OtherFix => Fate::OtherSessions,
         })
     }
@@ -152,7 +162,7 @@ impl Survey {
                         repricing,
                     });
                 }
-                Carrier::Feed(protocol) => {
+                Carrier::Feed(protocol) | Carrier::SoupFeed(protocol) => {
                     channels.entry((route.channel, protocol)).or_default().push(address)
                 }
                 Carrier::Soup | Carrier::OtherFix => {}

@@ -21,7 +21,7 @@ use super::{Feeds, formats, recognition};
 use crate::model::{FeedProtocol, Timestamp};
 use crate::net::packet::Endpoint;
 use crate::session::event::{FeedId, Timed};
-use crate::session::{Output, Route};
+use crate::session::{Carrier, Output, Route};
 
 /// How long a subscription waits for another line to show the same messages. It spans a heartbeat.
 const MATCH_WITHIN: Duration = Duration::from_secs(2);
@@ -260,7 +260,11 @@ impl Feeds {
                     let line = channel.info.route(Some(subscription.server.into()));
                     channel.show(
                         &datagram,
-                        &Route { peer: Some(subscription.client.into()), ..line },
+                        &Route {
+                            peer: Some(subscription.client.into()),
+                            carrier: Carrier::SoupFeed(subscription.protocol),
+                            ..line
+                        },
                         out,
                     );
                 }
