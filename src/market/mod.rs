@@ -300,6 +300,14 @@ impl Market {
         with_books.all(|feed| feed.books.orders.prepare(orders))
     }
 
+    /// A feed is forgotten only after whole days of silence, by when `start_day` has taken its
+    /// prices out of every listing.
+    pub fn forget_feed(&mut self, id: FeedId) {
+        self.reset(id);
+        *self.feed(id) = Feed::default();
+        self.silences.forget(id);
+    }
+
     fn reset(&mut self, id: FeedId) {
         let feed = self.feed(id);
         feed.books = Books::default();

@@ -208,6 +208,17 @@ impl Silences {
         self.measured.count > self.before_today
     }
 
+    /// Expects nothing more of a feed. Its gaps stay for as long as orders may refer to them.
+    pub(super) fn forget(&mut self, feed: FeedId) {
+        let watch = &mut self.watches[feed.index()];
+        (watch.state, watch.is_told) = (State::Absent, false);
+    }
+
+    /// Watches a new feed under the id of a forgotten one.
+    pub fn replace(&mut self, info: FeedInfo) {
+        self.watches[info.id.index()].info = info;
+    }
+
     pub(super) fn info(&self, feed: FeedId) -> &FeedInfo {
         &self.watches[feed.index()].info
     }

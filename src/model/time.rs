@@ -30,6 +30,10 @@ impl Timestamp {
         Self(self.0.saturating_add(u64::try_from(span.as_nanos()).unwrap_or(u64::MAX)))
     }
 
+    pub fn minus(self, span: Duration) -> Self {
+        Self(self.0.saturating_sub(u64::try_from(span.as_nanos()).unwrap_or(u64::MAX)))
+    }
+
     /// The time since `earlier`, or zero if that is later.
     #[inline]
     pub fn since(self, earlier: Self) -> Duration {

@@ -131,6 +131,11 @@ impl Engine {
         self.orders.meter.review(&self.market, quality);
     }
 
+    /// Takes word of a new feed that has the id of a forgotten one.
+    pub fn replace_feed(&mut self, feed: FeedInfo) {
+        self.market.silences.replace(feed);
+    }
+
     pub fn silences(&self, now: Timestamp, started: Timestamp) -> impl Iterator<Item = Silence> {
         self.market.silences.at(now, started)
     }
@@ -280,6 +285,7 @@ impl Engine {
     #[inline(never)]
     fn apply_rare(&mut self, timed: &Timed, feeds: &[FeedInfo], quality: &mut QualityCounters) {
         match timed.event {
+            Event::FeedForgotten(feed) => self.market.forget_feed(feed),
             Event::UnreadFeed => self.market.doubt_all_but_the_sip(),
             Event::Mentioned(symbol) => self.mention(symbol, quality),
             Event::Registered { feed, mpid, symbol } => {

@@ -272,6 +272,8 @@ impl Stages {
         self.skipped = Skipped::default();
         self.out.start_day(day);
         (self.day, self.tomorrow, self.out.now) = (Some(day), self.calendar.end_of(day), now);
+        let last_traded = self.engine.last_traded.unwrap_or_default().min(now);
+        self.feeds.start_day(self.tomorrow, last_traded, &mut self.out);
     }
 
     pub fn end_day(&mut self, next: Day) {
@@ -288,6 +290,9 @@ impl Stages {
             self.connections.release_places(&mut self.out);
             self.feeds.expire_soup(Timestamp::MAX, &mut self.out);
             self.feeds.expire(Timestamp::MAX, &mut self.out);
+        }
+        while let Some(feed) = self.feeds.take_reused() {
+            self.engine.replace_feed(feed);
         }
         let Output { queue, quality, .. } = &mut self.out;
         let (accounts, feeds) = (self.connections.accounts(), self.feeds.infos());

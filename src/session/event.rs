@@ -318,6 +318,8 @@ pub(crate) enum Event {
     Heard(FeedId, Heard),
     /// A feed that may give the NBBO speaks today, and cannot be read.
     UnreadFeed,
+    /// A detected feed has been silent for days. Its id may go to another.
+    FeedForgotten(FeedId),
     FeedStatus {
         feed: FeedId,
         status: FeedStatus,
@@ -334,7 +336,10 @@ impl Event {
     pub fn is_trading(&self) -> bool {
         !matches!(
             self,
-            Self::Heard(_, Heard::Heartbeat | Heard::End) | Self::Account(..) | Self::Frame(_)
+            Self::Heard(_, Heard::Heartbeat | Heard::End)
+                | Self::FeedForgotten(_)
+                | Self::Account(..)
+                | Self::Frame(_)
         )
     }
 }

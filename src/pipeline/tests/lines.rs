@@ -6,7 +6,12 @@ use ordertap_protocols::{itch41, qbbo::QuotationFields};
 
 use super::messages::*;
 use super::wire::*;
+use crate::capture::Sink;
 use crate::model::{Config, FeedProtocol};
+use crate::pipeline::Run;
+
+const HOUR: u64 = 3_600_000;
+const DAY: u64 = 24 * HOUR;
 
 fn stamped(wire: &Wire, number: u64, bid: u64) -> Vec<u8> {
     let (timestamp, stock, bid_price) = (wire.stamp(), stock("ZVZZT"), price(bid));
@@ -151,7 +156,6 @@ fn two_books_on_one_venue_are_warned_of() {
 
 #[test]
 fn a_clock_that_goes_back_is_a_loss_only_across_the_open_or_the_close() {
-    const HOUR: u64 = 3_600_000;
     // The capture begins at 10:00.
     for (ahead, back, expected) in [
         (7 * HOUR, 5 * HOUR, "clock_steps"),
@@ -167,4 +171,65 @@ fn a_clock_that_goes_back_is_a_loss_only_across_the_open_or_the_close() {
         wire.heartbeat();
         wire.gives(expected);
     }
+}
+
+/// The ports of the channels that a live tap would list at the end.
+fn channels_at_the_end(wire: &Wire, config: &Config) -> Vec<u16> {
+    let mut run = Run::start(config, []);
+    wire.frames.iter().for_each(|kept| run.pipeline.frame(&kept.frame()));
+    let (_, pipeline) = run.finish();
+    pipeline.feed_health().filter_map(|(feed, _)| Some(feed.address?.port())).collect()
+}
+
+#[test]
+fn a_detected_channel_is_forgotten_after_fourteen_days_of_silence() {
+    let listed = Config { count_unlisted: true, ..with_feed(FeedProtocol::Qbbo, &[0]) };
+    for (days, config, has_heartbeats, expected) in [
+        (15, &Config::default(), false, &[26_000, 26_001][..]),
+        (16, &Config::default(), false, &[26_001]),
+        (16, &Config::default(), true, &[26_000, 26_001]),
+        (16, &listed, false, &[26_000, 26_001]),
+    ] {
+        let mut wire = Wire::quoted();
+        for day in 1..=days {
+            wire.wait(DAY);
+            wire.udp(group(1), &mold("DAILY", day, &[qbbo("ZWZZT", 1000)]));
+            if has_heartbeats {
+                wire.heartbeat();
+            }
+        }
+        assert_eq!(channels_at_the_end(&wire, config), expected, "{days} days");
+    }
+}
+
+#[test]
+fn feeds_that_move_every_day_never_reach_the_limits() {
+    // In all there are 1,500 channels and 6,000 lines.
+    let mut wire = Wire::new();
+    for channel in 0..1_500 {
+        let packet = mold(&format!("S{channel}"), 1, &[qbbo("ZVZZT", 1000)]);
+        (0..4).for_each(|line| wire.udp(group(4 * channel + line), &packet));
+        wire.wait(if channel % 25 == 24 { DAY } else { 200 });
+    }
+    // Its id was a QBBO feed's, and its notes must name it and not that one.
+    wire.udp(group(9_000), &mold("LAST", 1, &[add(1, 1000)]));
+    wire.probe("ZVZZT", 990);
+    wire.wait(20_000);
+    wire.probe("ZVZZT", 990);
+    let orders = "08-04:extended:tier2*2 08-04:extended:uncertain2*2 orders_on_closed_days*2";
+    wire.gives(&format!("{orders} feeds_silent feed_messages_repeated*4500"));
+    wire.notes(&Config::default(), "the itch-5.0 feed at 233.252.0.1:35000 went silent");
+}
+
+#[test]
+fn channels_that_never_prove_to_be_ours_are_forgotten_sooner() {
+    let mut wire = Wire::new();
+    for day in 0..6 {
+        wire.wait(DAY);
+        wire.udp(group(0), &mold("QUOTED", 1 + u64::from(day), &[qbbo("ZVZZT", 1000)]));
+        for channel in (1..=300).map(|it| 300 * day + it) {
+            wire.udp(group(channel), &mold(&format!("T{channel}"), 1, &elsewhere()[..2]));
+        }
+    }
+    wire.gives("");
 }

@@ -37,6 +37,16 @@ pub(super) enum Line {
     Unlisted,
 }
 
+impl Line {
+    /// The channel that it is, or may be, a line of.
+    pub fn channel(self) -> Option<FeedId> {
+        match self {
+            Self::Of(id) | Self::Perhaps { of: id, .. } => Some(id),
+            Self::Idle(_) | Self::Foreign | Self::Unread(_) | Self::Unlisted => None,
+        }
+    }
+}
+
 impl Feeds {
     /// The channel for a packet on a line that has none for certain.
     #[cold]
@@ -89,7 +99,7 @@ impl Feeds {
             _ if !is_ours && !self.counts_unlisted => return Ok(None),
             _ => {}
         }
-        if !self.make_room() || self.channels.len() >= MAX_CHANNELS {
+        if !self.make_room() || !self.has_room_for_channel() {
             note!(
                 out,
                 Quality::OverConnectionLimit,
@@ -141,7 +151,9 @@ impl Feeds {
                     );
                     out.push(Event::UnreadFeed);
                     let tomorrow = out.now.day().next().start();
-                    self.lines.extend(has_room.then_some((address, Line::Unread(tomorrow))));
+                    if has_room {
+                        self.lines.insert(address, Line::Unread(tomorrow));
+                    }
                 } else if has_room {
                     self.leave_unlisted(format, address, out);
                 }
@@ -191,8 +203,8 @@ impl Feeds {
     fn make_room(&mut self) -> bool {
         if self.lines.len() >= MAX_LINES {
             let infos = &self.infos;
-            self.lines.retain(|&address, line| {
-                let is_answer = match *line {
+            self.lines.retain(|address, line| {
+                let is_answer = match line {
                     Line::Of(id) | Line::Perhaps { of: id, .. } => {
                         let feed = &infos[id.index()];
                         !feed.is_listed && feed.address != Some(address.into())

@@ -2,6 +2,7 @@
 
 mod channel;
 mod datagram;
+mod directory;
 mod formats;
 mod lines;
 mod pairing;
@@ -9,6 +10,7 @@ mod recognition;
 mod records;
 pub(super) mod soup;
 
+use std::collections::VecDeque;
 use std::fmt;
 use std::net::SocketAddr;
 use std::time::Duration;
@@ -16,7 +18,7 @@ use std::time::Duration;
 use channel::Channel;
 pub(crate) use channel::FeedHealth;
 use datagram::Datagram;
-use foldhash::HashMap;
+use directory::Directory;
 use formats::Content;
 use lines::Line;
 use pairing::History;
@@ -28,11 +30,10 @@ use super::event::FeedId;
 use super::{Carrier, Output, Route, Sight, note};
 use crate::model::{Config, FeedProtocol, Quality, Timestamp, Venue};
 use crate::net::packet::{Endpoint, Packet};
+use crate::reuse;
 
 /// The SIPs and three exchanges together have under 50 channels.
 const MAX_CHANNELS: usize = 1024;
-
-const RECENT: usize = 64;
 
 /// A channel, as later stages know it.
 #[derive(Clone, Copy, Debug)]
@@ -92,11 +93,13 @@ impl fmt::Display for FeedInfo {
 pub(crate) struct Undecided;
 
 pub(crate) struct Feeds {
-    lines: HashMap<Endpoint, Line>,
-    /// Some of the lines that are placed for good, by port.
-    recent: [Option<(Endpoint, FeedId)>; RECENT],
+    lines: Directory,
     channels: Vec<Channel>,
     infos: Vec<FeedInfo>,
+    /// The ids of forgotten channels, oldest first, and those that were given out again since the
+    /// last `take_reused`.
+    forgotten: VecDeque<FeedId>,
+    reused: Vec<FeedId>,
     records: Records,
     soup: soup::Subscribers,
     counts_unlisted: bool,
@@ -110,8 +113,9 @@ pub(crate) struct Feeds {
 impl Feeds {
     pub fn new(config: &Config) -> Self {
         let mut feeds = Self {
-            lines: HashMap::default(),
-            recent: [None; _],
+            lines: Directory::new(),
+            forgotten: VecDeque::new(),
+            reused: Vec::new(),
             channels: Vec::new(),
             infos: Vec::new(),
             records: Records::default(),
@@ -125,12 +129,14 @@ impl Feeds {
         for feed in &config.market_data {
             let venue = feed.venue.unwrap_or(feeds.venue);
             let id = feeds.add_channel(feed.protocol, venue, feed.addresses.first().copied(), None);
-            feeds.lines.extend(feed.addresses.iter().map(|&line| (line.into(), Line::Of(id))));
+            for &address in &feed.addresses {
+                feeds.lines.insert(address.into(), Line::Of(id));
+            }
         }
         feeds
     }
 
-    /// Every channel so far, by id.
+    /// Every channel by id, forgotten ones included.
     #[inline]
     pub fn infos(&self) -> &[FeedInfo] {
         &self.infos
@@ -160,6 +166,16 @@ impl Feeds {
             .map(|channel| &channel.info)
     }
 
+    /// A channel that has taken the id of a forgotten one, and that later stages do not know yet.
+    #[inline]
+    pub fn take_reused(&mut self) -> Option<FeedInfo> {
+        self.reused.pop().map(|id| self.infos[id.index()])
+    }
+
+    fn has_room_for_channel(&self) -> bool {
+        self.channels.len() - self.forgotten.len() < MAX_CHANNELS
+    }
+
     fn add_channel(
         &mut self,
         protocol: FeedProtocol,
@@ -167,45 +183,42 @@ impl Feeds {
         address: Option<SocketAddr>,
         history: Option<History>,
     ) -> FeedId {
+        // An id is used again as late as possible, since `explain` names feeds by id at the end.
+        let is_full = self.channels.len() >= MAX_CHANNELS;
+        let reused = self.forgotten.pop_front_if(|_| is_full);
+        self.reused.extend(reused);
         let info = FeedInfo {
-            id: FeedId(self.infos.len() as u16),
+            id: reused.unwrap_or(FeedId(self.infos.len() as u16)),
             protocol,
             venue,
             address,
             is_listed: address.is_some() && history.is_none(),
             silence_limit: self.silence_limit.unwrap_or(formats::of(protocol).silence_limit),
         };
-        self.infos.push(info);
-        self.channels.push(Channel::new(info, self.hold, history));
+        reuse::set(&mut self.infos, info.id.index(), info);
+        reuse::set(&mut self.channels, info.id.index(), Channel::new(info, self.hold, history));
         info.id
     }
 
     /// Whether any feed is known to be sent to `address`, be it one that is not read.
     #[inline]
     pub fn is_line(&self, address: Endpoint) -> bool {
-        self.lines.contains_key(&address)
+        self.lines.get(&address).is_some()
     }
 
     /// Takes a datagram if it is simply the next on a known line. Returns whether it was.
     #[inline(always)]
     pub fn take_next(&mut self, packet: &Packet<'_>, out: &mut Output) -> bool {
-        let recent = &mut self.recent[usize::from(packet.destination.port()) % RECENT];
-        let id = match *recent {
-            Some((line, id)) if line == packet.destination => id,
-            _ => match self.lines.get(&{ packet.destination }) {
-                Some(&Line::Of(id)) => recent.insert((packet.destination, id)).1,
-                _ => return false,
-            },
-        };
+        let Some(id) = self.lines.channel_of(packet.destination) else { return false };
         self.deadline >= out.now
             && packet.missing == 0
             && self.channels[id.index()].take_next(packet.payload, out)
     }
 
     pub fn datagram(&mut self, packet: &Packet<'_>, out: &mut Output) -> Result<(), Undecided> {
-        let id = match self.lines.get(&packet.destination) {
-            Some(&Line::Of(id)) => id,
-            line => match self.place(line.copied(), packet, out)? {
+        let id = match self.lines.hear(packet.destination) {
+            Some(Line::Of(id)) => id,
+            line => match self.place(line, packet, out)? {
                 Some(id) => id,
                 None => return Ok(()),
             },

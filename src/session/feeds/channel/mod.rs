@@ -67,6 +67,8 @@ enum Proof {
     Pending {
         missed: bool,
     },
+    /// It has been silent for days, and only keeps its id until a new channel needs one.
+    Forgotten,
 }
 
 pub(super) struct Channel {
@@ -122,7 +124,17 @@ impl Channel {
 
     #[inline]
     pub fn is_ours(&self) -> bool {
-        !matches!(self.proof, Proof::Pending { .. })
+        matches!(self.proof, Proof::Given | Proof::Listed { .. })
+    }
+
+    /// Whether it was found in the traffic, and is still followed.
+    pub fn is_detected(&self) -> bool {
+        !self.info.is_listed && self.info.address.is_some() && self.proof != Proof::Forgotten
+    }
+
+    pub fn forget(&mut self, out: &mut Output) {
+        self.expire(Timestamp::MAX, out);
+        *self = Self { proof: Proof::Forgotten, ..Self::new(self.info, self.hold, None) };
     }
 
     /// Takes the channel for ours from here on.

@@ -215,7 +215,7 @@ impl Feeds {
             }
         } else if count == 0 {
             return false;
-        } else if self.channels.len() >= MAX_CHANNELS {
+        } else if !self.has_room_for_channel() {
             note!(
                 out,
                 Quality::OverConnectionLimit,

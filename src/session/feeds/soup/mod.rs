@@ -85,6 +85,18 @@ pub(super) struct Subscribers {
     packet: Vec<u8>,
 }
 
+impl Subscribers {
+    /// Drops every mention of a forgotten channel. A subscription that speaks again is matched anew.
+    pub fn forget(&mut self, feed: FeedId) {
+        self.servers.retain(|_, server| server.feed != feed);
+        self.all.retain(|_, subscriber| {
+            subscriber.link.take_if(|link| link.feed == feed);
+            subscriber.broken.take_if(|link| link.feed == feed);
+            !subscriber.is_blank()
+        });
+    }
+}
+
 /// A message as the MoldUDP64 packet that a channel expects. With none, it is a heartbeat.
 fn as_datagram<'a>(
     link: Link,
