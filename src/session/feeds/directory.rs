@@ -22,7 +22,13 @@ const FORGET_AFTER: Duration = DAY.saturating_mul(14);
 /// The same, for a line or channel that never showed itself to be a US feed.
 const FORGET_UNPROVEN_AFTER: Duration = DAY;
 
-const CACHED: usize = 64;
+const CACHED: usize = 256;
+
+/// A and B lines often share a port, so the whole address is mixed in.
+#[inline]
+fn cache_slot(address: Endpoint) -> usize {
+    (address.word().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - CACHED.ilog2())) as usize
+}
 
 struct Known {
     line: Line,
@@ -32,7 +38,7 @@ struct Known {
 
 pub(super) struct Directory {
     lines: HashMap<Endpoint, Known>,
-    /// Some of the lines that have a channel and were heard today, by port.
+    /// Some of the lines that have a channel and were heard today.
     cache: [Option<(Endpoint, FeedId)>; CACHED],
     end_of_day: Timestamp,
 }
@@ -63,7 +69,7 @@ impl Directory {
     /// the day records that it was heard, and the others write nothing.
     #[inline(always)]
     pub fn channel_of(&mut self, address: Endpoint) -> Option<FeedId> {
-        let slot = usize::from(address.port()) % CACHED;
+        let slot = cache_slot(address);
         if let Some((cached, id)) = self.cache[slot]
             && cached == address
         {

@@ -149,11 +149,11 @@ impl Feeds {
 
     /// The exchange's stamps on each channel since the last call.
     pub(super) fn take_samples(&mut self) -> impl Iterator<Item = (FeedId, Samples)> {
-        self.channels.iter_mut().filter_map(|it| Some((it.info.id, it.stamps.samples.take()?)))
+        self.channels.iter_mut().filter_map(|it| Some((it.info.id, it.stamps.take_samples()?)))
     }
 
     pub(super) fn samples(&self) -> impl Iterator<Item = &Samples> {
-        self.channels.iter().filter(|it| it.is_ours()).filter_map(|it| it.stamps.samples.as_ref())
+        self.channels.iter().filter(|it| it.is_ours()).filter_map(|it| it.stamps.samples())
     }
 
     /// The channels that have delivered anything.
@@ -206,7 +206,7 @@ impl Feeds {
         self.lines.get(&address).is_some()
     }
 
-    /// Takes a datagram if it is simply the next on a known line. Returns whether it was.
+    /// Takes a datagram on a known line if it is simply the next, or a copy. Returns whether it was.
     #[inline(always)]
     pub fn take_next(&mut self, packet: &Packet<'_>, out: &mut Output) -> bool {
         let Some(id) = self.lines.channel_of(packet.destination) else { return false };

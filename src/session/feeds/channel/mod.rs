@@ -159,6 +159,7 @@ impl Channel {
     }
 
     /// Whether it has been silent for so long that old numbers would mean a new start.
+    #[inline]
     pub fn is_quiet(&self, now: Timestamp) -> bool {
         now.since(self.health.last_message) > LONG_SILENCE
     }
@@ -169,7 +170,8 @@ impl Channel {
         self.position.is_some_and(|(session, _)| session == datagram.session)
     }
 
-    /// Takes a MoldUDP64 packet if it is whole and simply the next. Returns whether it was.
+    /// Takes a MoldUDP64 packet if it is whole and simply the next, or is plainly another line's
+    /// copy of messages that were read. Returns whether it was either.
     #[inline]
     pub fn take_next(&mut self, payload: &[u8], out: &mut Output) -> bool {
         match self.format.framing {
@@ -186,18 +188,31 @@ impl Channel {
         payload: &[u8],
         out: &mut Output,
     ) -> bool {
-        let (Ok(packet), Some((session, first))) = (mold::Packet::decode(payload), self.position)
+        let (Ok(packet), Some((session, expected))) =
+            (mold::Packet::decode(payload), self.position)
         else {
             return false;
         };
-        let is_next = (packet.session(), packet.sequence_number()) == (session, first);
-        let is_plain = self.proof == Proof::Given && out.watcher.is_none();
-        if !(is_next
-            && is_plain
+        let first = packet.sequence_number();
+        let is_plain = self.proof == Proof::Given
+            && out.watcher.is_none()
+            && packet.session() == session
             && (2..1 << 63).contains(&first)
-            && packet.kind() == mold::Kind::Data
-            && packet.blocks_fit())
-        {
+            && packet.kind() == mold::Kind::Data;
+        if !is_plain {
+            return false;
+        }
+        if first != expected {
+            let count = u64::from(packet.message_count());
+            let is_copy = first + count <= expected
+                && self.expects_copies(expected - first, out.now)
+                && !self.stamps.is_later(packet.blocks().find_map(|it| adapter.stamp(it, out)));
+            if is_copy {
+                out.quality.add(Quality::FeedMessagesRepeated, count);
+            }
+            return is_copy;
+        }
+        if !packet.blocks_fit() {
             return false;
         }
         self.heard(Heard::Messages, out);

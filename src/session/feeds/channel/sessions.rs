@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Cause, Channel};
-use crate::model::Quality;
+use crate::model::{Quality, Timestamp};
 use crate::session::event::FeedStatus;
 use crate::session::feeds::datagram::{Datagram, Kind};
 use crate::session::{Output, note};
@@ -100,6 +100,16 @@ impl Channel {
         let is_overnight = datagram.first == 1 && self.health.last_message.day() != out.now.day();
         is_overnight
             || self.stamps.is_new(self.info.protocol, datagram, self.is_quiet(out.now), out)
+    }
+
+    /// Whether a packet that is `behind` by so many numbers can only be a copy, unless its stamp says
+    /// otherwise: it can fill no gap, and no silence or recent restart gives it another meaning.
+    #[inline]
+    pub(super) fn expects_copies(&self, behind: u64, now: Timestamp) -> bool {
+        self.gaps.is_empty()
+            && behind <= IMPOSSIBLE_JUMP
+            && !self.is_quiet(now)
+            && self.restarted.is_none_or(|restarted| now.since(restarted) >= MAX_LAG)
     }
 
     /// Whether a datagram is of the numbering that a restart has just ended.

@@ -15,10 +15,18 @@ use crate::session::feeds::pairing::fingerprint;
 /// A channel's stamps may be a little out of order, but by less than this.
 const DISORDER: Duration = Duration::from_secs(1);
 
+/// The clocks are compared on so many of a window's first packets, and then on one in each
+/// `SAMPLE_EVERY`.
+const FIRST_SAMPLES: u8 = 64;
+const SAMPLE_EVERY: Duration = Duration::from_millis(1);
+
 #[derive(Default)]
 pub(in crate::session::feeds) struct Stamps {
     /// Since the clocks were last compared.
-    pub samples: Option<Samples>,
+    samples: Option<Samples>,
+    /// How many those are, up to `FIRST_SAMPLES`, and when the latest was captured.
+    sampled: u8,
+    last_sampled: Timestamp,
     /// The first stamp of a session that followed another, and the latest of any.
     oldest: Option<Timestamp>,
     newest: Option<Timestamp>,
@@ -72,7 +80,30 @@ impl Stamps {
     fn add(&mut self, stamp: Option<Timestamp>, out: &Output) {
         let Some(stamp) = stamp else { return };
         self.newest = self.newest.max(Some(stamp));
+        if self.sampled < FIRST_SAMPLES || out.now.apart_from(self.last_sampled) >= SAMPLE_EVERY {
+            self.sample(stamp, out);
+        }
+    }
+
+    #[inline(never)]
+    fn sample(&mut self, stamp: Timestamp, out: &Output) {
+        (self.sampled, self.last_sampled) = (FIRST_SAMPLES.min(self.sampled + 1), out.now);
         Samples::add(&mut self.samples, Sample { captured: out.now, stamp, origin: out.origin });
+    }
+
+    pub fn samples(&self) -> Option<&Samples> {
+        self.samples.as_ref()
+    }
+
+    pub fn take_samples(&mut self) -> Option<Samples> {
+        self.sampled = 0;
+        self.samples.take()
+    }
+
+    /// Whether a stamp is too late to be that of any message that was read.
+    #[inline]
+    pub fn is_later(&self, stamp: Option<Timestamp>) -> bool {
+        self.newest.zip(stamp).is_some_and(|(newest, stamp)| stamp > newest.plus(DISORDER))
     }
 
     /// Whether a datagram whose numbers were read already cannot be a copy of those messages.
@@ -93,7 +124,7 @@ impl Stamps {
                 stamp > newest || (was_quiet && opening.is_some())
             }
             // CQS sends some control messages several times under one number.
-            Some((newest, stamp)) => stamp > newest.plus(DISORDER) && datagram.is_telling(protocol),
+            Some((_, stamp)) => self.is_later(Some(stamp)) && datagram.is_telling(protocol),
             None => was_quiet,
         }
     }
