@@ -2,8 +2,9 @@
 //!
 //! Every packet waits, orders too, so the outcome is the same as with a configuration.
 
-use std::ops::Range;
 use std::time::Duration;
+
+use bytes::{Bytes, BytesMut};
 
 use crate::capture::Origin;
 use crate::model::Timestamp;
@@ -13,10 +14,23 @@ use crate::net::packet::Packet;
 const MAX_BYTES: usize = 8 << 20;
 const MAX_PACKETS: usize = 16 << 10;
 
+/// Payloads share allocations of this size.
+const CHUNK: usize = 64 << 10;
+
+struct Held {
+    /// The packet without its payload.
+    headers: Packet<'static>,
+    payload: Bytes,
+    time: Timestamp,
+    origin: Origin,
+}
+
 #[derive(Default)]
 pub(super) struct Backlog {
-    packets: Vec<(Packet<'static>, Range<usize>, Timestamp, Origin)>,
-    payloads: Vec<u8>,
+    packets: Vec<Held>,
+    /// The unused part of the latest chunk.
+    spare: BytesMut,
+    bytes_held: usize,
     deadline: Timestamp,
 }
 
@@ -27,30 +41,25 @@ impl Backlog {
     }
 
     pub fn is_due(&self, now: Timestamp) -> bool {
-        let is_full = self.payloads.len() >= MAX_BYTES || self.packets.len() >= MAX_PACKETS;
+        let is_full = self.bytes_held >= MAX_BYTES || self.packets.len() >= MAX_PACKETS;
         !self.is_empty() && (now >= self.deadline || is_full)
     }
 
     #[cold]
     pub fn start(&mut self, packet: &Packet<'_>, time: Timestamp, origin: Origin, wait: Duration) {
-        self.deadline = time.plus(wait);
+        (self.deadline, self.spare) = (time.plus(wait), BytesMut::with_capacity(CHUNK));
         self.push(packet, time, origin);
     }
 
     pub fn push(&mut self, packet: &Packet<'_>, time: Timestamp, origin: Origin) {
-        let start = self.payloads.len();
-        self.payloads.extend_from_slice(packet.payload);
-        self.packets.push((
-            Packet { payload: &[], ..*packet },
-            start..self.payloads.len(),
-            time,
-            origin,
-        ));
+        self.spare.extend_from_slice(packet.payload);
+        self.bytes_held += packet.payload.len();
+        let (headers, payload) = (Packet { payload: &[], ..*packet }, self.spare.split().freeze());
+        self.packets.push(Held { headers, payload, time, origin });
     }
 
     pub fn packets(&self) -> impl Iterator<Item = (Packet<'_>, Timestamp, Origin)> + Clone {
-        self.packets.iter().map(|(packet, payload, time, origin)| {
-            (Packet { payload: &self.payloads[payload.clone()], ..*packet }, *time, *origin)
-        })
+        let packets = self.packets.iter();
+        packets.map(|it| (Packet { payload: &it.payload, ..it.headers }, it.time, it.origin))
     }
 }
