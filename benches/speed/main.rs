@@ -46,8 +46,6 @@ enum Section {
     Store,
     /// Gzipped input against decompressing it
     Gzip,
-    /// Two days on two cores against one core
-    Days,
     /// A quote with many Price to Comply orders waiting against few
     Waiting,
     /// Pricing a month of 20 million counter rows
@@ -112,7 +110,6 @@ impl Bench {
             Section::Protocols => scaling::protocols(self),
             Section::Ids => scaling::ids(self),
             Section::Store => scaling::store(self),
-            Section::Days => scaling::days(self),
             Section::Month => scaling::month(self),
             Section::Latency => scaling::latency(self),
             Section::Tenfold => scaling::tenfold(self),

@@ -60,14 +60,6 @@ pub fn store(bench: &Bench) -> Result<Vec<Row>> {
     Kind::ALL.map(row).into_iter().collect()
 }
 
-pub fn days(bench: &Bench) -> Result<Vec<Row>> {
-    let day = |date| bench.simulate(Kind::Orders, 1.0, &["--date", date]);
-    let days = [day("2012-06-05")?, day("2012-06-06")?];
-    let replay = || bench.replay(&days.each_ref());
-    let [two, one] = bench.race([replay().on_two_cores(), replay()])?;
-    Ok(vec![Row::times(("two days of orders, on two cores", &two), ("on one core", &one))])
-}
-
 pub fn month(bench: &Bench) -> Result<Vec<Row>> {
     const DAYS: [u8; 20] =
         [4, 5, 6, 7, 8, 11, 12, 13, 14, 15, 18, 19, 20, 21, 22, 25, 26, 27, 28, 29];

@@ -1,4 +1,4 @@
-//! The measurements in docs/ledger.md. They check the sums, and only print the times.
+//! The measurements in docs/performance.md. They check the sums, and only print the times.
 
 use std::time::Instant;
 
