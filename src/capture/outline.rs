@@ -103,7 +103,13 @@ impl<'a> Outline<'a> {
             return Some(true);
         }
         self.ends = Some([bytes.get(hosts)?, bytes.get(at..at + 4)?]);
-        Some(at + header_len == end)
+        // No payload, a SoupBinTCP heartbeat, or a MoldUDP64 header with no message.
+        let payload = at + header_len..end;
+        let is_heartbeat = |payload: &[u8]| match protocol {
+            6 => matches!(payload, [0, 1, b'H' | b'R']),
+            _ => matches!(payload, [.., 0, 0]) && payload.len() == 20,
+        };
+        Some(payload.start == payload.end || bytes.get(payload).is_some_and(is_heartbeat))
     }
 }
 

@@ -11,6 +11,7 @@ pub(super) enum Doubt {
     Stray,
     Untimed,
     Unstamped,
+    Misplaced,
     OutOfOrder,
 }
 
@@ -61,6 +62,14 @@ impl Doubts {
                     "no hardware timestamp of the kind that was asked for; check `timestamps`, the \
                      snap length, and that the device stamps every port"
                         .into(),
+                ),
+                Doubt::Misplaced => (
+                    Quality::FramesOutOfOrder,
+                    format!(
+                        "it has no usable timestamp and took {time} from its neighbour, so its place \
+                         among the frames of the other files and interfaces is unknown; mend its \
+                         timestamp, as editcap can"
+                    ),
                 ),
                 Doubt::OutOfOrder => (
                     Quality::FramesOutOfOrder,

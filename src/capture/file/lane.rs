@@ -19,6 +19,8 @@ pub(super) struct Held {
     pub time: Timestamp,
     /// If not, `time` is only a last resort.
     pub is_timed: bool,
+    /// `time` is a neighbour's.
+    pub is_borrowed: bool,
     pub number: u64,
     pub wire_len: u32,
     len: u32,
@@ -43,6 +45,8 @@ pub(super) struct Lane {
     last: Option<Timestamp>,
     /// The latest time that has been handed on, since the clock last stepped back.
     pub reach: Timestamp,
+    /// A frame that may count went on with a neighbour's time, and none with its own has followed.
+    pub unplaced: Option<Held>,
 }
 
 impl Lane {
@@ -56,6 +60,7 @@ impl Lane {
             settled: 0,
             last: None,
             reach: Timestamp(0),
+            unplaced: None,
         }
     }
 
@@ -92,7 +97,8 @@ impl Lane {
         if let Some(doubt) = doubt {
             doubts.count(doubt, number, time);
         }
-        let held = Held { time, is_timed, number, wire_len, len: bytes.len() as u32 };
+        let held =
+            Held { time, is_timed, is_borrowed: false, number, wire_len, len: bytes.len() as u32 };
         self.frames.push_back(held);
         self.bytes.extend(bytes);
         while self.has_witnesses() {
@@ -134,7 +140,8 @@ impl Lane {
         if time < EARLIEST_SET_CLOCK {
             doubts.count(Doubt::Unset, held.number, time);
         }
-        self.frames[self.settled].time = time;
+        let settled = &mut self.frames[self.settled];
+        (settled.time, settled.is_borrowed) = (time, !held.is_timed || time != held.time);
         self.settled += 1;
     }
 

@@ -7,6 +7,7 @@
 use super::doubts::{Doubt, Doubts};
 use super::lane::Lane;
 use super::scan::Captured;
+use crate::capture::outline::{Outline, Unstamped};
 use crate::capture::sources::ClockSettings;
 use crate::capture::{Frame, LinkType, Origin, Sink};
 use crate::model::Timestamp;
@@ -102,8 +103,10 @@ impl Timeline {
             self.floor = self.floor.max(self.latest);
         }
         let lane = &mut self.lanes[at];
-        let link = lane.link;
+        let (link, mut may_be_misplaced) = (lane.link, false);
         let held = lane.pop(&mut self.spare, |held, bytes| {
+            may_be_misplaced =
+                held.is_borrowed && Outline::of(link, bytes).unstamped == Unstamped::MayCount;
             let origin = Origin { source, interface: at as u16, number: held.number };
             sink.frame(&Frame { time: held.time, link, bytes, wire_len: held.wire_len, origin });
         });
@@ -113,8 +116,21 @@ impl Timeline {
         if lane.front().is_none() {
             self.busy.retain(|&busy| busy != at);
         }
+        if may_be_misplaced {
+            lane.unplaced.get_or_insert(held);
+        } else if !held.is_borrowed {
+            self.judge_unplaced(at);
+        }
         self.held_bytes -= held.size();
         self.latest = self.latest.max(held.time);
+    }
+
+    /// A frame that took the time of the one before it was really captured before the one after it.
+    /// That is near enough, unless frames of another source lie between those two.
+    fn judge_unplaced(&mut self, at: usize) {
+        if let Some(held) = self.lanes[at].unplaced.take().filter(|held| held.time < self.floor) {
+            self.doubts.count(Doubt::Misplaced, held.number, held.time);
+        }
     }
 
     /// If there is one interface with nothing to correct, and all is in order, the time of the last
@@ -137,6 +153,7 @@ impl Timeline {
 
     /// Frames up to `time` have gone by without being held.
     pub fn pass(&mut self, time: Timestamp) {
+        self.judge_unplaced(0);
         self.lanes[0].pass(time);
         (self.file_time, self.latest) = (time, self.latest.max(time));
     }

@@ -68,7 +68,9 @@ fn one_wrong_stamp_anywhere_takes_its_neighbours_time() {
                 let mut both = [&expected[..], &[0, 3, 6, 10]].concat();
                 both.sort_unstable();
                 let read = read_with(&[], &[&file, &pcap_at(&[0, 3, 6, 10])]);
-                assert_gives(&read, &both, &[(StrayTimestamps, 1)]);
+                // The other file's frames at 3 and 6 hide the place of those beside them.
+                let quality = [(StrayTimestamps, 1), (FramesOutOfOrder, 1)];
+                assert_gives(&read, &both, &quality[..if [2, 5].contains(&place) { 2 } else { 1 }]);
                 assert_says(&read.notes[0], &[&format!("0: frame {}: stamped", place + 1)]);
             }
         }
@@ -237,7 +239,12 @@ fn hardware_stamps_decide_the_merge_though_the_capture_clock_was_never_set() {
         let file = pcap(&(1..).zip(frames).collect::<Vec<_>>());
         let source = Source { timestamps: Some(kind), ..Source::named("0") };
         let read = read_with(&[source], &[&file, &pcap_at(&[2, 4])]);
-        let quality = [(StrayTimestamps, 1), (UntimedFrames, 2), (MissingHardwareStamps, 1)];
+        let quality = [
+            (StrayTimestamps, 1),
+            (UntimedFrames, 2),
+            (MissingHardwareStamps, 1),
+            (FramesOutOfOrder, 1),
+        ];
         assert_gives(&read, &[1, 1, 2, 3, 3, 3, 4, 5, 5, 6], &quality);
         assert_says(&read.notes[2], &["0: frame 7: no hardware timestamp"]);
     }
@@ -264,5 +271,18 @@ proptest! {
         let found = read.frames.iter().map(|f| (f.time.0, f.origin.number, f.origin.interface));
         prop_assert_eq!(found.collect::<Vec<_>>(), expected);
         prop_assert_eq!(read.quality, []);
+    }
+}
+
+#[test]
+fn a_wrong_stamp_matters_if_it_hides_an_orders_place_among_other_sources() {
+    let heartbeat = over_ipv4(6, &tcp(40_000, 15_000, b"\0\x01R"));
+    for (frame, other, is_told) in
+        [(order(), 15, true), (order(), 25, false), (heartbeat, 15, false)]
+    {
+        let orders = pcap(&[0, 10, 400 * DAY, 20, 30, 40].map(|seconds| (at(seconds), &frame[..])));
+        let read = read_with(&[], &[&orders, &pcap_at(&[1, other, 50])]);
+        let expected = [(StrayTimestamps, 1), (FramesOutOfOrder, 1)];
+        assert_eq!(read.quality, expected[..1 + usize::from(is_told)], "{other}");
     }
 }
