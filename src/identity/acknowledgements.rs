@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use super::accounts::{SUSPECT_FOR, may_be_the_same};
-use super::{Identity, Judged};
+use super::{Identity, Judged, member_named};
 use crate::model::{Firm, Mpid, Quality, Symbol, Timestamp};
 use crate::orders::{Acknowledged, Context, Meter, Opened, Orders, Record, Reports, Source};
 use crate::session::Account;
@@ -366,10 +366,21 @@ impl Identity {
             let (sent, accepted) = (orders[at].terms(), &acceptance.terms);
             (sent.codes.side(), sent.shares, sent.price)
                 == (accepted.codes.side(), accepted.shares, accepted.price)
-                && may_be_the_same(firm_of(sent), firm_of(accepted))
+                && self.may_have_sent(orders.key(at).account(), sent, firm_of(accepted), cx)
         };
         let linked = self.accounts.linked(key.account()).find_map(on);
         linked.or_else(|| self.accounts.suspects(key.account()).filter_map(on).find(is_alike))
+    }
+
+    /// Whether an inbound order on that account may be that member's. One that names no firm is of
+    /// its port's default firm, or else of one that the account has carried.
+    fn may_have_sent(&self, id: AccountId, sent: &Terms, member: Firm, cx: &Context<'_>) -> bool {
+        let (named, state) = (member_named(sent, &cx.accounts[id.index()]), &self.accounts[id]);
+        if named == Mpid::BLANK {
+            state.today.members[0].is_none() || state.may_have_carried(member)
+        } else {
+            may_be_the_same(Firm::Mpid(named), member)
+        }
     }
 
     /// The order for an acknowledgement whose inbound message is not in the table of orders.
