@@ -9,7 +9,7 @@ use crate::{DecodeError, Split, itch50};
 /// Takes one record off the front of `stream`: its message, and the bytes that it took.
 ///
 /// `None` asks for more bytes; no length is wrong in itself. An empty message ends the session.
-#[inline(always)]
+#[inline]
 pub fn split(stream: &[u8]) -> Option<(&[u8], usize)> {
     split_prefixed(stream).map(|(message, _)| (message, message.len() + 2))
 }

@@ -39,7 +39,7 @@ macro_rules! codec {
             fn read<'a>($this, $name: &'static str, $field: &'a [u8]) -> Self::Read<'a> {
                 $read
             }
-            #[inline(always)]
+            #[inline]
             fn write($this, $value: $ty, $field: &mut [u8]) {
                 $write
             }
@@ -65,7 +65,7 @@ pub(crate) fn read_be(field: &[u8]) -> u64 {
     u64::from_be_bytes(word)
 }
 
-#[inline(always)]
+#[inline]
 pub(crate) fn write_be(number: u64, field: &mut [u8]) {
     let width = field.len();
     assert!(width == 8 || number >> (8 * width) == 0, "{number} does not fit in {width} bytes");
@@ -73,7 +73,7 @@ pub(crate) fn write_be(number: u64, field: &mut [u8]) {
 }
 
 /// Appends whatever `body` appends, behind its length as a big-endian `u16`.
-#[inline(always)]
+#[inline]
 pub(crate) fn length_prefixed(out: &mut Vec<u8>, body: impl FnOnce(&mut Vec<u8>)) {
     let start = out.len();
     out.extend_from_slice(&[0, 0]);
@@ -82,7 +82,7 @@ pub(crate) fn length_prefixed(out: &mut Vec<u8>, body: impl FnOnce(&mut Vec<u8>)
 }
 
 /// Splits `bytes` into what its leading big-endian `u16` measures, and what follows that.
-#[inline(always)]
+#[inline]
 pub(crate) fn split_prefixed(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
     let (length, rest) = bytes.split_first_chunk()?;
     rest.split_at_checked(u16::from_be_bytes(*length).into())
@@ -96,7 +96,7 @@ pub(crate) fn read_text<const N: usize>(field: &[u8]) -> [u8; N] {
     text
 }
 
-#[inline(always)]
+#[inline]
 pub(crate) fn write_text(text: &[u8], field: &mut [u8]) {
     let (kept, cut) = text.split_at(field.len());
     assert!(cut.iter().all(|&byte| byte == b' '), "{} is too long", text.escape_ascii());
@@ -184,7 +184,7 @@ pub(crate) struct Decimals(pub(crate) u8);
 
 impl Decimals {
     /// Drops whatever is finer than $0.0001.
-    #[inline(always)]
+    #[inline]
     fn price(self, raw: u64) -> Price {
         Price::from_units(match u32::from(self.0) {
             places @ ..4 => raw * 10u64.pow(4 - places),
@@ -192,7 +192,7 @@ impl Decimals {
         })
     }
 
-    #[inline(always)]
+    #[inline]
     fn raw(self, price: Price) -> u64 {
         let raw = match u32::from(self.0) {
             places @ ..4 => price.units() / 10u64.pow(4 - places),

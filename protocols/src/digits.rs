@@ -31,19 +31,19 @@ fn parse_word(digits: &[u8]) -> Option<u64> {
 }
 
 /// Sets the top bit of the first byte above 9, and of none before it.
-#[inline(always)]
+#[inline]
 fn above_nine(values: u64) -> u64 {
     (values | values.wrapping_add(0x7676_7676_7676_7676)) & 0x8080_8080_8080_8080
 }
 
 /// How many digits open `word`, which holds eight bytes of text in little-endian order.
-#[inline(always)]
+#[inline]
 pub(crate) fn count_leading(word: u64) -> usize {
     above_nine(word ^ ZEROS).trailing_zeros() as usize / 8
 }
 
 /// The number in the first `places` bytes of `word`, which are at most four digits.
-#[inline(always)]
+#[inline]
 pub(crate) fn parse_leading_four(word: u64, places: usize) -> u32 {
     let values = ((word ^ ZEROS) << (32 - 8 * places)) as u32;
     let pairs = (values.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff;

@@ -86,7 +86,7 @@ macro_rules! messages {
                 self.head()[$at + TYPE_LEN - 1]
             }
 
-            #[inline(always)]
+            #[inline]
             fn head(self) -> &'a [u8] {
                 match self {
                     $(Self::$view(view) => &view.head()[..$header_len],)+

@@ -20,7 +20,7 @@ pub(crate) trait Trailer<View> {
     const EMPTY: &'static [u8] = &[];
 
     /// Refuses, at decoding, a trailer that would make the message unsafe to act on.
-    #[inline(always)]
+    #[inline]
     fn check(_message: View) -> Result<(), DecodeError> {
         Ok(())
     }
@@ -141,13 +141,13 @@ macro_rules! layout {
                 Ok(view)
             }
 
-            #[inline(always)]
+            #[inline]
             pub(crate) fn head(self) -> &'a [u8; $end - $start] {
                 self.head
             }
 
             /// The optional fields that are there, and whatever follows them.
-            #[inline(always)]
+            #[inline]
             pub(crate) fn split_tail(self) -> (&'a [u8], &'a [u8]) {
                 $($(if !self.head[$at..].starts_with($long_code) {
                     return (&[], self.tail);
@@ -249,7 +249,7 @@ macro_rules! layout {
             }
 
             /// Fills in `bytes`, and returns how many of them the message takes.
-            #[inline(always)]
+            #[inline]
             pub(crate) fn write(&self, bytes: &mut [u8]) -> usize {
                 bytes[$at..][..$code.len()].copy_from_slice($code);
                 $($(
@@ -287,7 +287,7 @@ macro_rules! record {
             fn read<'a>(self, _: &'static str, field: &'a [u8]) -> $view<'a> {
                 $view::new(field).expect("the row is as long as the record")
             }
-            #[inline(always)]
+            #[inline]
             fn write(self, value: $fields, field: &mut [u8]) {
                 value.write(field);
             }

@@ -142,7 +142,7 @@ codec! {
 pub(crate) struct SecondsNanos;
 
 impl SecondsNanos {
-    #[inline(always)]
+    #[inline]
     fn nanos(field: &[u8]) -> u64 {
         read_be(&field[..4]) * NANOS_PER_SECOND + read_be(&field[4..])
     }

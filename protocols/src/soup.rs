@@ -6,6 +6,10 @@
 
 use std::fmt;
 
+use nom::bytes::complete::take;
+use nom::error::{ErrorKind, FromExternalError, ParseError};
+use nom::{Finish, IResult, Parser};
+
 use crate::codec::{is_printable, length_prefixed, read_text};
 use crate::value::debug_by_fields;
 use crate::{DecodeError, Decoded, Split, Value, Visitor, digits};
@@ -132,16 +136,18 @@ impl Default for LoginRequest {
 
 impl LoginRequest {
     fn decode(frame: Frame<'_>) -> Result<Self, DecodeError> {
-        let (username, rest) = frame.payload.split_first_chunk().ok_or(DecodeError::TooShort)?;
-        let rest = rest.get(PASSWORD_LEN..).ok_or(DecodeError::TooShort)?;
-        let (joined, rest) = LoginAccepted::split(rest, frame.framing)?;
+        let password = take(PASSWORD_LEN);
+        let (rest, (username, _, joined)) = (text, password, LoginAccepted::parser(frame.framing))
+            .parse_complete(frame.payload)
+            .finish()
+            .map_err(Invalid::cause)?;
         let heartbeat_timeout_ms = match rest.len() {
             0 => None,
             TIMEOUT_LEN => Some(padded_number(rest, "heartbeat_timeout_ms")? as u32),
             _ => return Err(DecodeError::BadLength),
         };
         let LoginAccepted { session, sequence_number } = joined;
-        Ok(Self { username: *username, session, sequence_number, heartbeat_timeout_ms })
+        Ok(Self { username, session, sequence_number, heartbeat_timeout_ms })
     }
 
     /// Appends the whole packet to `out`.
@@ -172,20 +178,24 @@ pub struct LoginAccepted {
 }
 
 impl LoginAccepted {
-    /// Reads a session and a sequence number, and returns what follows them.
-    fn split(bytes: &[u8], framing: Framing) -> Result<(Self, &[u8]), DecodeError> {
-        let (session, rest) = bytes.split_first_chunk().ok_or(DecodeError::TooShort)?;
-        let width = match framing {
-            Framing::Ascii if SEQUENCE_LENS.contains(&rest.len()) => rest.len(),
-            _ => framing.sequence_len(),
-        };
-        let (number, rest) = rest.split_at_checked(width).ok_or(DecodeError::TooShort)?;
-        let sequence_number = padded_number(number, "sequence_number")?;
-        Ok((Self { session: *session, sequence_number }, rest))
+    /// A session and a sequence number, which a request has too.
+    fn parser(framing: Framing) -> impl Fn(&[u8]) -> IResult<&[u8], Self, Invalid> {
+        move |bytes| {
+            let (rest, session) = text(bytes)?;
+            let width = match framing {
+                Framing::Ascii if SEQUENCE_LENS.contains(&rest.len()) => rest.len(),
+                _ => framing.sequence_len(),
+            };
+            take(width)
+                .map_res(|field| padded_number(field, "sequence_number"))
+                .map(|sequence_number| Self { session, sequence_number })
+                .parse_complete(rest)
+        }
     }
 
     fn decode(frame: Frame<'_>) -> Result<Self, DecodeError> {
-        let (accepted, payload) = Self::split(frame.payload, frame.framing)?;
+        let (payload, accepted) =
+            Self::parser(frame.framing)(frame.payload).finish().map_err(Invalid::cause)?;
         Frame { payload, ..frame }.bare(accepted)
     }
 
@@ -200,6 +210,36 @@ impl LoginAccepted {
             push_padded(self.sequence_number, framing.sequence_len(), out);
         });
     }
+}
+
+/// Why a login cannot be parsed. It keeps nom's traits off the public `DecodeError`.
+struct Invalid(DecodeError);
+
+impl Invalid {
+    fn cause(self) -> DecodeError {
+        self.0
+    }
+}
+
+impl ParseError<&[u8]> for Invalid {
+    /// A login's fields have fixed widths, so nom itself can only run out of bytes.
+    fn from_error_kind(_: &[u8], _: ErrorKind) -> Self {
+        Self(DecodeError::TooShort)
+    }
+
+    fn append(_: &[u8], _: ErrorKind, first: Self) -> Self {
+        first
+    }
+}
+
+impl FromExternalError<&[u8], DecodeError> for Invalid {
+    fn from_external_error(_: &[u8], _: ErrorKind, cause: DecodeError) -> Self {
+        Self(cause)
+    }
+}
+
+fn text<const N: usize>(bytes: &[u8]) -> IResult<&[u8], [u8; N], Invalid> {
+    take(N).map(read_text).parse_complete(bytes)
 }
 
 /// Some clients pad on the right, against the specification, so both sides are trimmed.

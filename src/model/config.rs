@@ -3,17 +3,7 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use super::{Mpid, Source, Venue, named_enum};
-
-named_enum! {
-    /// An order entry protocol.
-    enum PortProtocol {
-        Ouch42 = "ouch-4.2",
-        Ouch50 = "ouch-5.0",
-        Rash = "rash",
-        Fix = "fix",
-    }
-}
+use super::{Mpid, PortProtocol, Source, Venue, named_enum};
 
 named_enum! {
     /// A market data protocol.

@@ -12,8 +12,9 @@ mod time;
 mod venue;
 
 pub(crate) use columns::{Column, Tier};
-pub(crate) use config::{Config, Feed, FeedProtocol, Port, PortProtocol, Repricing};
+pub(crate) use config::{Config, Feed, FeedProtocol, Port, Repricing};
 pub(crate) use ordertap_protocols::{Mpid, Price, Symbol};
+pub(crate) use ports::PortProtocol;
 pub(crate) use quality::Quality;
 pub(crate) use source::{ClockOffset, Source, Timestamps};
 pub(crate) use tally::{

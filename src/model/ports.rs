@@ -1,8 +1,18 @@
-//! How the order entry protocols differ, as far as the stages after `session` need to know.
+//! The order entry protocols, and how they differ as far as the stages after `session` need to know.
 
 use std::time::Duration;
 
-use super::PortProtocol;
+use super::named_enum;
+
+named_enum! {
+    /// An order entry protocol.
+    enum PortProtocol {
+        Ouch42 = "ouch-4.2",
+        Ouch50 = "ouch-5.0",
+        Rash = "rash",
+        Fix = "fix",
+    }
+}
 
 /// Among which orders of a venue and day a reference is unique.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -39,19 +39,19 @@ impl FeedId {
 pub(crate) struct OrderId(u64, NonZeroU64);
 
 impl OrderId {
-    #[inline(always)]
+    #[inline]
     pub fn new(bytes: [u8; 14]) -> Self {
         let word = |at: usize| u64::from_le_bytes(*bytes[at..].first_chunk().expect("8 of 14"));
         Self::from_words(word(0), word(6))
     }
 
     /// The low 14 bytes of `word`, lowest first.
-    #[inline(always)]
+    #[inline]
     pub fn from_le(word: u128) -> Self {
         Self::from_words(word as u64, (word >> 48) as u64)
     }
 
-    #[inline(always)]
+    #[inline]
     fn from_words(head: u64, tail: u64) -> Self {
         Self(head, NonZeroU64::MIN | tail & !0xffff)
     }
@@ -233,7 +233,7 @@ pub(crate) enum BookChange {
     Delete,
 }
 
-/// How much is captured of what a FIX client sends.
+/// How much is captured of what a client sends.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum InboundCoverage {
     #[default]

@@ -133,7 +133,7 @@ impl Output {
 
     /// Makes room for an event before its fields are read, so that none has to be set aside while
     /// the queue grows.
-    #[inline(always)]
+    #[inline]
     pub(super) fn expect_event(&mut self) {
         self.queue.tail.reserve(1);
     }
@@ -182,20 +182,20 @@ impl Output {
         }
     }
 
-    /// The oddities, and the place that a note about the packet in hand should name.
-    pub fn at(&mut self) -> (&mut QualityCounters, Place<'_>) {
+    /// The quality counters, and the location that a note about the packet in hand should name.
+    pub fn at(&mut self) -> (&mut QualityCounters, Location<'_>) {
         let source = self.sources.get(self.origin.source as usize);
-        (&mut self.quality, Place { source, number: self.origin.number, time: self.now })
+        (&mut self.quality, Location { source, number: self.origin.number, time: self.now })
     }
 }
 
-pub(crate) struct Place<'a> {
+pub(crate) struct Location<'a> {
     source: Option<&'a String>,
     number: u64,
     time: Timestamp,
 }
 
-impl fmt::Display for Place<'_> {
+impl fmt::Display for Location<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(source) = self.source {
             write!(f, "{source}, ")?;
@@ -204,11 +204,11 @@ impl fmt::Display for Place<'_> {
     }
 }
 
-/// Counts an oddity with a note that opens with the place of the packet in hand.
+/// Adds to a quality counter, with a note that opens with the location of the packet in hand.
 macro_rules! note {
     ($out:expr, $quality:expr, $count:expr, $($text:tt)+) => {{
-        let (quality, place) = $out.at();
-        quality.note($quality, $count, format_args!("{place}: {}", format_args!($($text)+)));
+        let (quality, location) = $out.at();
+        quality.note($quality, $count, format_args!("{location}: {}", format_args!($($text)+)));
     }};
 }
 pub(crate) use note;

@@ -11,9 +11,9 @@ use super::event::Timed;
 /// Events that may wait behind held places, about 100 MiB. Past it, gaps are given up early.
 const MAX_WAITING: usize = 1 << 20;
 
-/// A held place.
+/// A place in the queue that is held for events that are not known yet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Place(u64);
+pub(super) struct Reservation(u64);
 
 struct Held {
     /// How many events lie between the place before and this one.
@@ -51,13 +51,13 @@ impl Queue {
         self.waiting.len() + self.tail.len() + self.held.len() > MAX_WAITING / 2
     }
 
-    pub(super) fn hold(&mut self) -> Place {
+    pub(super) fn hold(&mut self) -> Reservation {
         self.held.push_back(Held { after: self.tail.len(), events: None });
         self.waiting.extend(self.tail.drain(..));
-        Place(self.first + self.held.len() as u64 - 1)
+        Reservation(self.first + self.held.len() as u64 - 1)
     }
 
-    pub(super) fn release(&mut self, place: Place, events: Vec<Timed>) {
+    pub(super) fn release(&mut self, place: Reservation, events: Vec<Timed>) {
         self.held[(place.0 - self.first) as usize].events = Some(events);
     }
 

@@ -71,7 +71,7 @@ pub fn split(stream: &[u8]) -> Split<Message<'_>> {
 }
 
 /// Whether `bytes` follow `pattern` for as long as both last.
-#[inline(always)]
+#[inline]
 fn agrees<const N: usize>(bytes: &[u8], pattern: &[u8; N]) -> bool {
     let fits = |(byte, wanted): (&u8, &u8)| match wanted {
         b'#' => byte.is_ascii_digit(),

@@ -26,14 +26,14 @@ pub struct Tags<'a> {
 }
 
 impl<'a> Tags<'a> {
-    #[inline(always)]
+    #[inline]
     pub(super) fn starting_at(bytes: &'a [u8], start: usize) -> Self {
         Self { bytes, start, block: start, pending: delimiters(body(bytes), start) }
     }
 }
 
 /// A message up to the end of its body, which is a delimiter.
-#[inline(always)]
+#[inline]
 fn body(message: &[u8]) -> &[u8] {
     &message[..message.len() - CHECKSUM_FIELD_LEN]
 }

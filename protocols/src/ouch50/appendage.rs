@@ -119,7 +119,7 @@ tags! {
 pub struct Appendage<'a>(&'a [u8]);
 
 impl<'a> Appendage<'a> {
-    #[inline(always)]
+    #[inline]
     pub(super) fn of(message: impl HasAppendage<'a>) -> Self {
         Self(split_prefixed(message.rest()).unwrap_or_default().0)
     }
@@ -198,7 +198,7 @@ impl<'a, View: HasAppendage<'a>, const ALWAYS: bool> Trailer<View> for Count<ALW
 macro_rules! with_appendage {
     ($($view:ident $fields:ident,)+) => {$(
         impl<'a> super::appendage::HasAppendage<'a> for $view<'a> {
-            #[inline(always)]
+            #[inline]
             fn rest(self) -> &'a [u8] {
                 self.split_tail().1
             }

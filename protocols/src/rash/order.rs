@@ -166,7 +166,7 @@ runs! {
 }
 
 /// Takes `N` bytes off the front of `bytes`.
-#[inline(always)]
+#[inline]
 fn take<'a, const N: usize>(bytes: &mut &'a [u8]) -> Result<&'a [u8; N], DecodeError> {
     let (taken, rest) = bytes.split_first_chunk().ok_or(DecodeError::TooShort)?;
     *bytes = rest;

@@ -119,12 +119,14 @@ impl Parser<'_> {
         if let Some(first) = self.ports.insert(address, listed.span().start) {
             return Err(self.listed_twice(address, first, listed));
         }
-        let repricing = table.optional("repricing", |value| match protocol {
-            PortProtocol::Ouch42 | PortProtocol::Ouch50 => choice(value, "value", Repricing::ALL),
-            PortProtocol::Rash | PortProtocol::Fix => Err(format!(
+        let repricing = table.optional("repricing", |value| {
+            if protocol.traits().has_repricing_setting {
+                return choice(value, "value", Repricing::ALL);
+            }
+            Err(format!(
                 "only an OUCH port has this setting, since {protocol} ports always reprice \
                  repeatedly; remove it"
-            )),
+            ))
         })?;
         Ok(Port {
             protocol,

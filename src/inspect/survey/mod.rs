@@ -9,9 +9,7 @@ use std::net::SocketAddr;
 use super::Findings;
 use super::census::Fate;
 use super::missed::Missed;
-use crate::model::{
-    Config, Feed, FeedProtocol, Port, PortProtocol, Quality, Repricing, Span, Timestamp, Venue,
-};
+use crate::model::{Config, Feed, FeedProtocol, Port, Quality, Repricing, Span, Timestamp, Venue};
 use crate::pipeline::Traffic;
 use crate::session::{Carrier, Route, Sight};
 
@@ -150,7 +148,7 @@ impl Survey {
             match route.carrier {
                 _ if listed => {}
                 Carrier::Port(protocol) => {
-                    let reports = matches!(protocol, PortProtocol::Ouch42 | PortProtocol::Ouch50)
+                    let reports = protocol.traits().has_repricing_setting
                         && flow.messages[1].contains_key("order_priority_update");
                     let repricing = if reports { Repricing::Multiple } else { Repricing::Single };
                     let venue = Some(route.venue).filter(|&own| own != venue);

@@ -5,6 +5,7 @@
 //! were captured first stand.
 
 mod held;
+mod seq_number;
 #[cfg(test)]
 mod tests;
 
@@ -13,6 +14,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use held::Held;
+pub(crate) use seq_number::SeqNumber;
 
 use crate::model::Timestamp;
 
@@ -20,9 +22,9 @@ use crate::model::Timestamp;
 const MAX_HELD: usize = 16 << 20;
 
 /// How long a hole may wait for a retransmission.
-const PATIENCE: Duration = Duration::from_secs(30);
+const RETRANSMISSION_TIMEOUT: Duration = Duration::from_secs(30);
 /// How long it may wait once the receiver has acknowledged it, so that nobody will send it again.
-const PATIENCE_ACKNOWLEDGED: Duration = Duration::from_secs(1);
+const ACKNOWLEDGED_HOLE_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// How much of a stream with no handshake is kept in case an earlier segment follows.
 const MAX_OPENING: usize = 8 << 10;
@@ -53,7 +55,7 @@ pub(crate) enum Chunk<'a> {
 pub(crate) struct Stream {
     started: bool,
     /// The sequence number of the first byte, where the handshake was seen.
-    first: Option<u32>,
+    first: Option<SeqNumber>,
     /// Where the stream started, as `next` counts.
     start: u64,
     /// The next byte to deliver. Its low 32 bits are the sequence number, and it never wraps.
@@ -65,9 +67,9 @@ pub(crate) struct Stream {
     /// The peer's acknowledgements have been seen to fit this stream.
     peer_fits: bool,
     /// The peer's first and latest acknowledgement, until one fits.
-    untested: Option<(u32, u32)>,
+    untested: Option<(SeqNumber, SeqNumber)>,
     /// The sequence number of the first empty segment, until the stream starts.
-    announced: Option<u32>,
+    announced: Option<SeqNumber>,
     /// The bytes that only a reset says were sent.
     reset: Option<Range<u64>>,
     /// Where the FIN is, which takes a sequence number but is no byte.
@@ -89,7 +91,7 @@ impl Stream {
     }
 
     /// The sequence number that followed the SYN.
-    pub fn first(&self) -> Option<u32> {
+    pub fn first(&self) -> Option<SeqNumber> {
         self.first
     }
 
@@ -109,55 +111,56 @@ impl Stream {
     }
 
     /// The sequence number of the next byte, once there is one.
-    pub fn next_seq(&self) -> Option<u32> {
-        self.started.then_some(self.next as u32)
+    pub fn next_seq(&self) -> Option<SeqNumber> {
+        self.started.then_some(SeqNumber(self.next as u32))
     }
 
     /// How far `seq` is ahead of the next byte.
     #[inline]
-    pub fn distance(&self, seq: u32) -> i64 {
-        i64::from(seq.wrapping_sub(self.next as u32) as i32)
+    pub fn distance(&self, seq: SeqNumber) -> i64 {
+        seq.since(SeqNumber(self.next as u32))
     }
 
     /// Whether `seq` could belong to this stream.
-    pub fn admits(&self, seq: u32) -> bool {
+    pub fn admits(&self, seq: SeqNumber) -> bool {
         !self.started || WINDOW.contains(&self.distance(seq))
     }
 
     #[inline]
-    fn position(&self, seq: u32) -> u64 {
+    fn position(&self, seq: SeqNumber) -> u64 {
         self.next.saturating_add_signed(self.distance(seq))
     }
 
-    fn start(&mut self, seq: u32) {
+    fn start(&mut self, seq: SeqNumber) {
         self.started = true;
-        self.next = 1 << 32 | u64::from(seq);
+        self.next = 1 << 32 | u64::from(seq.0);
         self.start = self.next;
     }
 
     /// Starts a stream that has no handshake, and may yet prove to have begun earlier.
-    fn join(&mut self, seq: u32) {
+    fn join(&mut self, seq: SeqNumber) {
         self.start(seq);
         self.opening = Some(Vec::new());
     }
 
     /// Starts the stream at an empty segment, if `seq` shows that bytes have been sent since.
-    fn join_if_sent(&mut self, seq: u32) {
+    fn join_if_sent(&mut self, seq: SeqNumber) {
         // A keep-alive probe is numbered one too low, and a FIN takes one number.
-        let shows_bytes = |&first: &u32| (2..NEAR).contains(&seq.wrapping_sub(first).into());
+        let shows_bytes = |&first: &SeqNumber| (2..NEAR).contains(&seq.since(first));
         if let Some(first) = self.announced.filter(shows_bytes).filter(|_| !self.started) {
             self.join(first);
         }
     }
 
     /// Whether a reset or a FIN at `seq` can be this stream's own.
-    pub fn can_end_at(&self, seq: u32) -> bool {
+    pub fn can_end_at(&self, seq: SeqNumber) -> bool {
         let sent = self.sent.saturating_sub(self.next) as i64;
         !self.started || (-NEAR..sent + NEAR).contains(&self.distance(seq))
     }
 
-    /// Notes a reset at `seq`. What it shows is believed only by `finish`, in case more follows.
-    pub fn reset(&mut self, seq: u32) {
+    /// Notes a reset at `seq`. Its number may show bytes that were not captured. The receiver may
+    /// ignore a reset, so they become a hole only in `finish`, and only if nothing has followed.
+    pub fn reset(&mut self, seq: SeqNumber) {
         self.join_if_sent(seq);
         // One byte more may be a FIN that was not captured.
         if self.started && self.distance(seq) > 1 {
@@ -175,7 +178,7 @@ impl Stream {
     }
 
     /// Notes a SYN whose first byte will be `first`.
-    pub fn open(&mut self, first: u32) {
+    pub fn open(&mut self, first: SeqNumber) {
         if !self.started {
             self.start(first);
             self.first = Some(first);
@@ -183,7 +186,7 @@ impl Stream {
     }
 
     /// Notes a FIN at `seq`.
-    pub fn close(&mut self, seq: u32) {
+    pub fn close(&mut self, seq: SeqNumber) {
         if self.started && self.admits(seq) {
             let end = *self.end.insert(self.position(seq));
             // Bytes that wait beyond a stray FIN must still be delivered.
@@ -192,16 +195,16 @@ impl Stream {
     }
 
     /// Takes the bytes at `seq` if they are simply the next ones, for the caller to deliver.
-    #[inline(always)]
-    pub fn take_in_order(&mut self, seq: u32, bytes: &[u8]) -> bool {
-        let taken = self.started && !self.has_hole() && seq == self.next as u32;
+    #[inline]
+    pub fn take_in_order(&mut self, seq: SeqNumber, bytes: &[u8]) -> bool {
+        let taken = self.started && !self.has_hole() && self.distance(seq) == 0;
         if taken {
             self.advance(bytes);
         }
         taken
     }
 
-    #[inline(always)]
+    #[inline]
     fn advance(&mut self, bytes: &[u8]) {
         self.next += bytes.len() as u64;
         if self.opening.is_some() {
@@ -218,20 +221,20 @@ impl Stream {
     }
 
     /// Takes the peer's acknowledgement if it shows nothing new. Returns whether it did.
-    #[inline(always)]
-    pub fn take_ack(&mut self, ack: u32) -> bool {
+    #[inline]
+    pub fn take_ack(&mut self, ack: SeqNumber) -> bool {
         if self.peer_fits { self.distance(ack) <= 0 } else { self.take_untested_ack(ack) }
     }
 
     #[inline(never)]
-    fn take_untested_ack(&mut self, ack: u32) -> bool {
+    fn take_untested_ack(&mut self, ack: SeqNumber) -> bool {
         self.acknowledge(ack);
         self.distance(ack) <= 0 || !self.peer_fits
     }
 
     /// Packet generators leave the field unset, so acknowledgements are believed only once one has
     /// named a byte of this stream.
-    fn test_ack(&mut self, ack: u32) {
+    fn test_ack(&mut self, ack: SeqNumber) {
         let (first, previous) = self.untested.unwrap_or((ack, ack));
         self.untested = Some((first, ack));
         if self.announced == Some(previous) {
@@ -242,13 +245,13 @@ impl Stream {
     }
 
     /// Notes the peer's acknowledgement, which can show bytes that the tap never saw.
-    pub fn acknowledge(&mut self, ack: u32) {
+    pub fn acknowledge(&mut self, ack: SeqNumber) {
         if !self.peer_fits {
             self.test_ack(ack);
         }
         // Zero is what a packet generator leaves in the field.
         let ahead = self.distance(ack);
-        if self.peer_fits && ack != 0 && (1..MAX_HELD as i64).contains(&ahead) {
+        if self.peer_fits && ack.0 != 0 && (1..MAX_HELD as i64).contains(&ahead) {
             self.acknowledged = self.acknowledged.max(self.position(ack));
             // One byte more may be a FIN that was not captured.
             if ahead > 1 {
@@ -283,15 +286,16 @@ impl Stream {
     }
 
     /// Before the stream starts: how many bytes from `seq` on the peer's first packet acknowledged.
-    pub fn acknowledged_from(&self, seq: u32) -> u64 {
-        let ahead = self.untested.map_or(0, |(first, _)| first.wrapping_sub(seq).into());
-        if ahead < NEAR { ahead as u64 } else { 0 }
+    pub fn acknowledged_from(&self, seq: SeqNumber) -> u64 {
+        let ahead = self.untested.map_or(0, |(first, _)| first.since(seq));
+        if (0..NEAR).contains(&ahead) { ahead as u64 } else { 0 }
     }
 
     /// Whether `peer` has acknowledged a SYN or bytes of this stream, none of which was captured.
     pub fn is_unheard(&self, peer: &Self) -> bool {
-        let shows =
-            |(first, latest): (u32, u32)| peer.first.is_some() || latest.wrapping_sub(first) > 1;
+        let shows = |(first, latest): (SeqNumber, SeqNumber)| {
+            peer.first.is_some() || !(0..=1).contains(&latest.since(first))
+        };
         !self.started && self.untested.is_some_and(shows)
     }
 
@@ -302,7 +306,7 @@ impl Stream {
     /// Takes any segment. `missing` bytes after `bytes` were cut off by the snap length.
     pub fn segment(
         &mut self,
-        seq: u32,
+        seq: SeqNumber,
         bytes: &[u8],
         missing: u32,
         deliver: &mut impl FnMut(Chunk<'_>),
@@ -395,9 +399,12 @@ impl Stream {
         self.time_holes(now);
         let Some((known, since)) = self.waiting else { return };
         while self.next < known && self.has_hole() {
-            // With nothing behind the hole, haste would only risk bytes that are merely late.
+            // If nothing waits behind the hole, giving it up early gains nothing, and its bytes may
+            // still be captured.
             let acknowledged = self.acknowledged > self.next && !self.held.is_empty();
-            if now.since(since) < if acknowledged { PATIENCE_ACKNOWLEDGED } else { PATIENCE } {
+            if now.since(since)
+                < if acknowledged { ACKNOWLEDGED_HOLE_TIMEOUT } else { RETRANSMISSION_TIMEOUT }
+            {
                 break;
             }
             self.give_up(deliver);

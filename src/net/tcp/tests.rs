@@ -17,7 +17,7 @@ struct Rig {
 impl Rig {
     fn opened(first: u32) -> Self {
         let mut rig = Self::default();
-        rig.stream.open(first);
+        rig.stream.open(SeqNumber(first));
         rig
     }
 
@@ -34,9 +34,12 @@ impl Rig {
     }
 
     fn segment(&mut self, seq: u32, bytes: &[u8]) {
-        self.with(|stream, deliver| match stream.take_in_order(seq, bytes) {
-            true => deliver(Chunk::Bytes(bytes)),
-            false => stream.segment(seq, bytes, 0, deliver),
+        self.with(|stream, deliver| {
+            if stream.take_in_order(SeqNumber(seq), bytes) {
+                deliver(Chunk::Bytes(bytes))
+            } else {
+                stream.segment(SeqNumber(seq), bytes, 0, deliver)
+            }
         });
     }
 
@@ -92,7 +95,7 @@ fn delivers_each_captured_byte_once_and_reports_exactly_the_others() {
             let whole = model.iter().take_while(|byte| byte.is_some()).count();
             assert_eq!(rig.bytes, model[..whole], "seed {seed}");
         }
-        rig.stream.close(first.wrapping_add(text.len() as u32));
+        rig.stream.close(SeqNumber(first.wrapping_add(text.len() as u32)));
         rig.flush();
         assert_eq!(rig.bytes, model, "seed {seed}");
         let captured: usize = pieces.iter().map(ExactSizeIterator::len).sum();
@@ -118,8 +121,8 @@ fn with_no_handshake_it_starts_again_from_an_earlier_segment() {
 #[test]
 fn what_the_snap_length_cut_is_lost_at_once() {
     let mut rig = Rig::opened(0);
-    rig.with(|stream, deliver| stream.segment(5, b"fg", 1, deliver));
-    rig.with(|stream, deliver| stream.segment(0, b"ab", 3, deliver));
+    rig.with(|stream, deliver| stream.segment(SeqNumber(5), b"fg", 1, deliver));
+    rig.with(|stream, deliver| stream.segment(SeqNumber(0), b"ab", 3, deliver));
     assert_eq!(rig.text(), "ab___fg_");
 }
 
@@ -129,9 +132,9 @@ fn a_hole_waits_less_once_it_is_acknowledged() {
         [(false, 29_999, ""), (false, 30_000, "__cd"), (true, 999, ""), (true, 1_000, "__cd")]
     {
         let mut rig = Rig::opened(10);
-        rig.stream.acknowledge(10);
+        rig.stream.acknowledge(SeqNumber(10));
         rig.segment(12, b"cd");
-        rig.stream.acknowledge(if acknowledged { 14 } else { 10 });
+        rig.stream.acknowledge(SeqNumber(if acknowledged { 14 } else { 10 }));
         assert_eq!(rig.stream.overdue(), if acknowledged { 4 } else { 0 });
         rig.wait(millis);
         assert_eq!(rig.text(), text);
@@ -150,7 +153,7 @@ fn only_believable_acknowledgements_show_a_loss() {
     ] {
         let mut rig = Rig::opened(first);
         rig.segment(first, b"ab");
-        acks.iter().for_each(|&ack| rig.stream.acknowledge(ack));
+        acks.iter().for_each(|&ack| rig.stream.acknowledge(SeqNumber(ack)));
         rig.flush();
         assert_eq!(rig.text(), text, "{acks:?}");
     }
@@ -159,7 +162,7 @@ fn only_believable_acknowledgements_show_a_loss() {
 #[test]
 fn bytes_that_were_acknowledged_well_before_their_capture_are_read() {
     let mut rig = Rig::opened(10);
-    [10, 14].into_iter().for_each(|ack| rig.stream.acknowledge(ack));
+    [10, 14].into_iter().for_each(|ack| rig.stream.acknowledge(SeqNumber(ack)));
     rig.wait(5_000);
     rig.segment(10, b"abcd");
     assert_eq!(rig.text(), "abcd");
@@ -169,7 +172,7 @@ fn bytes_that_were_acknowledged_well_before_their_capture_are_read() {
 fn a_fin_takes_a_number_but_is_no_byte() {
     let mut rig = Rig::opened(0);
     rig.segment(0, b"ab");
-    rig.stream.close(4);
+    rig.stream.close(SeqNumber(4));
     rig.segment(5, b"");
     rig.flush();
     assert_eq!(rig.text(), "ab__");
@@ -179,7 +182,7 @@ fn a_fin_takes_a_number_but_is_no_byte() {
 fn a_stray_fin_strands_nothing() {
     let mut rig = Rig::opened(0);
     rig.segment(2, b"cd");
-    rig.stream.close(0);
+    rig.stream.close(SeqNumber(0));
     rig.flush();
     assert_eq!(rig.text(), "__cd");
 }
@@ -226,7 +229,7 @@ fn a_reset_shows_lost_bytes_unless_the_stream_goes_on() {
     for (reset, then, text) in [(2, "", "ab"), (3, "", "ab"), (5, "", "ab___"), (5, "c", "abc")] {
         let mut rig = Rig::opened(0);
         rig.segment(0, b"ab");
-        rig.stream.reset(reset);
+        rig.stream.reset(SeqNumber(reset));
         rig.segment(2, then.as_bytes());
         rig.flush();
         assert_eq!(rig.text(), text);
@@ -249,9 +252,9 @@ fn an_empty_segment_shows_where_a_joined_stream_stood() {
 #[test]
 fn too_much_behind_a_hole_gives_it_up() {
     let (mut stream, block, mut lost) = (Stream::default(), vec![0; MAX_HELD / 4], Vec::new());
-    stream.open(0);
+    stream.open(SeqNumber(0));
     for at in 0..5 {
-        stream.segment(7 + (at * block.len()) as u32, &block, 0, &mut |chunk| {
+        stream.segment(SeqNumber(7 + (at * block.len()) as u32), &block, 0, &mut |chunk| {
             if let Chunk::Lost(count) = chunk {
                 lost.push((at, count));
             }

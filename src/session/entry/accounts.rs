@@ -34,7 +34,7 @@ pub(crate) struct Account {
     /// When its latest connection began, by capture time.
     pub(super) login: Timestamp,
     pub(super) last_message: Timestamp,
-    pub(super) hearing: InboundCoverage,
+    pub(super) inbound_coverage: InboundCoverage,
     /// The capture has its session's first message.
     pub(super) heard_from_start: bool,
     pub(super) numbers: Numbers,
@@ -62,7 +62,7 @@ impl Account {
             repricing: port.map(|port| port.repricing),
             login: now,
             last_message: now,
-            hearing: InboundCoverage::Partial,
+            inbound_coverage: InboundCoverage::Partial,
             heard_from_start: false,
             numbers: Numbers::default(),
             latest: Timestamp(0),
@@ -176,8 +176,10 @@ impl Accounts {
     #[cold]
     pub fn bind(
         &mut self,
-        [client, server]: [Endpoint; 2],
-        (protocol, on_wire): (PortProtocol, Option<Venue>),
+        client: Endpoint,
+        server: Endpoint,
+        protocol: PortProtocol,
+        on_wire: Option<Venue>,
         login: &mut Login,
         out: &mut Output,
     ) -> Option<AccountId> {
@@ -185,14 +187,15 @@ impl Accounts {
         let venue = self.ports.venue_at(server, on_wire);
         self.ports.check_venue(server, on_wire, out);
         let known = self.by_identity.get(&(server, identity.clone())).and_then(|ids| {
-            // Two unnamed connections at once are two members, or at least must not share numbers.
+            // Two connections with no name that are open at once may be two members. Each has its own
+            // sequence numbers, so they get separate accounts.
             let fits = |account: &Account| {
                 (account.protocol, account.venue) == (protocol, venue)
                     && (login.name.is_some() || account.connections == 0)
             };
             ids.iter().rev().take(64).copied().find(|id| fits(&self.list[id.index()]))
         });
-        let id = known.or_else(|| self.create(server, &identity, (protocol, venue), out))?;
+        let id = known.or_else(|| self.create(server, &identity, protocol, venue, out))?;
         let predecessors = self.predecessors(id, client.ip(), server, &identity);
         let earlier =
             predecessors.iter().flatten().chain(&known).map(|id| self.list[id.index()].latest);
@@ -223,7 +226,8 @@ impl Accounts {
         &mut self,
         server: Endpoint,
         identity: &Identity,
-        (protocol, venue): (PortProtocol, Venue),
+        protocol: PortProtocol,
+        venue: Venue,
         out: &mut Output,
     ) -> Option<AccountId> {
         if self.list.len() == MAX_ACCOUNTS {

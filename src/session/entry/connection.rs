@@ -4,11 +4,12 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::accounts::Accounts;
-use super::dialogue::Dialogue;
-use super::places::Places;
+use super::ends::End;
+use super::reservations::Reservations;
+use super::session::Session;
 use crate::model::{Quality, Timestamp};
 use crate::net::packet::{Packet, TcpHeader};
-use crate::net::tcp::{Chunk, Stream};
+use crate::net::tcp::{Chunk, SeqNumber, Stream};
 use crate::session::Output;
 use crate::session::event::{Event, Timed};
 
@@ -19,10 +20,10 @@ pub(super) const LONGEST_RETRANSMISSION: Duration = Duration::from_secs(120);
 const LONGEST_ECHO: Duration = Duration::from_secs(1);
 
 /// How many bytes a connection can send in that time.
-const ECHO_REACH: u32 = 1 << 20;
+const ECHO_REACH: u64 = 1 << 20;
 
-/// How long all other events wait for reports behind a hole: enough to give up two in turn that
-/// their receiver has acknowledged.
+/// How long all other events wait for reports behind a hole. A hole that its receiver has
+/// acknowledged is given up after a second, and this leaves time for two of them.
 const LONGEST_WAIT: Duration = Duration::from_millis(2100);
 
 /// How long they wait for inbound bytes that the exchange has acknowledged, or for a feed's.
@@ -31,21 +32,22 @@ const LONGEST_OVERTAKING: Duration = Duration::from_secs(1);
 /// How long one end may go uncaptured while the other acknowledges its bytes.
 const LONGEST_ONE_WAY: Duration = Duration::from_secs(2);
 
-/// The length of a place for a stream that has not started.
+/// The bytes that a reservation waits for while its stream has not started,
+/// and their number is unknown.
 const ANY_LENGTH: u64 = u32::MAX as u64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
     Open,
     /// This end sent a reset. The other may ignore it, and then the connection goes on.
-    Reset(usize),
+    Reset(End),
     Finished,
 }
 
 pub(super) struct Connection {
-    /// By sender, as in `Dialogue::ends`.
+    /// By sender, as in `Session::ends`.
     pub streams: [Stream; 2],
-    pub dialogue: Dialogue,
+    pub session: Session,
     /// The latest packet from each end, or before there is one the connection's first.
     pub last_from: [Timestamp; 2],
     /// The latest stretch in which each end was not captured, though its bytes were acknowledged.
@@ -58,29 +60,29 @@ pub(super) struct Connection {
     /// The connection before it on the same ports.
     pub echo: Option<Echo>,
     /// By sender.
-    places: [Places; 2],
+    reservations: [Reservations; 2],
 }
 
 /// Where a connection ended, for telling late copies of its packets from those of the next.
 #[derive(Clone, Copy)]
 pub(super) struct Echo {
     /// The next sequence numbers, by sender in the next connection.
-    ends: [Option<u32>; 2],
+    ends: [Option<SeqNumber>; 2],
     until: Timestamp,
 }
 
 impl Connection {
-    pub fn new(dialogue: Dialogue, now: Timestamp) -> Self {
+    pub fn new(session: Session, now: Timestamp) -> Self {
         Self {
             streams: Default::default(),
-            dialogue,
+            session,
             last_from: [now; 2],
             missed: [now..now, now..now],
             phase: Phase::Open,
             waiting: false,
             steady: false,
             echo: None,
-            places: Default::default(),
+            reservations: Default::default(),
         }
     }
 
@@ -99,16 +101,16 @@ impl Connection {
         })
     }
 
-    /// What it leaves to the connection that `from` is opening in its place.
-    pub fn leaves(&self, from: usize) -> Echo {
-        let ends = [from, 1 - from].map(|from| self.streams[from].next_seq());
+    /// Where it ended, for the connection that `from` is opening on the same ports.
+    pub fn echo_for(&self, from: End) -> Echo {
+        let ends = [from, from.peer()].map(|from| self.streams[from].next_seq());
         Echo { ends, until: self.last_packet().plus(LONGEST_ECHO) }
     }
 
     /// Whether a packet is a late copy from the connection before.
-    pub fn is_echo(&self, from: usize, tcp: TcpHeader, now: Timestamp) -> bool {
-        let is_near = |next: Option<u32>| {
-            next.is_some_and(|next| (tcp.seq.wrapping_sub(next) as i32).unsigned_abs() < ECHO_REACH)
+    pub fn is_echo(&self, from: End, tcp: TcpHeader, now: Timestamp) -> bool {
+        let is_near = |next: Option<SeqNumber>| {
+            next.is_some_and(|next| tcp.seq_number().since(next).unsigned_abs() < ECHO_REACH)
         };
         self.echo.is_some_and(|echo| now <= echo.until && is_near(echo.ends[from]))
             && !tcp.syn()
@@ -116,10 +118,10 @@ impl Connection {
     }
 
     /// Whether a packet belongs to a new connection on the same ports.
-    pub fn is_superseded(&self, from: usize, tcp: TcpHeader, len: usize, now: Timestamp) -> bool {
+    pub fn is_superseded(&self, from: End, tcp: TcpHeader, len: usize, now: Timestamp) -> bool {
         let (stream, idle) = (&self.streams[from], now.since(self.last_packet()));
         if tcp.syn() {
-            let first = tcp.seq.wrapping_add(1);
+            let first = tcp.seq_number().plus(1);
             // A SYN that is captured just after its own data starts nothing.
             let same = stream
                 .first()
@@ -128,11 +130,13 @@ impl Connection {
             return stream.is_started() && (!same || used);
         }
         let stale = if self.is_closed() { LONGEST_ECHO } else { LONGEST_RETRANSMISSION };
-        let distance = stream.distance(tcp.seq);
-        let is_over =
-            self.phase == Phase::Finished || (self.is_closed() && !stream.can_end_at(tcp.seq));
+        let distance = stream.distance(tcp.seq_number());
+        let is_over = self.phase == Phase::Finished
+            || (self.is_closed() && !stream.can_end_at(tcp.seq_number()));
         let unexpected = distance < -1 || (is_over && distance > 0);
-        len > 0 && stream.is_started() && (!stream.admits(tcp.seq) || (unexpected && idle > stale))
+        len > 0
+            && stream.is_started()
+            && (!stream.admits(tcp.seq_number()) || (unexpected && idle > stale))
     }
 
     pub fn held_bytes(&self) -> usize {
@@ -140,37 +144,36 @@ impl Connection {
     }
 
     fn has_hole(&self) -> bool {
-        !self.dialogue.is_ignored() && self.streams.iter().any(Stream::has_hole)
+        !self.session.is_ignored() && self.streams.iter().any(Stream::has_hole)
     }
 
     /// Whether it has a hole, or holds a place in the queue.
     pub fn is_waiting(&self) -> bool {
         self.has_hole()
-            || self.dialogue.is_on_probation()
-            || self.places.iter().any(|it| !it.is_empty())
+            || self.session.is_on_probation()
+            || self.reservations.iter().any(|it| !it.is_empty())
     }
 
     /// Lets go of what is no longer needed, after any work on the connection.
     pub fn tidy(&mut self, out: &mut Output) {
-        let is_ignored = self.dialogue.is_ignored();
-        for (stream, places) in self.streams.iter_mut().zip(&mut self.places) {
+        let is_ignored = self.session.is_ignored();
+        for (stream, reservations) in self.streams.iter_mut().zip(&mut self.reservations) {
             if is_ignored {
                 stream.discard_held();
             }
             if is_ignored || (stream.is_started() && !stream.has_hole() && stream.awaited() == 0) {
-                places.release_while(|_| true, out);
+                reservations.release_while(|_| true, out);
             }
         }
-        let is_known =
-            is_ignored || (self.dialogue.is_counted() && self.dialogue.seen == [true; 2]);
+        let is_known = is_ignored || (self.session.is_counted() && self.session.seen == [true; 2]);
         self.steady = is_known && !self.is_closed() && !self.is_waiting();
     }
 
     /// Gives up every hole, inbound first so that orders come before their answers.
     pub fn flush(&mut self, accounts: &mut Accounts, out: &mut Output) {
         self.resume(accounts, out);
-        let client = self.dialogue.client().unwrap_or(0);
-        for from in [client, 1 - client] {
+        let client = self.session.client().unwrap_or(End::First);
+        for from in [client, client.peer()] {
             while self.streams[from].has_hole() {
                 self.reassemble(from, accounts, out, |stream, deliver| stream.give_up(deliver));
             }
@@ -181,10 +184,10 @@ impl Connection {
     pub fn finish(&mut self, accounts: &mut Accounts, out: &mut Output) {
         self.streams.iter_mut().for_each(Stream::finish);
         self.flush(accounts, out);
-        self.release_places(accounts, out);
+        self.release_reservations(accounts, out);
         let [first, second] = &self.streams;
         let unheard = first.is_unheard(second) || second.is_unheard(first);
-        self.dialogue.finish(unheard, accounts, out);
+        self.session.finish(unheard, accounts, out);
     }
 
     /// Gives up the holes, and the places in the queue, that have waited too long.
@@ -192,58 +195,64 @@ impl Connection {
         // The clock may have been set back.
         let age = |time: Timestamp| now.since(time).max(time.since(now));
         self.give_up_overdue(|time| age(time) > LONGEST_OVERTAKING, accounts, out);
-        for from in 0..2 {
+        for from in End::BOTH {
             self.reassemble(from, accounts, out, |stream, deliver| stream.expire(now, deliver));
-            self.places[from].release_while(|time| age(time) > LONGEST_WAIT, out);
+            self.reservations[from].release_while(|time| age(time) > LONGEST_WAIT, out);
         }
         let limit = accounts.longest_probation;
         let is_crowded = out.queue.is_half_full();
-        self.dialogue.review_probation(|time| is_crowded || age(time) > limit, accounts, out);
+        self.session.review_probation(|time| is_crowded || age(time) > limit, accounts, out);
     }
 
     /// Lets other events go on without those that this connection keeps places for.
-    pub fn release_places(&mut self, accounts: &mut Accounts, out: &mut Output) {
-        self.dialogue.review_probation(|_| true, accounts, out);
+    pub fn release_reservations(&mut self, accounts: &mut Accounts, out: &mut Output) {
+        self.session.review_probation(|_| true, accounts, out);
         self.give_up_overdue(|_| true, accounts, out);
-        self.places.iter_mut().for_each(|places| places.release_while(|_| true, out));
+        self.reservations
+            .iter_mut()
+            .for_each(|reservations| reservations.release_while(|_| true, out));
     }
 
-    /// Declares lost the orders and quotes whose places are over. An order is of no use after its
-    /// answer, nor a quote after the orders that should have met it.
+    /// Declares lost the inbound orders and the quotes whose reservations have run out. Later events
+    /// now go ahead, and an order that came after its answer would be counted wrongly, as would
+    /// the orders that should have met a late quote.
     fn give_up_overdue(
         &mut self,
         is_over: impl Fn(Timestamp) -> bool,
         accounts: &mut Accounts,
         out: &mut Output,
     ) {
-        if self.paused().is_some_and(|server| self.places[server].awaited(&is_over).is_some()) {
+        if self.paused().is_some_and(|server| self.reservations[server].awaited(&is_over).is_some())
+        {
             self.resume(accounts, out);
         }
-        let Some(from) = self.dialogue.client().or(self.dialogue.feed_server()) else { return };
-        while let Some(len) = self.places[from].awaited(&is_over) {
+        let Some(from) = self.session.client().or(self.session.feed_server()) else { return };
+        while let Some(len) = self.reservations[from].awaited(&is_over) {
             if self.streams[from].has_hole() {
                 self.reassemble(from, accounts, out, |stream, deliver| {
                     stream.give_up_next(len, deliver)
                 });
             } else {
-                self.places[from].release_first(out);
+                self.reservations[from].release_first(out);
             }
         }
     }
 
     pub fn segment(
         &mut self,
-        from: usize,
-        (packet, tcp): (&Packet<'_>, TcpHeader),
+        from: End,
+        packet: &Packet<'_>,
+        tcp: TcpHeader,
         accounts: &mut Accounts,
         out: &mut Output,
     ) {
-        let (len, now, peer) = (packet.payload.len() + packet.missing as usize, out.now, 1 - from);
-        let seq = tcp.seq.wrapping_add(tcp.syn().into());
+        let (len, now, peer) =
+            (packet.payload.len() + packet.missing as usize, out.now, from.peer());
+        let seq = tcp.seq_number().plus(tcp.syn().into());
         let ends = tcp.rst() || tcp.fin();
         if ends
             && (tcp.rst() || len == 0)
-            && !self.dialogue.is_ignored()
+            && !self.session.is_ignored()
             && !self.streams[from].can_end_at(seq)
         {
             return;
@@ -259,12 +268,12 @@ impl Connection {
             phase => phase,
         };
         self.last_from[from] = now;
-        self.dialogue.seen[from] = true;
-        if self.dialogue.is_ignored() {
+        self.session.seen[from] = true;
+        if self.session.is_ignored() {
             return;
         }
         if tcp.ack() {
-            self.acknowledge(peer, tcp.ack, out);
+            self.acknowledge(peer, tcp.ack_number(), out);
         }
         if tcp.rst() {
             return self.streams[from].reset(seq);
@@ -272,53 +281,53 @@ impl Connection {
         let is_first = !self.streams[from].is_started();
         if tcp.syn() && is_first {
             self.streams[from].open(seq);
-            self.dialogue.opened(from);
-            self.dialogue.initiator = Some(if tcp.ack() { peer } else { from });
+            self.session.opened(from);
+            self.session.initiator = Some(if tcp.ack() { peer } else { from });
         }
-        if is_first && !self.places[from].is_empty() {
+        if is_first && !self.reservations[from].is_empty() {
             let ahead = if len > 0 { self.streams[from].acknowledged_from(seq) } else { 0 };
-            self.places[from].narrow(ahead, out);
+            self.reservations[from].narrow(ahead, out);
         }
         if packet.missing > 0 {
             // A short snap length can leave no FIX message whole.
-            self.dialogue.framed |= packet.payload.starts_with(b"8=FIX");
-            self.dialogue.count(Quality::TruncatedFrames, 1, out);
+            self.session.framed |= packet.payload.starts_with(b"8=FIX");
+            self.session.count(Quality::TruncatedFrames, 1, out);
         }
-        let (was_counted, queued) = (self.dialogue.is_counted(), out.queue.len());
+        let (was_counted, queued) = (self.session.is_counted(), out.queue.len());
         // Until a Soup connection has its account, what the server says is read by what the client
         // said first: the user name, or the order that shows the protocol. So it must wait for that.
         let overtaken = self.streams[peer].awaited();
         if len > 0
             && overtaken > 0
             && self.paused() != Some(peer)
-            && self.dialogue.is_unbound_soup_server(from, packet.payload)
+            && self.session.is_unbound_soup_server(from, packet.payload)
         {
             self.streams[from].pause();
         }
         let is_paused = self.streams[from].is_paused();
         if len > 0 && is_paused && overtaken > 0 {
-            self.places[peer].keep(overtaken, out);
+            self.reservations[peer].keep(overtaken, out);
         } else if len > 0 && was_counted {
             self.await_orders(from, is_first, out);
         }
         self.reassemble(from, accounts, out, |stream, deliver| {
             stream.segment(seq, packet.payload, packet.missing, deliver);
             if tcp.fin() {
-                stream.close(seq.wrapping_add(len as u32));
+                stream.close(seq.plus(len as u32));
             }
             stream.time_holes(now);
         });
         if is_paused {
             match self.streams[from].distance(seq) + len as i64 {
-                ahead @ 1.. => self.places[from].keep(ahead as u64, out),
-                _ if self.places[from].is_empty() => self.resume(accounts, out),
+                ahead @ 1.. => self.reservations[from].keep(ahead as u64, out),
+                _ if self.reservations[from].is_empty() => self.resume(accounts, out),
                 _ => {}
             }
         } else if self.paused() == Some(peer) && self.streams[from].awaited() == 0 {
             return self.resume(accounts, out);
         }
         // This segment has shown what the connection is. Its reports go behind their orders too.
-        if !was_counted && self.dialogue.client() == Some(peer) {
+        if !was_counted && self.session.client() == Some(peer) {
             let is_report = |timed: &Timed| matches!(timed.event, Event::Report(..));
             let tail = &mut out.queue.tail;
             let first = (queued..tail.len()).find(|&at| is_report(&tail[at]));
@@ -329,8 +338,8 @@ impl Connection {
     }
 
     /// The end whose segments wait for the bytes that they have overtaken.
-    fn paused(&self) -> Option<usize> {
-        (0..2).find(|&from| self.streams[from].is_paused())
+    fn paused(&self) -> Option<End> {
+        End::BOTH.into_iter().find(|&from| self.streams[from].is_paused())
     }
 
     fn resume(&mut self, accounts: &mut Accounts, out: &mut Output) {
@@ -340,9 +349,9 @@ impl Connection {
     }
 
     /// Takes an acknowledgement of the bytes that `of` has sent.
-    fn acknowledge(&mut self, of: usize, ack: u32, out: &mut Output) {
+    fn acknowledge(&mut self, of: End, ack: SeqNumber, out: &mut Output) {
         self.streams[of].acknowledge(ack);
-        let (stream, peer) = (&self.streams[of], &self.streams[1 - of]);
+        let (stream, peer) = (&self.streams[of], &self.streams[of.peer()]);
         let is_unheard = stream.is_unheard(peer);
         if is_unheard || stream.overdue() > 0 {
             let start = Some(self.missed[of].start).filter(|&start| start > self.last_from[of]);
@@ -350,44 +359,46 @@ impl Connection {
         }
         // Without a handshake, the first bytes that are acknowledged may be from before the capture.
         if is_unheard && (peer.first().is_some() || self.is_one_way()) {
-            self.dialogue.miss(of, out);
+            self.session.miss(of, out);
         }
     }
 
     /// Keeps a place for the inbound bytes that a segment from the exchange has overtaken.
     /// `is_first` says that it is the first from that end.
-    fn await_orders(&mut self, from: usize, is_first: bool, out: &mut Output) {
-        let client = 1 - from;
-        if self.dialogue.client() != Some(client) {
+    fn await_orders(&mut self, from: End, is_first: bool, out: &mut Output) {
+        let client = from.peer();
+        if self.session.client() != Some(client) {
             return;
         }
         match self.streams[client].awaited() {
-            0 if is_first && !self.dialogue.seen[client] => {
-                self.places[client].keep(ANY_LENGTH, out)
+            0 if is_first && !self.session.seen[client] => {
+                self.reservations[client].keep(ANY_LENGTH, out)
             }
             0 => {}
-            len => self.places[client].keep(len, out),
+            len => self.reservations[client].keep(len, out),
         }
     }
 
     /// Works on one stream, and reads what that delivers.
     fn reassemble(
         &mut self,
-        from: usize,
+        from: End,
         accounts: &mut Accounts,
         out: &mut Output,
         work: impl FnOnce(&mut Stream, &mut &mut dyn FnMut(Chunk<'_>)),
     ) {
-        let Self { streams, dialogue, places, .. } = self;
+        let Self { streams, session, reservations, .. } = self;
         let deliver = &mut |chunk: Chunk<'_>| {
-            // The exchange cannot read an order behind a hole, unless it has what the tap lacks.
-            let keeps_places = dialogue.client() == Some(1 - from)
-                || dialogue.feed_server() == Some(from)
-                || !places[from].is_empty();
+            // Reports and quotes behind a hole keep the time of their capture. Orders do not, since
+            // the exchange cannot read them either until the hole is filled. If it has acknowledged
+            // them, only the tap lacks the bytes, and `await_orders` has made the reservations.
+            let reserves = session.client() == Some(from.peer())
+                || session.feed_server() == Some(from)
+                || !reservations[from].is_empty();
             let mut read = |chunk: Chunk<'_>, out: &mut Output| {
-                dialogue.chunk(from, chunk, accounts, out);
+                session.chunk(from, chunk, accounts, out);
             };
-            if keeps_places { places[from].read(chunk, out, read) } else { read(chunk, out) }
+            if reserves { reservations[from].read(chunk, out, read) } else { read(chunk, out) }
         };
         work(&mut streams[from], &mut (deliver as &mut dyn FnMut(Chunk<'_>)));
     }

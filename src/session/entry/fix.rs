@@ -4,9 +4,10 @@ use ordertap_protocols::DecodeError;
 use ordertap_protocols::fix::{self, Message};
 
 use super::accounts::{Account, Accounts};
-use super::dialogue::{Dialogue, Role, Unframed};
+use super::ends::{Direction, End};
+use super::fast_path::invalid_request;
 use super::fix_fields::{Field, Fields};
-use super::lane::invalid_request;
+use super::session::{Role, Session, Unframed};
 use crate::model::{PortProtocol, Quality, Timestamp, Venue};
 use crate::session::event::{AccountId, Arrival, Event, OrderKey, Report};
 use crate::session::{Carrier, Output, Sight, note};
@@ -17,17 +18,20 @@ const FIX: PortProtocol = PortProtocol::Fix;
 const SUMO: &[u8] = b"NSDQ";
 
 /// The exchange's CompID and the member's.
-fn comp_ids<'a>(fields: &Fields<'a>, outbound: bool) -> (&'a [u8], &'a [u8]) {
+fn comp_ids<'a>(fields: &Fields<'a>, direction: Direction) -> (&'a [u8], &'a [u8]) {
     let (sender, target) = (fields.get(Field::Sender), fields.get(Field::Target));
-    if outbound { (sender, target) } else { (target, sender) }
+    match direction {
+        Direction::Outbound => (sender, target),
+        Direction::Inbound => (target, sender),
+    }
 }
 
-impl Dialogue {
+impl Session {
     /// Reads the message at the front of `bytes`. Returns its length, if it is whole.
     #[inline(never)]
     pub fn fix(
         &mut self,
-        from: usize,
+        from: End,
         bytes: &[u8],
         accounts: &mut Accounts,
         out: &mut Output,
@@ -43,7 +47,7 @@ impl Dialogue {
             self.read_fix(from, &fields, accounts, out);
         }
         if out.watcher.is_some() {
-            self.show_fix(from, (message, &fields), accounts, out);
+            self.show_fix(from, message, &fields, accounts, out);
         }
         Ok(Some(len))
     }
@@ -51,7 +55,7 @@ impl Dialogue {
     /// Reads a message that waited for its session to be recognised.
     pub fn read_kept(
         &mut self,
-        from: usize,
+        from: End,
         bytes: &[u8],
         accounts: &mut Accounts,
         out: &mut Output,
@@ -65,7 +69,7 @@ impl Dialogue {
     #[inline]
     fn read_fix(
         &mut self,
-        from: usize,
+        from: End,
         fields: &Fields<'_>,
         accounts: &mut Accounts,
         out: &mut Output,
@@ -91,14 +95,14 @@ impl Dialogue {
         }
     }
 
-    /// The index in `ends` of the end that takes orders, if this message shows it. A CompID does not:
+    /// The end that takes orders, if this message shows it. A CompID does not:
     /// Nasdaq is itself a client of other markets, and may call a member to send it drop copies.
-    fn fix_server(&self, from: usize, fields: &Fields<'_>) -> Option<usize> {
-        let called = self.initiator.map(|initiator| 1 - initiator);
+    fn fix_server(&self, from: End, fields: &Fields<'_>) -> Option<End> {
+        let called = self.initiator.map(|initiator| initiator.peer());
         match (self.role, fields.get(Field::MsgType)) {
             (Role::Counted { server, .. }, _) => Some(server),
             (_, b"8" | b"9") => Some(from),
-            (_, b"D" | b"F" | b"G") => Some(1 - from),
+            (_, b"D" | b"F" | b"G") => Some(from.peer()),
             _ => self.presumed_server().or(called),
         }
     }
@@ -108,7 +112,7 @@ impl Dialogue {
     #[cold]
     fn recognise(
         &mut self,
-        from: usize,
+        from: End,
         fields: &Fields<'_>,
         bytes: &[u8],
         accounts: &mut Accounts,
@@ -124,7 +128,8 @@ impl Dialogue {
                 .all(|&end| Venue::with_comp_id(fields.get(end)).is_none());
             return false;
         };
-        let (address, (exchange, member)) = (self.ends[server], comp_ids(fields, from == server));
+        let (address, (exchange, member)) =
+            (self.ends[server], comp_ids(fields, Direction::of(from, server)));
         let (is_order, is_report) = (matches!(kind, b"D" | b"G"), matches!(kind, b"8" | b"9"));
         if exchange == SUMO && is_report {
             self.lookalike =
@@ -152,7 +157,7 @@ impl Dialogue {
                 return true;
             }
             self.review_probation(|_| true, accounts, out);
-            self.identify((FIX, server), accounts, out);
+            self.identify(FIX, server, accounts, out);
             return false;
         }
         let is_candidate = could_be_lite && !is_pushed && (is_order || is_report);
@@ -171,7 +176,7 @@ impl Dialogue {
     #[cold]
     fn introduce(
         &mut self,
-        from: usize,
+        from: End,
         fields: &Fields<'_>,
         accounts: &mut Accounts,
         out: &mut Output,
@@ -185,18 +190,19 @@ impl Dialogue {
         if let Role::Counted { server, .. } = self.role
             && (from == server || !is_logon)
         {
-            let (exchange, member) = comp_ids(fields, from == server);
+            let (exchange, member) = comp_ids(fields, Direction::of(from, server));
             self.login.name = Some(member[..member.len().min(64)].into());
             self.login.number = Some(0).filter(|_| is_logon);
-            self.bind((FIX, Venue::with_comp_id(exchange)), server, accounts, out);
+            self.bind(FIX, Venue::with_comp_id(exchange), server, accounts, out);
         }
     }
 
     #[cold]
     fn show_fix(
         &self,
-        from: usize,
-        (message, fields): (Message<'_>, &Fields<'_>),
+        from: End,
+        message: Message<'_>,
+        fields: &Fields<'_>,
         accounts: &Accounts,
         out: &mut Output,
     ) {
@@ -222,7 +228,7 @@ impl Dialogue {
         let resent = fields.get(Field::PossDup) == b"Y" || fields.get(Field::PossResend) == b"Y";
         follow_numbers(account, fields, out);
         let login = out.exchange_clock().at(account.login);
-        self.tell_hearing(accounts, out);
+        self.report_inbound_coverage(accounts, out);
         let Some((order, outcome)) = fields.report(&mut accounts.ids, out)? else { return Ok(()) };
         let (mut stamp, mut arrival) =
             (out.now, if resent { Arrival::Doubtful } else { Arrival::Fresh });

@@ -123,7 +123,8 @@ impl<'a> Fields<'a> {
     #[inline(always)]
     fn parsed<T>(
         &self,
-        (field, name): (Field, &'static str),
+        field: Field,
+        name: &'static str,
         parse: impl FnOnce(&'a [u8]) -> Option<T>,
     ) -> Result<Option<T>, DecodeError> {
         match self.get(field) {
@@ -132,13 +133,13 @@ impl<'a> Fields<'a> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn shares(&self, field: Field) -> Result<Option<u32>, DecodeError> {
-        let shares = self.parsed((field, "quantity"), fix::parse_number)?;
+        let shares = self.parsed(field, "quantity", fix::parse_number)?;
         Ok(shares.map(|shares| u32::try_from(shares).unwrap_or(u32::MAX)))
     }
 
-    #[inline(always)]
+    #[inline]
     fn id(&self, field: Field, ids: &mut Ids, out: &Output) -> Result<OrderId, DecodeError> {
         match self.get(field) {
             [] => Err(DecodeError::BadField("cl_ord_id")),
@@ -146,7 +147,7 @@ impl<'a> Fields<'a> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn symbol(&self) -> Result<Symbol, DecodeError> {
         Symbol::new(self.get(Field::Symbol)).ok_or(DecodeError::BadField("symbol"))
     }
@@ -160,9 +161,10 @@ impl<'a> Fields<'a> {
         let mut written = time(Field::TransactTime).or(time(Field::OrigSendingTime)).or(sent)?;
         let sent = sent.map_or(now.0, |sent| sent.unix_nanos);
         let apart = now.0.abs_diff(sent).saturating_add(DAY / 2) / DAY * DAY;
-        written.unix_nanos = match sent < now.0 {
-            true => written.unix_nanos.saturating_add(apart),
-            false => written.unix_nanos.saturating_sub(apart),
+        written.unix_nanos = if sent < now.0 {
+            written.unix_nanos.saturating_add(apart)
+        } else {
+            written.unix_nanos.saturating_sub(apart)
         };
         Some(written)
     }
@@ -170,16 +172,16 @@ impl<'a> Fields<'a> {
     #[inline(always)]
     fn terms(&self, out: &mut Output) -> Result<Terms, DecodeError> {
         let is_market = self.code(Field::OrdType) == Some(b'1');
-        let price = self.parsed((Field::Price, "price"), fix::parse_price)?;
+        let price = self.parsed(Field::Price, "price", fix::parse_price)?;
         let price = if is_market { Some(Price::ZERO) } else { price };
-        let side = self.parsed((Field::Side, "side"), |code| match code {
+        let side = self.parsed(Field::Side, "side", |code| match code {
             b"1" | b"3" => Some(Side::Buy),
             b"2" | b"4" | b"5" | b"6" => Some(Side::Sell),
             _ => None,
         })?;
         let pegs = self.get(Field::ExecInst).iter().filter(|code| b"NMPRQI".contains(code));
         let peg = pegs.map(|&code| codes::peg(code)).next();
-        let offset = self.parsed((Field::PegDifference, "peg_difference"), fix::parse_offset)?;
+        let offset = self.parsed(Field::PegDifference, "peg_difference", fix::parse_offset)?;
         let life = self.code(Field::TimeInForce).map(|code| match code {
             b'3' | b'4' => Life::Immediate,
             b'2' | b'7' => Life::OnOpenOrClose,
@@ -217,16 +219,16 @@ impl<'a> Fields<'a> {
             Some(Peg::Midpoint) => DisplayAt::MidpointPeg,
             Some(Peg::MarketMaker) => DisplayAt::MarketMakerPeg,
             Some(Peg::None | Peg::Other) | None => {
-                let price =
-                    self.parsed((Field::DisplayPrice, "display_price"), fix::parse_offset)?;
+                let price = self.parsed(Field::DisplayPrice, "display_price", fix::parse_offset)?;
                 return Ok(match price {
                     Some(units @ 1..) => (Some(DisplayAt::Price), saturated(units)),
                     _ => ((price.is_some() || peg.is_some()).then_some(DisplayAt::Limit), 0),
                 });
             }
         };
-        let offset = (Field::DisplayPegDifference, "display_peg_difference");
-        Ok((Some(pegged), self.parsed(offset, fix::parse_offset)?.map_or(0, saturated)))
+        let offset =
+            self.parsed(Field::DisplayPegDifference, "display_peg_difference", fix::parse_offset)?;
+        Ok((Some(pegged), offset.map_or(0, saturated)))
     }
 
     /// The order or replace in an inbound message.
@@ -344,7 +346,7 @@ impl<'a> Fields<'a> {
                 }
             }
             (_, Some(b'D')) if self.get(Field::RestatementReason) == b"3" => {
-                let price = self.parsed((Field::Price, "price"), fix::parse_price)?;
+                let price = self.parsed(Field::Price, "price", fix::parse_price)?;
                 Outcome::Repriced { price: price.unwrap_or_default(), signal: Signal::Restated }
             }
             (_, Some(b'D')) => match leaves? {

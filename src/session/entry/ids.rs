@@ -6,6 +6,7 @@ use foldhash::HashMap;
 use foldhash::quality::RandomState;
 use ordertap_protocols::{Value, pad};
 
+use super::adapters::soup_protocol;
 use crate::model::PortProtocol;
 use crate::session::event::OrderId;
 
@@ -59,7 +60,7 @@ impl Ids {
     }
 
     /// A ClOrdID as a token if it fits, and else as a 112-bit hash.
-    #[inline(always)]
+    #[inline]
     pub fn cl_ord_id(&mut self, text: &[u8], remember: bool) -> OrderId {
         match pad(text).filter(|_| text.last() != Some(&b' ')) {
             Some(token) => OrderId::new(token),
@@ -77,18 +78,11 @@ impl Ids {
         id
     }
 
-    /// An OUCH 5.0 id is `NUMBER`, or `INDEX/NUMBER` where the index is not zero.
+    /// An id as its member wrote it.
     pub fn spell(&self, protocol: PortProtocol, id: OrderId) -> String {
-        let bytes = id.to_bytes();
-        match (protocol, bytes) {
-            (PortProtocol::Ouch50, [a, b, c, d, 0, ..]) => {
-                u32::from_le_bytes([a, b, c, d]).to_string()
-            }
-            (PortProtocol::Ouch50, [a, b, c, d, index, ..]) => {
-                format!("{index}/{}", u32::from_le_bytes([a, b, c, d]))
-            }
-            _ => Value::Text(self.long.get(&id).map_or(&bytes, |text| text)).to_string(),
-        }
+        soup_protocol(protocol).and_then(|soup| (soup.spell)(id)).unwrap_or_else(|| {
+            Value::Text(self.long.get(&id).map_or(&id.to_bytes(), |text| text)).to_string()
+        })
     }
 }
 

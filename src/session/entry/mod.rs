@@ -1,22 +1,20 @@
 //! Order entry: the table of TCP connections, and when each begins, waits and ends.
 
 mod accounts;
+mod adapters;
 mod codes;
 mod connection;
-mod dialect;
-mod dialogue;
+mod ends;
+mod fast_path;
 mod fix;
 mod fix_fields;
 mod ids;
-mod lane;
 mod numbers;
-mod ouch42;
-mod ouch50;
-mod places;
 mod ports;
 mod probation;
-mod rash;
+mod reservations;
 mod seek;
+mod session;
 mod soup;
 mod subscription;
 
@@ -29,10 +27,11 @@ use foldhash::HashMap;
 pub(crate) use accounts::Account;
 use accounts::Accounts;
 use connection::{Connection, LONGEST_RETRANSMISSION};
-use dialogue::Dialogue;
+use ends::End;
 pub(crate) use ids::spelled_as;
 pub(crate) use ports::PortFaults;
 pub(crate) use seek::holds_soup;
+use session::Session;
 
 use super::event::OrderKey;
 use super::{Output, note};
@@ -55,17 +54,17 @@ const MAX_OTHERS: usize = 256;
 
 const RECENT: usize = 1 << 16;
 
-#[inline(always)]
-fn recent_place(packet: &Packet<'_>) -> usize {
+#[inline]
+fn recent_slot(packet: &Packet<'_>) -> usize {
     let both = packet.source.word().rotate_left(24) ^ packet.destination.word();
     (both.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - RECENT.ilog2())) as usize
 }
 
 pub(crate) struct Connections {
-    /// From a packet's source and destination to its connection and the sender's index in it.
-    by_ends: HashMap<(Endpoint, Endpoint), (u32, u8)>,
-    /// A guess at the same, by `recent_place`. It is checked before use, so it is never cleared.
-    recent: Box<[(u16, u8); RECENT]>,
+    /// From a packet's source and destination to its connection and the sender's end.
+    by_ends: HashMap<(Endpoint, Endpoint), (u32, End)>,
+    /// A guess at the same, by `recent_slot`. It is checked before use, so it is never cleared.
+    recent: Box<[(u16, End); RECENT]>,
     slots: Vec<Option<Box<Connection>>>,
     free: Vec<u32>,
     /// The connections that have a hole, or hold a place in the queue.
@@ -82,7 +81,7 @@ impl Connections {
     pub fn new(config: &Config) -> Self {
         Self {
             by_ends: HashMap::default(),
-            recent: vec![(0, 0); RECENT].try_into().expect("it has that length"),
+            recent: vec![(0, End::First); RECENT].try_into().expect("it has that length"),
             slots: Vec::new(),
             free: Vec::new(),
             waiting: Vec::new(),
@@ -133,15 +132,15 @@ impl Connections {
             .filter_map(Option::as_deref)
             .filter(is_live)
             .filter(|open| open.is_one_way());
-        let one_way =
-            one_way.filter_map(|open| Some(open.dialogue.ends[1 - open.dialogue.client()?].into()));
+        let one_way = one_way
+            .filter_map(|open| Some(open.session.ends[open.session.client()?.peer()].into()));
         PortFaults { one_way: one_way.collect(), ..self.accounts.ports.faults() }
     }
 
     /// The fast path leaves the ports alone, so they learn of its packets here.
     fn note_activity(&mut self) {
         for open in self.slots.iter().flatten() {
-            self.accounts.ports.note_activity(open.dialogue.ends, open.last_packet());
+            self.accounts.ports.note_activity(open.session.ends, open.last_packet());
         }
     }
 
@@ -161,10 +160,10 @@ impl Connections {
     /// Returns whether it was.
     #[inline(always)]
     pub fn take_next(&mut self, packet: &Packet<'_>, tcp: TcpHeader, out: &mut Output) -> bool {
-        let (slot, from) = self.recent[recent_place(packet)];
-        let (from, peer) = (usize::from(from & 1), usize::from(!from & 1));
+        let (slot, from) = self.recent[recent_slot(packet)];
+        let peer = from.peer();
         let Some(Some(connection)) = self.slots.get_mut(usize::from(slot)) else { return false };
-        let ends = &connection.dialogue.ends;
+        let ends = &connection.session.ends;
         if !(connection.steady
             && ends[from] == packet.source
             && ends[peer] == packet.destination
@@ -174,14 +173,14 @@ impl Connections {
             return false;
         }
         let connection = &mut **connection;
-        if !connection.dialogue.is_ignored() {
+        if !connection.session.is_ignored() {
             let streams = &mut connection.streams;
-            if (tcp.ack() && !streams[peer].take_ack(tcp.ack))
-                || !streams[from].take_in_order(tcp.seq, packet.payload)
+            if (tcp.ack() && !streams[peer].take_ack(tcp.ack_number()))
+                || !streams[from].take_in_order(tcp.seq_number(), packet.payload)
             {
                 return false;
             }
-            connection.dialogue.bytes(from, packet.payload, &mut self.accounts, out);
+            connection.session.bytes(from, packet.payload, &mut self.accounts, out);
         }
         connection.last_from[from] = out.now;
         true
@@ -191,20 +190,20 @@ impl Connections {
     pub fn segment(&mut self, packet: &Packet<'_>, tcp: TcpHeader, out: &mut Output) {
         let found = self.by_ends.get(&(packet.source, packet.destination)).copied();
         if let Some((slot, from)) = found {
-            self.recent[recent_place(packet)] = (slot as u16, from);
+            self.recent[recent_slot(packet)] = (slot as u16, from);
             if self.take_next(packet, tcp, out) {
                 return;
             }
         }
         let len = packet.payload.len() + packet.missing as usize;
         let (mut current, mut echo) = (found, None);
-        if let Some((slot, from)) = found.map(|(slot, from)| (slot, usize::from(from))) {
+        if let Some((slot, from)) = found {
             let connection =
                 self.slots[slot as usize].as_ref().expect("the table names open slots");
             if connection.is_echo(from, tcp, out.now) {
                 return;
             } else if connection.is_superseded(from, tcp, len, out.now) {
-                (current, echo) = (None, tcp.syn().then(|| connection.leaves(from)));
+                (current, echo) = (None, tcp.syn().then(|| connection.echo_for(from)));
                 self.retire(slot, out);
             }
         }
@@ -212,7 +211,7 @@ impl Connections {
         let Some((slot, from)) = current.or_else(opened) else { return };
         self.with(slot, out, |connection, accounts, out| {
             connection.echo = echo.or(connection.echo);
-            connection.segment(from.into(), (packet, tcp), accounts, out);
+            connection.segment(from, packet, tcp, accounts, out);
         });
         for at in 0..self.waiting.len() {
             if self.held_bytes <= MAX_HELD {
@@ -239,14 +238,14 @@ impl Connections {
         }
     }
 
-    fn open(&mut self, packet: &Packet<'_>, out: &mut Output) -> Option<(u32, u8)> {
+    fn open(&mut self, packet: &Packet<'_>, out: &mut Output) -> Option<(u32, End)> {
         let ends = [packet.source, packet.destination];
         if ends[0] == ends[1] {
             return None;
         }
         let is_full = |all: &Self| all.slots.len() - all.free.len() >= MAX_CONNECTIONS;
         if is_full(self) && self.accounts.open_connections < MAX_CONNECTIONS * 7 / 8 {
-            self.retire_where(out, |open| !open.dialogue.is_in_use());
+            self.retire_where(out, |open| !open.session.is_in_use());
         }
         if is_full(self) {
             note!(
@@ -261,21 +260,21 @@ impl Connections {
             self.slots.push(None);
             self.slots.len() as u32 - 1
         });
-        let dialogue = Dialogue::new(ends, &self.accounts);
-        self.slots[slot as usize] = Some(Box::new(Connection::new(dialogue, out.now)));
-        self.by_ends.insert((ends[0], ends[1]), (slot, 0));
-        self.by_ends.insert((ends[1], ends[0]), (slot, 1));
-        Some((slot, 0))
+        let session = Session::new(ends, &self.accounts);
+        self.slots[slot as usize] = Some(Box::new(Connection::new(session, out.now)));
+        self.by_ends.insert((ends[0], ends[1]), (slot, End::First));
+        self.by_ends.insert((ends[1], ends[0]), (slot, End::Second));
+        Some((slot, End::First))
     }
 
     fn retire(&mut self, slot: u32, out: &mut Output) {
         self.with(slot, out, Connection::finish);
         let Some(connection) = self.slots[slot as usize].take() else { return };
-        let dialogue = &connection.dialogue;
-        let [one, other] = dialogue.ends;
-        self.accounts.ports.note_activity(dialogue.ends, connection.last_packet());
-        if !dialogue.is_read() && self.others.len() < MAX_OTHERS {
-            self.others.insert(dialogue.ends[dialogue.likely_server()]);
+        let session = &connection.session;
+        let [one, other] = session.ends;
+        self.accounts.ports.note_activity(session.ends, connection.last_packet());
+        if !session.is_read() && self.others.len() < MAX_OTHERS {
+            self.others.insert(session.ends[session.likely_server()]);
         }
         self.by_ends.remove(&(one, other));
         self.by_ends.remove(&(other, one));
@@ -305,9 +304,9 @@ impl Connections {
         if now >= self.next_sweep || self.next_sweep.since(now) > 2 * SWEEP_EVERY {
             self.next_sweep = now.plus(SWEEP_EVERY);
             self.retire_where(out, |open| {
-                let patient = open.dialogue.is_understood() && !open.is_closed();
+                let sends_heartbeats = open.session.is_understood() && !open.is_closed();
                 now.since(open.last_packet())
-                    > if patient { LONGEST_SILENCE } else { LONGEST_RETRANSMISSION }
+                    > if sends_heartbeats { LONGEST_SILENCE } else { LONGEST_RETRANSMISSION }
             });
             self.accounts.settle(out, false);
         }
@@ -317,7 +316,7 @@ impl Connections {
     #[cold]
     pub fn release_places(&mut self, out: &mut Output) {
         for at in 0..self.waiting.len() {
-            self.with(self.waiting[at], out, Connection::release_places);
+            self.with(self.waiting[at], out, Connection::release_reservations);
         }
     }
 

@@ -4,7 +4,8 @@
 //! and that tag may be long in coming. Until then each message is kept, with a place in the queue.
 //! If the session proves to be Nasdaq's they are read into their places, and so meet the prices of
 //! their own moments. All other events wait meanwhile, which is why this happens once for each
-//! address, and for a limited time. Orders that it lets go are told if the proof comes later.
+//! address, and for a limited time. If the time runs out and the proof comes later, a note says how
+//! many reports went uncounted.
 
 use std::time::Duration;
 
@@ -12,11 +13,12 @@ use foldhash::HashMap;
 use ordertap_protocols::fix::{self, tag};
 
 use super::accounts::Accounts;
-use super::dialogue::Dialogue;
+use super::ends::End;
+use super::session::Session;
 use crate::capture::Origin;
 use crate::model::{PortProtocol, Timestamp};
 use crate::session::Output;
-use crate::session::queue::Place;
+use crate::session::queue::Reservation;
 
 /// How long a session may be on probation, in a replay and on a live tap.
 pub(super) const LONGEST: Duration = Duration::from_secs(3600);
@@ -25,15 +27,15 @@ pub(super) const LONGEST_LIVE: Duration = Duration::from_secs(2);
 /// The bytes of messages kept over all connections.
 const MAX_BYTES: usize = 64 << 20;
 
-struct Kept {
-    from: usize,
+struct KeptMessage {
+    from: End,
     bytes: Box<[u8]>,
-    place: Place,
+    reservation: Reservation,
     time: Timestamp,
     origin: Origin,
 }
 
-impl Kept {
+impl KeptMessage {
     /// The ClOrdID, if the message is of one of those types.
     fn id_if(&self, types: [&[u8]; 2]) -> Option<&[u8]> {
         let (message, _) = fix::split(&self.bytes).ok()??;
@@ -51,14 +53,14 @@ impl Kept {
 
 #[derive(Default)]
 pub(super) struct Probation {
-    /// The exchange's index in `Dialogue::ends`.
-    server: usize,
-    kept: Vec<Kept>,
+    /// The exchange's end.
+    server: End,
+    kept: Vec<KeptMessage>,
     /// The session has sent an order that FIX Lite would not be sent.
     pub is_ruled_out: bool,
 }
 
-impl Dialogue {
+impl Session {
     pub fn is_on_probation(&self) -> bool {
         !self.probation.kept.is_empty()
     }
@@ -66,8 +68,8 @@ impl Dialogue {
     /// Puts the session on probation, if it is not yet, and keeps a message of it.
     pub fn keep(
         &mut self,
-        from: usize,
-        server: usize,
+        from: End,
+        server: End,
         bytes: &[u8],
         accounts: &mut Accounts,
         out: &mut Output,
@@ -75,14 +77,20 @@ impl Dialogue {
         if !self.is_on_probation() {
             self.probation.server = server;
         }
-        let (place, time, origin) = (out.queue.hold(), out.now, out.origin);
+        let (reservation, time, origin) = (out.queue.hold(), out.now, out.origin);
         out.mark_frame();
-        self.probation.kept.push(Kept { from, bytes: bytes.into(), place, time, origin });
+        self.probation.kept.push(KeptMessage {
+            from,
+            bytes: bytes.into(),
+            reservation,
+            time,
+            origin,
+        });
         accounts.probation_bytes += bytes.len();
     }
 
-    /// The exchange's index in `ends`, while the session is on probation.
-    pub fn presumed_server(&self) -> Option<usize> {
+    /// The exchange's end, while the session is on probation.
+    pub fn presumed_server(&self) -> Option<End> {
         self.is_on_probation().then_some(self.probation.server)
     }
 
@@ -100,15 +108,17 @@ impl Dialogue {
             self.pass_probation(accounts, out);
         } else if is_over(first.time) || accounts.probation_bytes > MAX_BYTES {
             let kept = self.end_probation(accounts);
-            accounts.ports.pass_over(address, kept.iter().filter_map(Kept::answer).count() as u64);
-            kept.into_iter().for_each(|kept| out.queue.release(kept.place, Vec::new()));
+            accounts
+                .ports
+                .pass_over(address, kept.iter().filter_map(KeptMessage::answer).count() as u64);
+            kept.into_iter().for_each(|kept| out.queue.release(kept.reservation, Vec::new()));
         }
     }
 
     /// Takes the session for Nasdaq's, and reads what was kept.
     pub fn pass_probation(&mut self, accounts: &mut Accounts, out: &mut Output) {
         let (kept, present) = (self.end_probation(accounts), (out.now, out.origin));
-        self.identify((PortProtocol::Fix, self.probation.server), accounts, out);
+        self.identify(PortProtocol::Fix, self.probation.server, accounts, out);
         // An order goes just before its first answer, if that was captured ahead of it.
         let mut unread = HashMap::default();
         for (at, message) in kept.iter().enumerate() {
@@ -126,12 +136,12 @@ impl Dialogue {
                 }
             }
             let events = out.queue.tail.split_off(queued);
-            out.queue.release(message.place, events);
+            out.queue.release(message.reservation, events);
         }
         (out.now, out.origin) = present;
     }
 
-    fn end_probation(&mut self, accounts: &mut Accounts) -> Vec<Kept> {
+    fn end_probation(&mut self, accounts: &mut Accounts) -> Vec<KeptMessage> {
         let kept = std::mem::take(&mut self.probation.kept);
         accounts.probation_bytes -= kept.iter().map(|kept| kept.bytes.len()).sum::<usize>();
         kept

@@ -2,11 +2,12 @@
 
 use memchr::memmem;
 use ordertap_protocols::soup::{ClientPacket, Frame, Framing, ServerPacket};
-use ordertap_protocols::{DecodeError, Decoded, fix, ouch42, ouch50, rash};
+use ordertap_protocols::{Decoded, fix};
 
+use super::adapters::{Landmarks, SoupProtocol, soup_protocol, soup_protocols};
+use super::ends::Direction;
 use crate::model::PortProtocol;
 use crate::session::feeds::soup::feed_of;
-use crate::session::output::erased;
 
 /// No order entry packet is longer, so a search need keep no more.
 pub(super) const LONGEST_PACKET: usize = 512;
@@ -14,22 +15,20 @@ pub(super) const LONGEST_PACKET: usize = 512;
 /// A shorter message can be the same in another exchange's dialect, so it identifies nothing.
 pub(super) const SHORTEST_EVIDENCE: usize = 32;
 
-/// That of OUCH 4.0 has 63 bytes, and no ITCH message has as many as this.
+/// The shortest acknowledgement, that of OUCH 4.0, has 63 bytes.
+/// Every ITCH message is shorter than this.
 const SHORTEST_ACCEPTANCE: usize = 60;
-
-pub(super) const SOUP_PROTOCOLS: [PortProtocol; 3] =
-    [PortProtocol::Ouch42, PortProtocol::Ouch50, PortProtocol::Rash];
 
 /// How one direction is framed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Wire {
-    Soup { framing: Framing, outbound: bool },
+    Soup { framing: Framing, direction: Direction },
     Fix,
 }
 
 impl Wire {
     pub fn is_outbound(self) -> bool {
-        matches!(self, Self::Soup { outbound: true, .. })
+        matches!(self, Self::Soup { direction: Direction::Outbound, .. })
     }
 }
 
@@ -38,26 +37,17 @@ pub(super) fn longest_message(protocol: PortProtocol) -> u64 {
     (if protocol == PortProtocol::Fix { 8 * LONGEST_PACKET } else { LONGEST_PACKET }) as u64
 }
 
-/// Calls `then` with a Soup payload decoded as `protocol`.
-pub(super) fn decode<T>(
-    (protocol, outbound): (PortProtocol, bool),
-    bytes: &[u8],
-    then: impl FnOnce(Result<&dyn Decoded, DecodeError>) -> T,
-) -> T {
-    match (protocol, outbound) {
-        (PortProtocol::Ouch42, false) => then(erased(&ouch42::Inbound::decode(bytes))),
-        (PortProtocol::Ouch42, true) => then(erased(&ouch42::Outbound::decode(bytes))),
-        (PortProtocol::Ouch50, false) => then(erased(&ouch50::Inbound::decode(bytes))),
-        (PortProtocol::Ouch50, true) => then(erased(&ouch50::Outbound::decode(bytes))),
-        (_, false) => then(erased(&rash::Inbound::decode(bytes))),
-        (_, true) => then(erased(&rash::Outbound::decode(bytes))),
-    }
+/// The protocols in which a Soup payload is a flawless message.
+pub(super) fn fitting(bytes: &[u8], direction: Direction) -> impl Iterator<Item = PortProtocol> {
+    let fits = move |soup: &&SoupProtocol| soup.decodes(direction, bytes, |it| it.is_plausible());
+    soup_protocols().filter(fits).map(|soup| soup.protocol)
 }
 
-/// The protocols in which a Soup payload is a flawless message.
-pub(super) fn fitting(bytes: &[u8], outbound: bool) -> impl Iterator<Item = PortProtocol> {
-    let fits = |decoded: Result<&dyn Decoded, _>| decoded.is_ok_and(Decoded::is_plausible);
-    SOUP_PROTOCOLS.into_iter().filter(move |&protocol| decode((protocol, outbound), bytes, fits))
+/// What one direction of a known connection should carry.
+#[derive(Clone, Copy)]
+pub(super) struct Expected {
+    pub protocol: PortProtocol,
+    pub direction: Direction,
 }
 
 /// How well the packet at the front of a stream bears out a framing.
@@ -72,7 +62,7 @@ pub(super) enum Belief {
 }
 
 pub(super) fn judge(wire: Wire, bytes: &[u8], protocol: Option<PortProtocol>) -> Belief {
-    let Wire::Soup { framing, outbound } = wire else {
+    let Wire::Soup { framing, direction } = wire else {
         return match fix::split(bytes) {
             Ok(Some(_)) => Belief::Certain,
             Ok(None) => Belief::Open,
@@ -84,6 +74,7 @@ pub(super) fn judge(wire: Wire, bytes: &[u8], protocol: Option<PortProtocol>) ->
         Ok(None) if bytes.len() < LONGEST_PACKET => return Belief::Open,
         _ => return Belief::Wrong,
     };
+    let outbound = direction == Direction::Outbound;
     let (plausible, is_login, data) = if outbound {
         let Ok(packet) = ServerPacket::decode(frame) else { return Belief::Wrong };
         let is_login = matches!(packet, ServerPacket::LoginAccepted(_));
@@ -96,14 +87,14 @@ pub(super) fn judge(wire: Wire, bytes: &[u8], protocol: Option<PortProtocol>) ->
     // Only RASH is text, and a line of text needs length to be evidence.
     let telling = data && (framing == Framing::Binary || len > 20);
     let expected = |found| protocol.is_none_or(|protocol| protocol == found);
-    match plausible {
-        false => Belief::Wrong,
-        true if is_login => Belief::Certain,
-        true if telling && fitting(frame.payload, outbound).any(expected) => Belief::Certain,
-        true if telling && outbound && protocol.is_none() && feed_of(frame.payload).is_some() => {
-            Belief::Certain
-        }
-        true => Belief::Possible(len),
+    let is_order_entry = || fitting(frame.payload, direction).any(expected);
+    let is_feed = || outbound && protocol.is_none() && feed_of(frame.payload).is_some();
+    if !plausible {
+        Belief::Wrong
+    } else if is_login || (telling && (is_order_entry() || is_feed())) {
+        Belief::Certain
+    } else {
+        Belief::Possible(len)
     }
 }
 
@@ -126,8 +117,8 @@ pub(super) fn is_tls(bytes: &[u8]) -> bool {
 /// Whether a Soup payload that no protocol fits still opens as one of Nasdaq's acknowledgements,
 /// with a side and a US symbol where they belong. Other exchanges number their instruments.
 pub(super) fn resembles_acceptance(bytes: &[u8]) -> bool {
-    // The offsets of the type, the side and the symbol: OUCH 4.x, OUCH 5.0, and the text protocols.
-    [(0, 23, 28), (0, 13, 18), (8, 23, 30)].into_iter().any(|(kind, side, symbol)| {
+    let mut landmarks = soup_protocols().filter_map(|soup| soup.landmarks);
+    landmarks.any(|Landmarks { message_type: kind, side, symbol }| {
         bytes.get(symbol..symbol + 6).is_some_and(|symbol| {
             let is_text = |byte: &u8| byte.is_ascii_graphic() || *byte == b' ';
             bytes.len() >= SHORTEST_ACCEPTANCE
@@ -171,28 +162,27 @@ pub(super) fn nesting(mut bytes: &[u8], adrift: bool) -> Nesting {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub(super) struct Found {
+pub(super) struct MessageStart {
     /// No message starts before this.
     pub offset: usize,
     /// The framing of the message that starts there. `None` if more bytes are needed to tell.
     pub wire: Option<Wire>,
 }
 
-/// Looks for the first message. `expected` is the protocol and whether the exchange is the sender.
-pub(super) fn seek(bytes: &[u8], expected: Option<(PortProtocol, bool)>) -> Found {
-    let protocol = expected.map(|(protocol, _)| protocol);
-    let allowed = |&(framing, outbound): &(Framing, bool)| match expected {
-        None => true,
-        Some((PortProtocol::Fix, _)) => false,
-        Some((protocol, from_exchange)) => {
-            outbound == from_exchange
-                && (framing == Framing::Binary || protocol == PortProtocol::Rash)
-        }
+/// Looks for the first message.
+pub(super) fn seek(bytes: &[u8], expected: Option<Expected>) -> MessageStart {
+    let protocol = expected.map(|expected| expected.protocol);
+    let allows = move |framing, direction| {
+        expected.is_none_or(|expected| {
+            expected.direction == direction
+                && soup_protocol(expected.protocol).is_some_and(|it| it.framings.contains(&framing))
+        })
     };
     let soups = || {
-        let all =
-            [Framing::Binary, Framing::Ascii].into_iter().flat_map(|f| [(f, false), (f, true)]);
-        all.filter(allowed).map(|(framing, outbound)| Wire::Soup { framing, outbound })
+        [Framing::Binary, Framing::Ascii].into_iter().flat_map(move |framing| {
+            let allowed = Direction::BOTH.into_iter().filter(move |&it| allows(framing, it));
+            allowed.map(move |direction| Wire::Soup { framing, direction })
+        })
     };
     // A line of text frames too easily to be believed for that alone.
     let whole = |&wire: &Wire| {
@@ -201,7 +191,7 @@ pub(super) fn seek(bytes: &[u8], expected: Option<(PortProtocol, bool)>) -> Foun
             && is_all_packets(wire, bytes, protocol)
     };
     if let Some(wire) = soups().filter(|_| !bytes.is_empty()).find(whole) {
-        return Found { offset: 0, wire: Some(wire) };
+        return MessageStart { offset: 0, wire: Some(wire) };
     }
     let keep = bytes.len().saturating_sub(LONGEST_PACKET);
     let mut end = bytes.len();
@@ -222,13 +212,13 @@ pub(super) fn seek(bytes: &[u8], expected: Option<(PortProtocol, bool)>) -> Foun
         if let Some(wire) =
             soups().find(|&wire| judge(wire, &bytes[offset..], protocol) == Belief::Certain)
         {
-            return Found { offset, wire: Some(wire) };
+            return MessageStart { offset, wire: Some(wire) };
         }
     }
     if end < bytes.len() {
-        Found { offset: end, wire: Some(Wire::Fix) }
+        MessageStart { offset: end, wire: Some(Wire::Fix) }
     } else {
-        Found { offset: keep, wire: None }
+        MessageStart { offset: keep, wire: None }
     }
 }
 
@@ -239,7 +229,7 @@ pub(crate) fn holds_soup(bytes: &[u8]) -> bool {
         let is_lookalike = |(frame, _): (Frame<'_>, _)| {
             frame.packet_type == b'S' && resembles_acceptance(frame.payload)
         };
-        let wires = [false, true].map(|outbound| Wire::Soup { framing, outbound });
+        let wires = Direction::BOTH.map(|direction| Wire::Soup { framing, direction });
         wires.into_iter().any(|wire| judge(wire, rest, None) == Belief::Certain)
             || framing.split(rest).ok().flatten().is_some_and(is_lookalike)
     };

@@ -4,10 +4,13 @@ use ordertap_protocols::soup::{ClientPacket, Frame, Framing, LoginAccepted, Serv
 use ordertap_protocols::{DecodeError, Decoded};
 
 use super::accounts::{Accounts, Login};
-use super::dialogue::{Dialogue, Role, Unframed};
-use super::{rash, seek};
-use crate::model::{PortProtocol, Quality};
+use super::adapters::{soup_protocol, soup_protocols};
+use super::ends::{Direction, End};
+use super::seek;
+use super::session::{Role, Session, Unframed};
+use crate::model::Quality;
 use crate::session::feeds::soup::{Item, feed_of};
+use crate::session::output::erased;
 use crate::session::{Carrier, Output, Sight};
 
 /// A packet of unknown type is stepped over up to this length. A longer one could hide orders.
@@ -15,48 +18,70 @@ const LONGEST_UNKNOWN: usize = 128;
 
 const NEARLY_OURS: &str = "its acknowledgements resemble Nasdaq's, but fit no version that the tap knows; if it is OUCH 4.2, OUCH 5.0 or RASH, list it in the configuration";
 
-type Step = Result<Option<usize>, Unframed>;
-
-impl Dialogue {
+impl Session {
     /// Reads the packet at the front of `bytes`. Returns its length, if it is whole.
     pub fn soup(
         &mut self,
-        from: usize,
-        (framing, outbound): (Framing, bool),
+        from: End,
+        framing: Framing,
+        direction: Direction,
         bytes: &[u8],
         accounts: &mut Accounts,
         out: &mut Output,
-    ) -> Step {
+    ) -> Result<Option<usize>, Unframed> {
         let Some((frame, len)) = framing.split(bytes).map_err(|_| Unframed)? else {
             let is_data = |&code: &u8| matches!(code, b'S' | b'U' | b'+');
             let hopeless =
                 framing == Framing::Binary && bytes[0] > 0 && !bytes.get(2).is_none_or(is_data);
             return if hopeless { Err(Unframed) } else { Ok(None) };
         };
-        self.packet(from, outbound, frame, accounts, out)?;
+        self.packet(from, direction, frame, accounts, out)?;
         Ok(Some(len))
     }
 
     fn packet(
         &mut self,
-        from: usize,
-        outbound: bool,
+        from: End,
+        direction: Direction,
         frame: Frame<'_>,
         accounts: &mut Accounts,
         out: &mut Output,
     ) -> Result<(), Unframed> {
-        let server = if outbound { from } else { 1 - from };
-        let (from_server, from_client) = (ServerPacket::decode(frame), ClientPacket::decode(frame));
-        let packet: Result<&dyn Decoded, _> = match (outbound, &from_server, &from_client) {
-            (true, Ok(ServerPacket::SequencedData(data)), _)
-            | (true, Ok(ServerPacket::UnsequencedData(data)), _)
-            | (false, _, Ok(ClientPacket::UnsequencedData(data))) => {
-                self.data((from, server), data, frame.packet_type == b'S', accounts, out);
-                return Ok(());
+        let server = direction.server(from);
+        let (from_server, from_client);
+        let packet = match direction {
+            Direction::Outbound => {
+                from_server = ServerPacket::decode(frame);
+                match from_server {
+                    Ok(ServerPacket::SequencedData(_) | ServerPacket::UnsequencedData(_)) => {
+                        self.data(from, direction, frame, accounts, out);
+                        return Ok(());
+                    }
+                    Ok(ServerPacket::LoginAccepted(accepted)) => {
+                        self.forward(from, Item::Login(accepted), out);
+                        self.logged_in(accepted, accounts, out)
+                    }
+                    Ok(ServerPacket::Heartbeat) => self.forward(from, Item::Heartbeat, out),
+                    Ok(ServerPacket::EndOfSession) => self.forward(from, Item::EndOfSession, out),
+                    _ => {}
+                }
+                erased(&from_server)
             }
-            (true, Ok(packet), _) => Ok(packet),
-            (false, _, Ok(packet)) => Ok(packet),
-            (true, Err(error), _) | (false, _, Err(error)) => Err(*error),
+            Direction::Inbound => {
+                from_client = ClientPacket::decode(frame);
+                match from_client {
+                    Ok(ClientPacket::UnsequencedData(_)) => {
+                        self.data(from, direction, frame, accounts, out);
+                        return Ok(());
+                    }
+                    Ok(ClientPacket::LoginRequest(request)) if self.account.is_none() => {
+                        self.login.name =
+                            Some(request.username.trim_ascii().to_ascii_uppercase().into());
+                    }
+                    _ => {}
+                }
+                erased(&from_client)
+            }
         };
         match packet {
             Ok(_) => {}
@@ -64,20 +89,6 @@ impl Dialogue {
                 self.count(Quality::UnknownMessages, 1, out);
             }
             Err(_) => return Err(Unframed),
-        }
-        match (outbound, from_server, from_client) {
-            (true, Ok(ServerPacket::LoginAccepted(accepted)), _) => {
-                self.forward(from, Item::Login(accepted), out);
-                self.logged_in(accepted, accounts, out)
-            }
-            (true, Ok(ServerPacket::Heartbeat), _) => self.forward(from, Item::Heartbeat, out),
-            (true, Ok(ServerPacket::EndOfSession), _) => {
-                self.forward(from, Item::EndOfSession, out)
-            }
-            (false, _, Ok(ClientPacket::LoginRequest(request))) if self.account.is_none() => {
-                self.login.name = Some(request.username.trim_ascii().to_ascii_uppercase().into());
-            }
-            _ => {}
         }
         let carrier = match self.role {
             Role::Counted { protocol, .. } => Carrier::Port(protocol),
@@ -100,23 +111,24 @@ impl Dialogue {
             ..std::mem::take(&mut self.login)
         };
         if let Role::Counted { protocol, server } = self.role {
-            self.bind((protocol, None), server, accounts, out);
+            self.bind(protocol, None, server, accounts, out);
         }
     }
 
     /// Takes a data packet on a connection that may not be known yet, or is being watched.
     fn data(
         &mut self,
-        (from, server): (usize, usize),
-        data: &[u8],
-        sequenced: bool,
+        from: End,
+        direction: Direction,
+        frame: Frame<'_>,
         accounts: &mut Accounts,
         out: &mut Output,
     ) {
-        let outbound = from == server;
+        let (server, data, sequenced) =
+            (direction.server(from), frame.payload, frame.packet_type == b'S');
         let mut guess = None;
         if self.role == Role::Unknown && sequenced {
-            match feed_of(data).filter(|_| seek::fitting(data, outbound).next().is_none()) {
+            match feed_of(data).filter(|_| seek::fitting(data, direction).next().is_none()) {
                 Some(protocol) => self.subscribe(protocol, server, out),
                 None => self.keep_opening(data),
             }
@@ -128,7 +140,7 @@ impl Dialogue {
             return;
         }
         if self.role == Role::Unknown {
-            let mut fitting = seek::fitting(data, outbound);
+            let mut fitting = seek::fitting(data, direction);
             let (first, second) = (fitting.next(), fitting.next());
             let earlier = accounts.ports.detected_at(self.ends[server]);
             let as_before = earlier.filter(|&earlier| [first, second].contains(&Some(earlier)));
@@ -137,42 +149,48 @@ impl Dialogue {
             if let Some(protocol) =
                 guess.filter(|_| data.len() >= seek::SHORTEST_EVIDENCE || as_before.is_some())
             {
-                self.identify((protocol, server), accounts, out);
-            } else if !outbound && data.len() >= seek::SHORTEST_EVIDENCE {
+                self.identify(protocol, server, accounts, out);
+            } else if direction == Direction::Inbound && data.len() >= seek::SHORTEST_EVIDENCE {
                 self.miss(from, out);
             } else if data.len() >= seek::SHORTEST_EVIDENCE {
                 if seek::resembles_acceptance(data) {
                     self.lookalike = Some((server, NEARLY_OURS));
                 }
-                for protocol in seek::SOUP_PROTOCOLS {
-                    let readable = seek::decode((protocol, true), data, |decoded| decoded.is_ok());
-                    self.unread[protocol as usize] += u64::from(readable);
+                for soup in soup_protocols() {
+                    self.unread[soup.protocol as usize] +=
+                        u64::from(soup.decodes(direction, data, |_| true));
                 }
             }
         }
         if let Role::Counted { protocol, .. } = self.role {
             guess = Some(protocol);
             if self.account.is_none() {
-                self.bind((protocol, None), server, accounts, out);
+                self.bind(protocol, None, server, accounts, out);
             }
         }
         if out.watcher.is_some() {
             let route =
                 self.route(server, from, guess.map_or(Carrier::Soup, Carrier::Port), accounts);
             let sequence = self.login.number.filter(|_| sequenced);
-            let version =
-                rash::version(data, outbound).filter(|_| guess == Some(PortProtocol::Rash));
+            let soup = guess.and_then(soup_protocol);
+            let version = soup.and_then(|soup| (soup.version)(direction, data));
             let mut show = |decoded: Result<&dyn Decoded, _>| {
                 out.show(&route, Sight::Message { decoded, sequence, version });
             };
-            match guess {
-                Some(protocol) => seek::decode((protocol, outbound), data, show),
+            match soup {
+                Some(soup) => (soup.decode)(direction, data, &mut show),
                 None if sequenced => show(Ok(&ServerPacket::SequencedData(data))),
                 None => show(Ok(&ClientPacket::UnsequencedData(data))),
             }
         }
-        match self.session(accounts) {
-            Some(mut session) => session.message(outbound, data, sequenced, out),
+        match self.bound_account(accounts) {
+            Some(mut bound) => {
+                match soup_protocol(bound.account.protocol) {
+                    Some(soup) => (soup.read)(&mut bound, direction, frame.packet_type, data, out),
+                    // The other direction has shown the connection to be FIX.
+                    None => out.quality.count(Quality::MalformedMessages),
+                }
+            }
             _ if sequenced => self.login.number = self.login.number.and_then(|n| n.checked_add(1)),
             _ => {}
         }

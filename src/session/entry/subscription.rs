@@ -2,7 +2,8 @@
 
 use ordertap_protocols::soup::LoginAccepted;
 
-use super::dialogue::{Dialogue, Role};
+use super::ends::End;
+use super::session::{Role, Session};
 use crate::model::FeedProtocol;
 use crate::session::Output;
 use crate::session::feeds::soup::{Item, Moment, Subscription};
@@ -12,14 +13,17 @@ use crate::session::feeds::soup::{Item, Moment, Subscription};
 const MAX_OPENING: usize = 256;
 const LONGEST_OPENING: usize = 64;
 
-impl Dialogue {
+impl Session {
     /// Hands an item to the feeds, if this is a feed and `from` is its server.
-    pub fn forward(&self, from: usize, item: Item<'_>, out: &mut Output) {
+    pub fn forward(&self, from: End, item: Item<'_>, out: &mut Output) {
         if let Role::Feed { protocol, server } = self.role
             && from == server
         {
-            let subscription =
-                Subscription { server: self.ends[server], client: self.ends[1 - server], protocol };
+            let subscription = Subscription {
+                server: self.ends[server],
+                client: self.ends[server.peer()],
+                protocol,
+            };
             out.inbox.push(
                 subscription,
                 Moment { time: out.now, origin: out.origin, place: None },
@@ -40,7 +44,7 @@ impl Dialogue {
 
     /// Takes the connection for a feed, from its login if all since then was kept.
     #[cold]
-    pub fn subscribe(&mut self, protocol: FeedProtocol, server: usize, out: &mut Output) {
+    pub fn subscribe(&mut self, protocol: FeedProtocol, server: End, out: &mut Output) {
         (self.role, self.foreign) = (Role::Feed { protocol, server }, false);
         let mut opening = self.opening.take().unwrap_or_default();
         match self.login.session.zip(self.login.number) {

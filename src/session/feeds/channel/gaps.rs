@@ -7,7 +7,7 @@ use super::{Channel, Proof};
 use crate::model::{Quality, Timestamp};
 use crate::session::event::{Event, FeedStatus, Timed};
 use crate::session::feeds::datagram::{Datagram, Session};
-use crate::session::queue::Place;
+use crate::session::queue::Reservation;
 use crate::session::{Output, Sight, note};
 
 /// Gaps open at once on one channel. Past it, the oldest is given up.
@@ -24,7 +24,7 @@ pub(super) enum Cause {
 pub(super) struct Gap {
     session: Session,
     numbers: Range<u64>,
-    place: Place,
+    place: Reservation,
     opened: Timestamp,
     cause: Cause,
     fills: BTreeMap<u64, Vec<Timed>>,

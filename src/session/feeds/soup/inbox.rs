@@ -7,7 +7,7 @@ use ordertap_protocols::soup::{Frame, Framing, LoginAccepted, ServerPacket};
 use crate::capture::Origin;
 use crate::model::{FeedProtocol, Timestamp};
 use crate::net::packet::Endpoint;
-use crate::session::queue::Place;
+use crate::session::queue::Reservation;
 
 /// Packet types of our own, for what Soup cannot say.
 const LOSS: u8 = 0;
@@ -79,7 +79,7 @@ impl<'a> Item<'a> {
 pub(in crate::session) struct Moment {
     pub time: Timestamp,
     pub origin: Origin,
-    pub place: Option<Place>,
+    pub place: Option<Reservation>,
 }
 
 /// The items of one subscription that are set aside until their place is released.

@@ -1,11 +1,13 @@
 //! Cuts a connection's two byte streams into messages, and finds the next one after a loss.
 
-use super::{Dialogue, Role, Unframed};
+use super::{Role, Session, Unframed};
 use crate::model::{PortProtocol, Quality};
 use crate::net::tcp::Chunk;
 use crate::session::entry::accounts::Accounts;
-use crate::session::entry::lane::{Lane, lane_for};
-use crate::session::entry::seek::{self, Found, Nesting, Wire};
+use crate::session::entry::adapters::soup_protocol;
+use crate::session::entry::ends::{Direction, End};
+use crate::session::entry::fast_path::FastPath;
+use crate::session::entry::seek::{self, Expected, MessageStart, Nesting, Wire};
 use crate::session::event::{Event, SessionEvent};
 use crate::session::feeds::soup::Item;
 use crate::session::{Carrier, Output, Sight, note};
@@ -32,8 +34,8 @@ pub(super) struct Reader {
     wire: Option<Wire>,
     /// A message has shown that the framing is right.
     trusted: bool,
-    /// The short way for data packets, once there is nothing more to find out.
-    lane: Option<Lane>,
+    /// Set once the protocol and the framing are certain.
+    fast_path: Option<FastPath>,
     cause: Cause,
     /// Bytes stepped over in this search.
     skipped: u64,
@@ -44,8 +46,8 @@ pub(super) struct Reader {
     adrift: bool,
 }
 
-impl Dialogue {
-    pub fn has_heard(&self, from: usize) -> bool {
+impl Session {
+    pub fn has_heard(&self, from: End) -> bool {
         self.readers[from].heard
     }
 
@@ -69,7 +71,7 @@ impl Dialogue {
     }
 
     /// Whether `from`, which sends `bytes`, is a Soup server on a connection with no account yet.
-    pub fn is_unbound_soup_server(&self, from: usize, bytes: &[u8]) -> bool {
+    pub fn is_unbound_soup_server(&self, from: End, bytes: &[u8]) -> bool {
         !self.is_in_use()
             && self.readers[from].wire.map_or_else(
                 || self.likely_server() == from && seek::holds_soup(bytes),
@@ -81,13 +83,13 @@ impl Dialogue {
         self.readers.iter().any(|reader| reader.cause == Cause::Opened)
     }
 
-    pub fn opened(&mut self, from: usize) {
+    pub fn opened(&mut self, from: End) {
         self.readers[from].cause = Cause::Opened;
     }
 
     pub fn chunk(
         &mut self,
-        from: usize,
+        from: End,
         chunk: Chunk<'_>,
         accounts: &mut Accounts,
         out: &mut Output,
@@ -97,7 +99,7 @@ impl Dialogue {
             Chunk::Bytes(bytes) => self.bytes(from, bytes, accounts, out),
             Chunk::Lost(count) => self.lost(from, count, accounts, out),
             Chunk::Conflicting(count) if self.is_counted() => {
-                let (sender, receiver) = (self.ends[from], self.ends[1 - from]);
+                let (sender, receiver) = (self.ends[from], self.ends[from.peer()]);
                 note!(
                     out,
                     Quality::TcpBytesConflicting,
@@ -119,7 +121,7 @@ impl Dialogue {
         }
     }
 
-    fn lost(&mut self, from: usize, count: u64, accounts: &mut Accounts, out: &mut Output) {
+    fn lost(&mut self, from: End, count: u64, accounts: &mut Accounts, out: &mut Output) {
         self.readers[from].cause = Cause::Loss;
         let partial = std::mem::take(&mut self.readers[from].buffer).len();
         self.skip(from, partial, out);
@@ -127,14 +129,14 @@ impl Dialogue {
         self.readers[from].cause = Cause::Loss;
         self.miss(from, out);
         self.forward(from, Item::Loss, out);
-        self.tell_hearing(accounts, out);
+        self.report_inbound_coverage(accounts, out);
         let Role::Counted { protocol, server } = self.role else {
             return self.count(Quality::TcpBytesLost, count, out);
         };
         if let Some(id) = self.account.filter(|_| from == server) {
             out.push(Event::Account(id, SessionEvent::Loss));
         }
-        let (sender, receiver) = (self.ends[from], self.ends[1 - from]);
+        let (sender, receiver) = (self.ends[from], self.ends[from.peer()]);
         note!(
             out,
             Quality::TcpBytesLost,
@@ -145,20 +147,20 @@ impl Dialogue {
     }
 
     /// Starts to look for a message again. Sequence numbers are unknown from here on.
-    fn unframe(&mut self, from: usize, cause: Cause, accounts: &mut Accounts) {
+    fn unframe(&mut self, from: End, cause: Cause, accounts: &mut Accounts) {
         let reader = &mut self.readers[from];
-        reader.lane = None;
+        reader.fast_path = None;
         let outbound = reader.wire.take().is_some_and(|wire| wire.is_outbound());
         if std::mem::take(&mut reader.trusted) {
             (reader.cause, reader.skipped) = (cause, 0);
         }
         self.intact = false;
-        if outbound || self.client() == Some(1 - from) {
+        if outbound || self.client() == Some(from.peer()) {
             self.login.lose_count(self.account.map(|id| &mut accounts.list[id.index()]));
         }
     }
 
-    fn skip(&mut self, from: usize, len: usize, out: &mut Output) {
+    fn skip(&mut self, from: End, len: usize, out: &mut Output) {
         let (reader, len) = (&mut self.readers[from], len as u64);
         let first = reader.skipped == 0;
         reader.skipped += len;
@@ -182,7 +184,7 @@ impl Dialogue {
             Cause::Loss => self.count(Quality::BytesSkippedAfterLoss, len, out),
             _ => match self.role {
                 Role::Counted { protocol, .. } if first || skipped - len <= partial => {
-                    let (sender, receiver) = (self.ends[from], self.ends[1 - from]);
+                    let (sender, receiver) = (self.ends[from], self.ends[from.peer()]);
                     note!(
                         out,
                         Quality::BytesUndecodable,
@@ -195,17 +197,17 @@ impl Dialogue {
         }
     }
 
-    /// Reads what it can by the lane, if one is open. Returns the rest.
+    /// Reads what it can by the fast path, if there is one. Returns the rest.
     #[inline(always)]
-    fn run<'a>(
+    fn read_fast<'a>(
         &mut self,
-        from: usize,
+        from: End,
         bytes: &'a [u8],
         accounts: &mut Accounts,
         out: &mut Output,
     ) -> &'a [u8] {
-        match (self.readers[from].lane, self.session(accounts)) {
-            (Some(lane), Some(mut session)) => lane(&mut session, bytes, out),
+        match (self.readers[from].fast_path, self.bound_account(accounts)) {
+            (Some(fast_path), Some(mut bound)) => fast_path(&mut bound, bytes, out),
             _ => bytes,
         }
     }
@@ -213,13 +215,13 @@ impl Dialogue {
     #[inline(always)]
     pub fn bytes(
         &mut self,
-        from: usize,
+        from: End,
         mut bytes: &[u8],
         accounts: &mut Accounts,
         out: &mut Output,
     ) {
         if self.readers[from].buffer.is_empty() {
-            bytes = self.run(from, bytes, accounts, out);
+            bytes = self.read_fast(from, bytes, accounts, out);
         }
         if !bytes.is_empty() {
             self.any_bytes(from, bytes, accounts, out);
@@ -227,10 +229,10 @@ impl Dialogue {
     }
 
     #[inline(never)]
-    fn any_bytes(&mut self, from: usize, bytes: &[u8], accounts: &mut Accounts, out: &mut Output) {
+    fn any_bytes(&mut self, from: End, bytes: &[u8], accounts: &mut Accounts, out: &mut Output) {
         if !std::mem::replace(&mut self.readers[from].heard, true) {
             self.readers[from].encrypted = seek::is_tls(bytes);
-            self.tell_hearing(accounts, out);
+            self.report_inbound_coverage(accounts, out);
         }
         if self.readers[from].buffer.is_empty() {
             let rest = self.read(from, bytes, accounts, out);
@@ -246,7 +248,7 @@ impl Dialogue {
     /// Reads every whole message. Returns what must wait for more.
     fn read<'a>(
         &mut self,
-        from: usize,
+        from: End,
         mut bytes: &'a [u8],
         accounts: &mut Accounts,
         out: &mut Output,
@@ -264,20 +266,22 @@ impl Dialogue {
                 Some(Wire::Fix) if nesting == Nesting::Inner => Err(Unframed),
                 Some(Wire::Fix) if nesting == Nesting::Unknown => Ok(None),
                 Some(wire) if !trusted && !self.confirm(from, wire, bytes) => Err(Unframed),
-                Some(Wire::Soup { framing, outbound }) => {
-                    if let (Role::Counted { protocol, .. }, true) =
-                        (self.role, trusted && out.watcher.is_none())
+                Some(Wire::Soup { framing, direction }) => {
+                    if let Role::Counted { protocol, .. } = self.role
+                        && trusted
+                        && out.watcher.is_none()
                     {
-                        self.readers[from].lane = lane_for(protocol, framing, outbound);
+                        self.readers[from].fast_path = soup_protocol(protocol)
+                            .and_then(|soup| (soup.fast_path)(framing, direction));
                     }
-                    match bytes.len() - self.run(from, bytes, accounts, out).len() {
-                        0 => self.soup(from, (framing, outbound), bytes, accounts, out),
+                    match bytes.len() - self.read_fast(from, bytes, accounts, out).len() {
+                        0 => self.soup(from, framing, direction, bytes, accounts, out),
                         len => Ok(Some(len)),
                     }
                 }
                 Some(Wire::Fix) => self.fix(from, bytes, accounts, out),
                 None => {
-                    let Found { offset, wire } = seek::seek(bytes, self.expected(from));
+                    let MessageStart { offset, wire } = seek::seek(bytes, self.expected(from));
                     self.readers[from].adrift = !seek::ends_fix_message(&bytes[..offset]);
                     self.skip(from, offset, out);
                     bytes = &bytes[offset..];
@@ -302,18 +306,20 @@ impl Dialogue {
         bytes
     }
 
-    /// The protocol that `from` should be speaking, and whether as the exchange.
-    fn expected(&self, from: usize) -> Option<(PortProtocol, bool)> {
+    /// The protocol that `from` should be speaking, and in which direction.
+    fn expected(&self, from: End) -> Option<Expected> {
         match self.role {
-            Role::Counted { protocol, server } => Some((protocol, from == server)),
+            Role::Counted { protocol, server } => {
+                Some(Expected { protocol, direction: Direction::of(from, server) })
+            }
             _ => None,
         }
     }
 
     /// Tests the next packet of a framing that is only guessed. Returns whether it can be right.
     #[cold]
-    fn confirm(&mut self, from: usize, wire: Wire, bytes: &[u8]) -> bool {
-        let belief = seek::judge(wire, bytes, self.expected(from).map(|(protocol, _)| protocol));
+    fn confirm(&mut self, from: End, wire: Wire, bytes: &[u8]) -> bool {
+        let belief = seek::judge(wire, bytes, self.expected(from).map(|it| it.protocol));
         if belief == seek::Belief::Certain {
             (self.readers[from].trusted, self.framed) = (true, true);
         }
@@ -322,7 +328,7 @@ impl Dialogue {
 
     /// Reads what is left of both streams. Returns whether any bytes were stepped over.
     pub(super) fn read_to_end(&mut self, accounts: &mut Accounts, out: &mut Output) -> bool {
-        for from in 0..2 {
+        for from in End::BOTH {
             let reader = &mut self.readers[from];
             let buffer = std::mem::take(&mut reader.buffer);
             let Some((_, after)) = buffer.split_first() else { continue };

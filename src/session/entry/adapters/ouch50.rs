@@ -3,13 +3,15 @@
 use ordertap_protocols::DecodeError;
 use ordertap_protocols::ouch50::{Appendage, Inbound, MAX_PRICE, Order, Outbound, Tag};
 
-use super::codes::{self, auction, display, life, priced, side};
-use super::dialect::Dialect;
-use super::ids::user_ref;
-use crate::model::{Price, Symbol, Tier};
+use super::{Adapter, Landmarks, Visit};
+use crate::model::{PortProtocol, Price, Symbol, Tier};
+use crate::session::entry::codes::{self, auction, display, life, priced, side};
+use crate::session::entry::ends::Direction;
+use crate::session::entry::ids::user_ref;
 use crate::session::event::{
     Acceptance, AccountId, Entry, Fill, Handling, OrderId, OrderKey, Outcome, Signal, Size, Terms,
 };
+use crate::session::output::erased;
 
 const IMMEDIATE: u8 = b'3';
 
@@ -79,8 +81,9 @@ fn accepted(
     Ok((user_ref(index, order.user_ref_num()), Outcome::Accepted(acceptance)))
 }
 
-impl Dialect for Ouch50 {
-    const RESOLUTION: u64 = 1;
+impl Adapter for Ouch50 {
+    const PROTOCOL: PortProtocol = PortProtocol::Ouch50;
+    const LANDMARKS: Option<Landmarks> = Some(Landmarks { message_type: 0, side: 13, symbol: 18 });
 
     #[inline(always)]
     fn inbound(
@@ -172,5 +175,19 @@ impl Dialect for Ouch50 {
             _ => tell(time, None),
         }
         Ok(())
+    }
+
+    fn decode(direction: Direction, bytes: &[u8], visit: Visit<'_>) {
+        match direction {
+            Direction::Inbound => visit(erased(&Inbound::decode(bytes))),
+            Direction::Outbound => visit(erased(&Outbound::decode(bytes))),
+        }
+    }
+
+    /// `NUMBER`, or `INDEX/NUMBER` where the UserRefIdx is not zero.
+    fn spell(id: OrderId) -> Option<String> {
+        let [a, b, c, d, index, ..] = id.to_bytes();
+        let number = u32::from_le_bytes([a, b, c, d]);
+        Some(if index == 0 { number.to_string() } else { format!("{index}/{number}") })
     }
 }

@@ -3,12 +3,14 @@
 use ordertap_protocols::DecodeError;
 use ordertap_protocols::ouch42::{Inbound, MAX_PRICE, Order, Outbound};
 
-use super::codes::{self, auction, display, life, priced, side};
-use super::dialect::Dialect;
-use crate::model::Symbol;
+use super::{Adapter, Landmarks, Visit};
+use crate::model::{PortProtocol, Symbol};
+use crate::session::entry::codes::{self, auction, display, life, priced, side};
+use crate::session::entry::ends::Direction;
 use crate::session::event::{
     Acceptance, AccountId, Entry, Fill, OrderId, OrderKey, Outcome, Signal, Size, Terms,
 };
+use crate::session::output::erased;
 
 pub(super) struct Ouch42;
 
@@ -38,8 +40,9 @@ fn accepted(
     }))
 }
 
-impl Dialect for Ouch42 {
-    const RESOLUTION: u64 = 1;
+impl Adapter for Ouch42 {
+    const PROTOCOL: PortProtocol = PortProtocol::Ouch42;
+    const LANDMARKS: Option<Landmarks> = Some(Landmarks { message_type: 0, side: 23, symbol: 28 });
 
     #[inline(always)]
     fn inbound(
@@ -133,5 +136,12 @@ impl Dialect for Ouch42 {
             _ => tell(time, None),
         }
         Ok(())
+    }
+
+    fn decode(direction: Direction, bytes: &[u8], visit: Visit<'_>) {
+        match direction {
+            Direction::Inbound => visit(erased(&Inbound::decode(bytes))),
+            Direction::Outbound => visit(erased(&Outbound::decode(bytes))),
+        }
     }
 }

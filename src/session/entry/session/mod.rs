@@ -5,7 +5,8 @@ mod reader;
 use reader::Reader;
 
 use super::accounts::{Accounts, Login};
-use super::lane::Session;
+use super::ends::End;
+use super::fast_path::BoundAccount;
 use super::probation::Probation;
 use crate::model::{FeedProtocol, PortProtocol, Quality, Venue};
 use crate::net::packet::Endpoint;
@@ -16,15 +17,15 @@ use crate::session::{Carrier, Output, Route, note};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Role {
     Unknown,
-    /// Order entry that counts. `server` is the exchange's index in `ends`.
+    /// Order entry that counts. `server` is the exchange's end.
     Counted {
         protocol: PortProtocol,
-        server: usize,
+        server: End,
     },
     /// Market data over Soup.
     Feed {
         protocol: FeedProtocol,
-        server: usize,
+        server: End,
     },
     Ignored,
 }
@@ -32,14 +33,14 @@ pub(super) enum Role {
 /// The framing was lost.
 pub(super) struct Unframed;
 
-pub(super) struct Dialogue {
+pub(super) struct Session {
     /// The sender of the first packet, and the other end.
     pub ends: [Endpoint; 2],
     pub role: Role,
     pub account: Option<AccountId>,
     pub login: Login,
     /// The end that opened the connection, or else that sent the first FIX Logon.
-    pub initiator: Option<usize>,
+    pub initiator: Option<End>,
     pub probation: Probation,
     /// The sequenced messages since the login, while they are few and it may be a feed.
     pub opening: Option<Vec<Box<[u8]>>>,
@@ -48,7 +49,7 @@ pub(super) struct Dialogue {
     /// It has carried application messages that are not Nasdaq's.
     pub foreign: bool,
     /// The server of acknowledgements that look like Nasdaq's but could not be read, and why not.
-    pub lookalike: Option<(usize, &'static str)>,
+    pub lookalike: Option<(End, &'static str)>,
     /// Whether each end has sent something that could have been an order, and was not read.
     pub missed: [bool; 2],
     /// Whether every byte since the capture joined was read.
@@ -58,23 +59,24 @@ pub(super) struct Dialogue {
     /// Reports that went by before the protocol was known, by the protocols that can read them.
     pub unread: [u64; PortProtocol::ALL.len()],
     readers: [Reader; 2],
-    /// QualityCounters that matter only if this turns out to be order entry.
+    /// Counts that matter only if this turns out to be order entry.
     deferred: Vec<(Quality, u64)>,
 }
 
-impl Dialogue {
+impl Session {
     pub fn new(ends: [Endpoint; 2], accounts: &Accounts) -> Self {
-        let known = |server| {
+        let known = |server: End| {
             Some(Role::Counted { protocol: accounts.ports.listed(ends[server])?.protocol, server })
         };
-        let feed =
-            |server| Some(Role::Feed { protocol: accounts.ports.feed_at(ends[server])?, server });
+        let feed = |server: End| {
+            Some(Role::Feed { protocol: accounts.ports.feed_at(ends[server])?, server })
+        };
         Self {
             ends,
-            role: known(1)
-                .or_else(|| known(0))
-                .or_else(|| feed(1))
-                .or_else(|| feed(0))
+            role: known(End::Second)
+                .or_else(|| known(End::First))
+                .or_else(|| feed(End::Second))
+                .or_else(|| feed(End::First))
                 .unwrap_or(Role::Unknown),
             account: None,
             login: Login::default(),
@@ -102,10 +104,11 @@ impl Dialogue {
         matches!(self.role, Role::Counted { .. })
     }
 
-    /// The index in `ends` of the end that was called, or failing that of the lower port.
-    pub fn likely_server(&self) -> usize {
-        let by_port = usize::from(self.ends[1].port() <= self.ends[0].port());
-        self.client().or(self.initiator).map_or(by_port, |client| 1 - client)
+    /// The end that was called, or failing that the one with the lower port.
+    pub fn likely_server(&self) -> End {
+        let by_port =
+            if self.ends[1].port() <= self.ends[0].port() { End::Second } else { End::First };
+        self.client().or(self.initiator).map_or(by_port, |client| client.peer())
     }
 
     /// Whether it is order entry that counts, or a feed.
@@ -113,7 +116,7 @@ impl Dialogue {
         self.is_counted() || self.feed_server().is_some()
     }
 
-    pub fn feed_server(&self) -> Option<usize> {
+    pub fn feed_server(&self) -> Option<End> {
         match self.role {
             Role::Feed { server, .. } => Some(server),
             _ => None,
@@ -128,25 +131,19 @@ impl Dialogue {
         self.framed || self.is_read()
     }
 
-    /// The member's index in `ends`.
-    pub fn client(&self) -> Option<usize> {
+    /// The member's end.
+    pub fn client(&self) -> Option<End> {
         match self.role {
-            Role::Counted { server, .. } => Some(1 - server),
+            Role::Counted { server, .. } => Some(server.peer()),
             _ => None,
         }
     }
 
-    pub fn route(
-        &self,
-        server: usize,
-        from: usize,
-        carrier: Carrier,
-        accounts: &Accounts,
-    ) -> Route {
+    pub fn route(&self, server: End, from: End, carrier: Carrier, accounts: &Accounts) -> Route {
         let venue = self.account.map(|id| accounts.list[id.index()].venue);
         Route {
             address: Some(self.ends[server].into()),
-            peer: Some(self.ends[1 - server].into()),
+            peer: Some(self.ends[server.peer()].into()),
             carrier,
             venue: venue.unwrap_or_else(|| accounts.ports.venue_at(self.ends[server], None)),
             channel: None,
@@ -166,7 +163,8 @@ impl Dialogue {
     #[cold]
     pub fn identify(
         &mut self,
-        (protocol, server): (PortProtocol, usize),
+        protocol: PortProtocol,
+        server: End,
         accounts: &mut Accounts,
         out: &mut Output,
     ) {
@@ -189,28 +187,36 @@ impl Dialogue {
         }
     }
 
-    /// Finds the connection's account. At the limit on accounts, the connection is left out.
+    /// Finds the connection's account. `on_wire` is the venue that a FIX CompID names.
+    /// At the limit on accounts, the connection is left out.
     pub fn bind(
         &mut self,
-        kind: (PortProtocol, Option<Venue>),
-        server: usize,
+        protocol: PortProtocol,
+        on_wire: Option<Venue>,
+        server: End,
         accounts: &mut Accounts,
         out: &mut Output,
     ) {
-        self.account =
-            accounts.bind([self.ends[1 - server], self.ends[server]], kind, &mut self.login, out);
+        self.account = accounts.bind(
+            self.ends[server.peer()],
+            self.ends[server],
+            protocol,
+            on_wire,
+            &mut self.login,
+            out,
+        );
         let Some(id) = self.account else { return self.role = Role::Ignored };
         if !self.intact {
             out.push(Event::Account(id, SessionEvent::Loss));
         }
-        if self.missed[1 - server] {
+        if self.missed[server.peer()] {
             out.push(Event::Account(id, SessionEvent::InboundLoss));
         }
-        self.tell_hearing(accounts, out);
+        self.report_inbound_coverage(accounts, out);
     }
 
     /// Notes that bytes from that end were not captured, or not read.
-    pub fn miss(&mut self, from: usize, out: &mut Output) {
+    pub fn miss(&mut self, from: End, out: &mut Output) {
         self.missed[from] = true;
         if let Some(id) = self.account.filter(|_| self.client() == Some(from)) {
             out.push(Event::Account(id, SessionEvent::InboundLoss));
@@ -219,30 +225,30 @@ impl Dialogue {
 
     /// Tells the orders how much is captured of what the client sends, if that has changed.
     #[inline]
-    pub fn tell_hearing(&self, accounts: &mut Accounts, out: &mut Output) {
+    pub fn report_inbound_coverage(&self, accounts: &mut Accounts, out: &mut Output) {
         let (Some(id), Some(client)) = (self.account, self.client()) else { return };
         let account = &mut accounts.list[id.index()];
-        let hearing = if !(self.intact && self.has_heard(client)) {
+        let inbound_coverage = if !(self.intact && self.has_heard(client)) {
             InboundCoverage::Partial
         } else if account.heard_from_start {
             InboundCoverage::FromStart
         } else {
             InboundCoverage::Whole
         };
-        if std::mem::replace(&mut account.hearing, hearing) != hearing {
-            out.push(Event::Account(id, SessionEvent::InboundCoverage(hearing)));
+        if std::mem::replace(&mut account.inbound_coverage, inbound_coverage) != inbound_coverage {
+            out.push(Event::Account(id, SessionEvent::InboundCoverage(inbound_coverage)));
         }
     }
 
     #[inline]
-    pub fn session<'a>(&'a mut self, accounts: &'a mut Accounts) -> Option<Session<'a>> {
+    pub fn bound_account<'a>(&'a mut self, accounts: &'a mut Accounts) -> Option<BoundAccount<'a>> {
         let id = self.account?;
-        Some(Session { id, account: &mut accounts.list[id.index()], login: &mut self.login })
+        Some(BoundAccount { id, account: &mut accounts.list[id.index()], login: &mut self.login })
     }
 
     /// For a connection with no account that may be Nasdaq order entry: its server, and why it was
     /// not read.
-    fn unreadable(&self, accounts: &Accounts) -> Option<(usize, &'static str)> {
+    fn unreadable(&self, accounts: &Accounts) -> Option<(End, &'static str)> {
         let server = self.likely_server();
         let is_ours = self.is_counted() || accounts.ports.detected_at(self.ends[server]).is_some();
         // A server that has said nothing has accepted no order.
@@ -269,7 +275,7 @@ impl Dialogue {
         if let Some(id) = self.account {
             accounts.release(id);
         } else if let Some((server, why)) = self.unreadable(accounts) {
-            let (address, client) = (self.ends[server], self.ends[1 - server]);
+            let (address, client) = (self.ends[server], self.ends[server.peer()]);
             let is_wanted = self.is_counted() || accounts.ports.counts_unlisted();
             let quality =
                 if is_wanted { Quality::UnreadOrderEntry } else { Quality::UnlistedOrderEntry };

@@ -1,45 +1,53 @@
-//! The application messages of a Soup session, in whichever protocol, as events.
+//! Turns the data packets of a Soup session into events, through the protocol's adapter.
 //!
-//! Each protocol and direction gets a copy of this path to itself, with nothing left to decide.
+//! The loop is compiled once for each protocol, framing and direction, so it tests none of them.
 
 use ordertap_protocols::DecodeError;
 use ordertap_protocols::soup::Framing;
 
 use super::accounts::{Account, Login};
-use super::dialect::Dialect;
-use super::ouch42::Ouch42;
-use super::ouch50::Ouch50;
-use super::rash::Rash;
+use super::adapters::Adapter;
+use super::ends::Direction;
 use super::seek;
-use crate::model::{PortProtocol, Quality};
+use crate::model::Quality;
 use crate::session::event::{AccountId, Arrival, Event, OrderKey, Report, SessionEvent};
 use crate::session::{Output, note};
 
-/// One connection's side of its account.
-pub(super) struct Session<'a> {
+/// A connection's login, together with the account that it is bound to.
+pub(super) struct BoundAccount<'a> {
     pub id: AccountId,
     pub account: &'a mut Account,
     pub login: &'a mut Login,
 }
 
 /// Reads the data packets at the front of a stream. Returns the rest.
-pub(super) type Lane = for<'a> fn(&mut Session<'_>, &'a [u8], &mut Output) -> &'a [u8];
+pub(super) type FastPath = for<'a> fn(&mut BoundAccount<'_>, &'a [u8], &mut Output) -> &'a [u8];
 
-pub(super) fn lane_for(protocol: PortProtocol, framing: Framing, outbound: bool) -> Option<Lane> {
-    fn of<D: Dialect, const BINARY: bool>(outbound: bool) -> Option<Lane> {
-        Some(if outbound { lane::<D, BINARY, true> } else { lane::<D, BINARY, false> })
-    }
-    match (protocol, framing) {
-        (PortProtocol::Ouch42, Framing::Binary) => of::<Ouch42, true>(outbound),
-        (PortProtocol::Ouch50, Framing::Binary) => of::<Ouch50, true>(outbound),
-        (PortProtocol::Rash, Framing::Binary) => of::<Rash, true>(outbound),
-        (PortProtocol::Rash, Framing::Ascii) => of::<Rash, false>(outbound),
-        _ => None,
+pub(super) fn select<A: Adapter>(framing: Framing, direction: Direction) -> Option<FastPath> {
+    match (framing, direction) {
+        _ if !A::FRAMINGS.contains(&framing) => None,
+        (Framing::Binary, Direction::Inbound) => Some(read_all::<A, true, false>),
+        (Framing::Binary, Direction::Outbound) => Some(read_all::<A, true, true>),
+        (Framing::Ascii, Direction::Inbound) => Some(read_all::<A, false, false>),
+        (Framing::Ascii, Direction::Outbound) => Some(read_all::<A, false, true>),
     }
 }
 
-fn lane<'a, D: Dialect, const BINARY: bool, const OUTBOUND: bool>(
-    session: &mut Session<'_>,
+pub(super) fn read_one<A: Adapter>(
+    bound: &mut BoundAccount<'_>,
+    direction: Direction,
+    packet_type: u8,
+    data: &[u8],
+    out: &mut Output,
+) {
+    match direction {
+        Direction::Inbound => bound.inbound::<A>(data, out),
+        Direction::Outbound => bound.outbound::<A>(data, packet_type == b'S', out),
+    }
+}
+
+fn read_all<'a, A: Adapter, const BINARY: bool, const OUTBOUND: bool>(
+    bound: &mut BoundAccount<'_>,
     mut bytes: &'a [u8],
     out: &mut Output,
 ) -> &'a [u8] {
@@ -49,33 +57,22 @@ fn lane<'a, D: Dialect, const BINARY: bool, const OUTBOUND: bool>(
         && let Ok(Some((frame, len))) = framing.split(bytes)
         && !frame.payload.is_empty()
     {
-        match OUTBOUND {
-            true => session.outbound::<D>(frame.payload, true, out),
-            false => session.inbound::<D>(frame.payload, out),
+        if OUTBOUND {
+            bound.outbound::<A>(frame.payload, true, out)
+        } else {
+            bound.inbound::<A>(frame.payload, out)
         }
         bytes = &bytes[len..];
     }
     bytes
 }
 
-impl Session<'_> {
-    /// Reads one message of any protocol.
-    pub fn message(&mut self, outbound: bool, data: &[u8], sequenced: bool, out: &mut Output) {
-        match (self.account.protocol, outbound) {
-            (PortProtocol::Ouch42, false) => self.inbound::<Ouch42>(data, out),
-            (PortProtocol::Ouch42, true) => self.outbound::<Ouch42>(data, sequenced, out),
-            (PortProtocol::Ouch50, false) => self.inbound::<Ouch50>(data, out),
-            (PortProtocol::Ouch50, true) => self.outbound::<Ouch50>(data, sequenced, out),
-            (_, false) => self.inbound::<Rash>(data, out),
-            (_, true) => self.outbound::<Rash>(data, sequenced, out),
-        }
-    }
-
+impl BoundAccount<'_> {
     #[inline(always)]
-    fn inbound<D: Dialect>(&mut self, data: &[u8], out: &mut Output) {
+    fn inbound<A: Adapter>(&mut self, data: &[u8], out: &mut Output) {
         self.account.last_message = out.now;
         out.expect_event();
-        let read = D::inbound(
+        let read = A::inbound(
             self.id,
             data,
             #[inline(always)]
@@ -85,23 +82,23 @@ impl Session<'_> {
             },
         );
         if let Err(error) = read {
-            self.undecoded(error, false, data, out);
+            self.undecoded(error, Direction::Inbound, data, out);
         }
     }
 
     #[inline(always)]
-    fn outbound<D: Dialect>(&mut self, data: &[u8], sequenced: bool, out: &mut Output) {
+    fn outbound<A: Adapter>(&mut self, data: &[u8], sequenced: bool, out: &mut Output) {
         self.account.last_message = out.now;
         let mut doubtful = false;
-        if let (Some(number), true) = (self.login.number, sequenced) {
+        if let Some(number) = self.login.number.filter(|_| sequenced) {
             self.login.number = number.checked_add(1);
             if !self.account.numbers.see(number) {
-                let Some(arrival) = self.renumbered::<D>(number, data, out) else { return };
+                let Some(arrival) = self.renumbered::<A>(number, data, out) else { return };
                 doubtful = arrival == Arrival::Doubtful;
             }
         }
         out.expect_event();
-        let read = D::outbound(
+        let read = A::outbound(
             data,
             #[inline(always)]
             |time_of_day, told| {
@@ -111,7 +108,11 @@ impl Session<'_> {
                     let arrival = if doubtful {
                         Arrival::Doubtful
                     } else {
-                        self.login.arrival(stamp, D::RESOLUTION, out.exchange_clock())
+                        self.login.arrival(
+                            stamp,
+                            const { A::PROTOCOL.traits().clock_resolution.as_nanos() as u64 },
+                            out.exchange_clock(),
+                        )
                     };
                     if arrival == Arrival::Replay {
                         self.account.clock_offset = out.exchange_clock().offset();
@@ -125,13 +126,13 @@ impl Session<'_> {
             },
         );
         if let Err(error) = read {
-            self.undecoded(error, true, data, out);
+            self.undecoded(error, Direction::Outbound, data, out);
         }
     }
 
     /// Judges a message whose number was seen before. `None` if it is a copy.
     #[cold]
-    fn renumbered<D: Dialect>(
+    fn renumbered<A: Adapter>(
         &mut self,
         number: u64,
         data: &[u8],
@@ -139,7 +140,7 @@ impl Session<'_> {
     ) -> Option<Arrival> {
         let mut read = None;
         // A message that cannot be decoded was reported the first time.
-        let _ = D::outbound(data, |time_of_day, told| {
+        let _ = A::outbound(data, |time_of_day, told| {
             read = Some((out.stamp(time_of_day), told.is_some()))
         });
         match read {
@@ -162,9 +163,9 @@ impl Session<'_> {
     }
 
     #[cold]
-    fn undecoded(&self, error: DecodeError, outbound: bool, data: &[u8], out: &mut Output) {
+    fn undecoded(&self, error: DecodeError, direction: Direction, data: &[u8], out: &mut Output) {
         let Account { protocol, address, .. } = *self.account;
-        let other = seek::fitting(data, outbound).find(|&other| other != protocol);
+        let other = seek::fitting(data, direction).find(|&other| other != protocol);
         match (error, other.filter(|_| data.len() >= seek::SHORTEST_EVIDENCE)) {
             (_, Some(other)) => {
                 note!(
@@ -177,7 +178,7 @@ impl Session<'_> {
             (DecodeError::UnknownType(_) | DecodeError::Empty, _) => {
                 out.quality.count(Quality::UnknownMessages);
             }
-            _ if outbound => {
+            _ if direction == Direction::Outbound => {
                 note!(out, Quality::MalformedMessages, 1, "{protocol} at {address}: {error}")
             }
             _ => invalid_request(self.id, out),
@@ -186,7 +187,7 @@ impl Session<'_> {
 }
 
 /// Notes a client's message that cannot be decoded. The exchange should reject it, and then nothing
-/// is lost. If it accepts an order that was not read, the news makes that a loss.
+/// is lost. If it accepts an order that was not read, the `InboundLoss` makes that a loss.
 #[cold]
 pub(super) fn invalid_request(account: AccountId, out: &mut Output) {
     out.quality.count(Quality::InvalidRequests);

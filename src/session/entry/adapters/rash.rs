@@ -2,13 +2,16 @@
 
 use ordertap_protocols::DecodeError;
 use ordertap_protocols::rash::{Inbound, Order, Outbound, Version};
+use ordertap_protocols::soup::Framing;
 
-use super::codes;
-use super::dialect::Dialect;
-use crate::model::Price;
+use super::{Adapter, Landmarks, Visit};
+use crate::model::{PortProtocol, Price};
+use crate::session::entry::codes;
+use crate::session::entry::ends::Direction;
 use crate::session::event::{
     Acceptance, AccountId, Entry, Fill, Life, OrderId, OrderKey, Outcome, Peg, Size, Terms,
 };
+use crate::session::output::erased;
 
 /// Times in force that make an order one for the opening or the closing cross. Unverified.
 const ON_OPEN_OR_CLOSE: [u32; 2] = [99_991, 99_992];
@@ -40,8 +43,10 @@ fn terms(order: Order<'_>) -> Result<Terms, DecodeError> {
 
 pub(super) struct Rash;
 
-impl Dialect for Rash {
-    const RESOLUTION: u64 = 1_000_000;
+impl Adapter for Rash {
+    const PROTOCOL: PortProtocol = PortProtocol::Rash;
+    const FRAMINGS: &[Framing] = &[Framing::Binary, Framing::Ascii];
+    const LANDMARKS: Option<Landmarks> = Some(Landmarks { message_type: 8, side: 23, symbol: 30 });
 
     #[inline(always)]
     fn inbound(
@@ -101,14 +106,21 @@ impl Dialect for Rash {
         }
         Ok(())
     }
-}
 
-/// The version that a message shows, if it has a symbol.
-pub(super) fn version(bytes: &[u8], outbound: bool) -> Option<&'static str> {
-    let order = match (outbound, Inbound::decode(bytes), Outbound::decode(bytes)) {
-        (false, Ok(Inbound::EnterOrder(order)), _) => order,
-        (true, _, Ok(Outbound::Accepted(accepted))) => accepted.order(),
-        _ => return None,
-    };
-    Some(if order.version() == Version::V1_0 { "1.0" } else { "1.1" })
+    fn decode(direction: Direction, bytes: &[u8], visit: Visit<'_>) {
+        match direction {
+            Direction::Inbound => visit(erased(&Inbound::decode(bytes))),
+            Direction::Outbound => visit(erased(&Outbound::decode(bytes))),
+        }
+    }
+
+    /// Only a message with a symbol shows it.
+    fn version(direction: Direction, bytes: &[u8]) -> Option<&'static str> {
+        let order = match (direction, Inbound::decode(bytes), Outbound::decode(bytes)) {
+            (Direction::Inbound, Ok(Inbound::EnterOrder(order)), _) => order,
+            (Direction::Outbound, _, Ok(Outbound::Accepted(accepted))) => accepted.order(),
+            _ => return None,
+        };
+        Some(if order.version() == Version::V1_0 { "1.0" } else { "1.1" })
+    }
 }

@@ -14,12 +14,12 @@ use crate::net::tcp::Chunk;
 use crate::session::Output;
 use crate::session::event::Timed;
 use crate::session::feeds::soup::{Moment, Withheld};
-use crate::session::queue::Place;
+use crate::session::queue::Reservation;
 
-struct Kept {
+struct Reserved {
     /// Every byte before this had been sent by `time`.
     end: u64,
-    place: Place,
+    reservation: Reservation,
     time: Timestamp,
     origin: Origin,
     events: Vec<Timed>,
@@ -28,14 +28,14 @@ struct Kept {
 }
 
 #[derive(Default)]
-pub(super) struct Places {
+pub(super) struct Reservations {
     /// In order of time, and of `end`.
-    kept: VecDeque<Kept>,
-    /// The next byte to be read, counted only while places are kept.
+    reserved: VecDeque<Reserved>,
+    /// The next byte to be read, counted only while there are reservations.
     next: u64,
 }
 
-impl Places {
+impl Reservations {
     /// Passes a stream on to `read`, and puts the events that it makes in their places.
     pub fn read(
         &mut self,
@@ -48,7 +48,7 @@ impl Places {
             Chunk::Restart => self.release_while(|_| true, out),
             _ => {}
         }
-        while let Some(first) = self.kept.front_mut() {
+        while let Some(first) = self.reserved.front_mut() {
             let room = first.end - self.next;
             let (part, len, rest) = match chunk {
                 Chunk::Bytes(bytes) if bytes.len() as u64 > room => {
@@ -68,7 +68,7 @@ impl Places {
             first.events.extend(out.queue.tail.drain(start..));
             (out.now, out.origin) = present;
             self.next += len;
-            while self.kept.front().is_some_and(|first| first.end <= self.next) {
+            while self.reserved.front().is_some_and(|first| first.end <= self.next) {
                 self.release_first(out);
             }
             let Some(rest) = rest else { return };
@@ -78,17 +78,17 @@ impl Places {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.kept.is_empty()
+        self.reserved.is_empty()
     }
 
     /// If the oldest place `is_over`, how many bytes it still waits for.
     pub fn awaited(&self, is_over: impl Fn(Timestamp) -> bool) -> Option<u64> {
-        self.kept.front().filter(|first| is_over(first.time)).map(|first| first.end - self.next)
+        self.reserved.front().filter(|first| is_over(first.time)).map(|first| first.end - self.next)
     }
 
-    /// Says how many bytes the only place is for, where that was not known when it was kept.
+    /// Says how many bytes the only place is for, where that was not known when it was reserved.
     pub fn narrow(&mut self, len: u64, out: &mut Output) {
-        match self.kept.front_mut() {
+        match self.reserved.front_mut() {
             Some(only) if len > 0 => only.end = self.next + len,
             _ => self.release_first(out),
         }
@@ -97,11 +97,11 @@ impl Places {
     /// Keeps a place for those of the next `len` bytes that have none.
     pub fn keep(&mut self, len: u64, out: &mut Output) {
         let end = self.next + len;
-        if self.kept.back().is_none_or(|last| last.end < end) {
-            let (place, time, origin) = (out.queue.hold(), out.now, out.origin);
-            self.kept.push_back(Kept {
+        if self.reserved.back().is_none_or(|last| last.end < end) {
+            let (reservation, time, origin) = (out.queue.hold(), out.now, out.origin);
+            self.reserved.push_back(Reserved {
                 end,
-                place,
+                reservation,
                 time,
                 origin,
                 events: Vec::new(),
@@ -113,16 +113,17 @@ impl Places {
 
     /// Lets the queue go on past the oldest places. Their bytes are read when they can be.
     pub fn release_while(&mut self, is_over: impl Fn(Timestamp) -> bool, out: &mut Output) {
-        while self.kept.front().is_some_and(|first| is_over(first.time)) {
+        while self.reserved.front().is_some_and(|first| is_over(first.time)) {
             self.release_first(out);
         }
     }
 
     pub fn release_first(&mut self, out: &mut Output) {
-        if let Some(Kept { place, time, origin, events, packets, .. }) = self.kept.pop_front()
-            && !out.inbox.release(packets, Moment { time, origin, place: Some(place) })
+        if let Some(Reserved { reservation, time, origin, events, packets, .. }) =
+            self.reserved.pop_front()
+            && !out.inbox.release(packets, Moment { time, origin, place: Some(reservation) })
         {
-            out.queue.release(place, events);
+            out.queue.release(reservation, events);
         }
     }
 }
