@@ -141,8 +141,8 @@ impl Identity {
         match *outcome {
             Outcome::Accepted(ref acceptance) => self.accepted(report, acceptance, orders, cx),
             Outcome::Rejected => self.rejected(report, orders),
-            Outcome::Resized(size) => self.resized(report, size, orders, cx),
-            Outcome::Canceled { alias } => self.canceled(report, alias, orders, cx),
+            Outcome::Resized(size, reason) => self.resized(report, size, reason, orders, cx),
+            Outcome::Canceled { alias, reason } => self.canceled(report, alias, reason, orders, cx),
             Outcome::Filled(ref fill) => self.filled(report, fill, orders, cx),
             Outcome::Broken { trade } => self.broken(report, trade, orders, cx),
             Outcome::Repriced { price, signal } => self.repriced(report, price, signal, orders, cx),

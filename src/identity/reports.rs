@@ -8,7 +8,7 @@ use crate::model::Timestamp;
 use crate::model::{Price, Quality, Symbol};
 use crate::orders::{Acknowledged, Break, Context, Meter, Orders, Reports};
 use crate::session::event::{
-    Acceptance, Arrival, Fill, OrderId, OrderKey, Report, Signal, Size, Terms,
+    Acceptance, Arrival, CancelReason, Fill, OrderId, OrderKey, Report, Signal, Size, Terms,
 };
 use crate::table::Handle;
 
@@ -64,6 +64,7 @@ impl Identity {
         &self,
         report: &Judged,
         size: Size,
+        reason: CancelReason,
         orders: &mut Orders<M>,
         cx: &mut Context<'_>,
     ) {
@@ -75,7 +76,7 @@ impl Identity {
         }
         reports.restamp(report.stamp);
         reports.has_resize = true;
-        orders.resize(order, size, cx.time);
+        orders.resize(order, size, reason, cx.time);
     }
 
     /// A FIX cancel, whose order may be known under either of two ids.
@@ -84,6 +85,7 @@ impl Identity {
         &self,
         report: &Report,
         alias: OrderId,
+        reason: CancelReason,
         orders: &mut Orders<M>,
         cx: &mut Context<'_>,
     ) {
@@ -91,7 +93,7 @@ impl Identity {
             if let Some(order) =
                 self.find_accepted(key, orders, cx).filter(|&it| orders[it].is_open())
             {
-                return orders.cancel(order, cx.time);
+                return orders.cancel(order, reason, cx.time);
             }
         }
     }

@@ -5,7 +5,7 @@
 use super::Context;
 use crate::market::SymbolId;
 use crate::model::{Firm, Price, Timestamp};
-use crate::session::event::{Acceptance, Fill, OrderKey, Side, Terms};
+use crate::session::event::{Acceptance, CancelReason, Fill, OrderKey, Side, Terms};
 use crate::table::Handle;
 
 /// Counts what one rule counts.
@@ -79,9 +79,11 @@ pub(crate) enum Change {
     Resized {
         from: u32,
         to: u32,
+        reason: CancelReason,
     },
     Cancelled {
         shares: u32,
+        reason: CancelReason,
     },
     /// A new order takes its place, and is told as accepted next.
     Replaced {

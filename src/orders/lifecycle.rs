@@ -3,7 +3,7 @@
 use super::fills::Trade;
 use super::{Change, Context, Meter, Orders, Repriced};
 use crate::model::{Price, Quality, Timestamp};
-use crate::session::event::{Fill, Liquidity, OrderKey, Size};
+use crate::session::event::{CancelReason, Fill, Liquidity, OrderKey, Size};
 use crate::table::Handle;
 
 /// What came of a broken trade.
@@ -47,7 +47,7 @@ impl<M: Meter> Orders<M> {
     }
 
     #[inline]
-    pub fn resize(&mut self, order: Handle, size: Size, now: Timestamp) {
+    pub fn resize(&mut self, order: Handle, size: Size, reason: CancelReason, now: Timestamp) {
         let from = *self.shares(order);
         let to = match size {
             Size::Less(shares) => from.saturating_sub(shares),
@@ -56,14 +56,17 @@ impl<M: Meter> Orders<M> {
         // A later FIX replace is a reduction only if it is below what is left.
         let sent = &mut self.store.today_mut()[order].terms.shares;
         *sent = sent.saturating_sub(from.saturating_sub(to));
-        let change =
-            if to == 0 { Change::Cancelled { shares: from } } else { Change::Resized { from, to } };
+        let change = if to == 0 {
+            Change::Cancelled { shares: from, reason }
+        } else {
+            Change::Resized { from, to, reason }
+        };
         self.set_shares(order, to, change, now);
     }
 
-    pub fn cancel(&mut self, order: Handle, now: Timestamp) {
+    pub fn cancel(&mut self, order: Handle, reason: CancelReason, now: Timestamp) {
         let shares = *self.shares(order);
-        self.set_shares(order, 0, Change::Cancelled { shares }, now);
+        self.set_shares(order, 0, Change::Cancelled { shares, reason }, now);
     }
 
     /// `price` is zero where the report gives none.

@@ -192,6 +192,20 @@ pub(crate) enum Size {
     Open(u32),
 }
 
+/// Why shares were taken off an order, other than by a fill.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum CancelReason {
+    /// The member asked for it, for this order.
+    Requested,
+    /// They were the rest of an immediate order.
+    Immediate,
+    Expired,
+    SelfMatch,
+    /// The venue did it, for a reason of its own, a mass cancel or a lost connection.
+    Venue,
+    Unknown,
+}
+
 /// Which message told of a repricing. One repricing may come as both.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Signal {
@@ -205,11 +219,12 @@ pub(crate) enum Signal {
 pub(crate) enum Outcome {
     Accepted(Acceptance),
     Rejected,
-    Resized(Size),
+    Resized(Size, CancelReason),
     /// A FIX cancel that has two ids. `alias` is the request's own; or, where nobody asked for the
     /// cancel, the order's newest.
     Canceled {
         alias: OrderId,
+        reason: CancelReason,
     },
     Filled(Fill),
     Broken {

@@ -23,7 +23,7 @@ fn talk(wire: &mut Wire, link: &mut Link, exchange: &str, script: &str) {
     }
 }
 
-fn session(exchange: &str, script: &str) -> Wire {
+pub(super) fn session(exchange: &str, script: &str) -> Wire {
     let mut wire = Wire::quoted();
     let link = &mut wire.connect(15_000);
     talk(&mut wire, link, exchange, &format!("A 34=1; <A 34=1; {script}"));

@@ -2,6 +2,7 @@
 
 mod allocations;
 mod arbitration;
+mod cancels;
 mod clocks;
 mod days;
 mod feeds;

@@ -9,6 +9,7 @@ use super::ids::Ids;
 use super::numbers::{Lost, Numbers};
 use super::ports::Ports;
 use super::probation;
+use super::requests::Requests;
 use crate::model::{Config, Mpid, Port, PortProtocol, Quality, Repricing, Timestamp, Venue};
 use crate::net::packet::Endpoint;
 use crate::session::event::{
@@ -38,6 +39,7 @@ pub(crate) struct Account {
     /// The capture has its session's first message.
     pub(super) heard_from_start: bool,
     pub(super) numbers: Numbers,
+    pub(super) requests: Requests,
     /// The exchange's latest stamp.
     pub(super) latest: Timestamp,
     /// How far the exchange's clock was ahead of the capture's at its latest replay.
@@ -65,6 +67,7 @@ impl Account {
             inbound_coverage: InboundCoverage::Partial,
             heard_from_start: false,
             numbers: Numbers::default(),
+            requests: Requests::default(),
             latest: Timestamp(0),
             clock_offset: 0,
             session: None,
@@ -78,6 +81,7 @@ impl Account {
     }
 
     pub(super) fn restart_numbers(&mut self, out: &mut Output) {
+        self.requests = Requests::default();
         let lost = self.numbers.restart();
         self.report_lost(lost, out);
     }
@@ -107,6 +111,10 @@ pub(super) struct Login {
     /// FIX reports may still be ones that waited for this login.
     pub catching_up: bool,
     pub has_orders: bool,
+    /// The client has sent an order or a request, so this is no mirror and no drop copy.
+    pub has_sent: bool,
+    /// The reports that are being read have overtaken bytes from the client.
+    pub is_overtaken: bool,
 }
 
 impl Login {
@@ -120,6 +128,12 @@ impl Login {
         } else {
             Arrival::Fresh
         }
+    }
+
+    /// Whether every request that a new report may answer has been read.
+    #[inline]
+    pub fn has_all_requests(&self, account: &Account) -> bool {
+        self.has_sent && !self.is_overtaken && account.inbound_coverage != InboundCoverage::Partial
     }
 
     /// The stream is about to be read again from its start.

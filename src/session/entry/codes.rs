@@ -7,7 +7,9 @@
 use ordertap_protocols::DecodeError;
 
 use crate::model::{Price, Tier};
-use crate::session::event::{Auction, Codes, Display, Life, Limit, Liquidity, Peg, Side, Terms};
+use crate::session::event::{
+    Auction, CancelReason, Codes, Display, Life, Limit, Liquidity, Peg, Side, Terms,
+};
 
 /// Each byte's meaning, as a table: no branch predictor can guess the side of an order.
 macro_rules! table {
@@ -108,6 +110,24 @@ pub(super) fn indicated(code: u8) -> Option<Tier> {
     }
 }
 
+/// The Reason of an OUCH or RASH Canceled message. Sources: OUCH 4.2; OUCH 5.0, which adds `e`; and
+/// the transcription of RASH 1.1, which adds `q`, `J` and `A`.
+#[inline]
+pub(super) fn cancel_reason(code: u8) -> CancelReason {
+    match code {
+        b'U' => CancelReason::Requested,
+        b'I' => CancelReason::Immediate,
+        // Its time in force ran out, or the market closed.
+        b'T' | b'E' => CancelReason::Expired,
+        b'Q' => CancelReason::SelfMatch,
+        // A supervisor, regulation, the system, an administrator or a halt.
+        b'S' | b'D' | b'Z' | b'A' | b'H' => CancelReason::Venue,
+        // Left over from a cross, stopped by a price or size check, or refused by another market.
+        b'C' | b'K' | b'X' | b'F' | b'G' | b'e' | b'q' | b'J' => CancelReason::Venue,
+        _ => CancelReason::Unknown,
+    }
+}
+
 /// OUCH and RASH Liquidity Flag, and FIX tag 9882.
 pub(super) fn liquidity(code: u8) -> Liquidity {
     match code {
@@ -143,6 +163,19 @@ mod tests {
         assert_eq!(all(liquidity, Liquidity::Taken), "36Rdhmpqrt");
         assert_eq!(all(liquidity, Liquidity::Routed), "BDEFGPQSTUXYZvw");
         assert_eq!(all(liquidity, Liquidity::Provided), "01245789ACHIJKLMNOVWabcefgijknouxy");
+    }
+
+    #[test]
+    fn every_cancel_reason() {
+        for (reason, codes) in [
+            (CancelReason::Requested, "U"),
+            (CancelReason::Immediate, "I"),
+            (CancelReason::Expired, "ET"),
+            (CancelReason::SelfMatch, "Q"),
+            (CancelReason::Venue, "ACDFGHJKSXZeq"),
+        ] {
+            assert_eq!(all(cancel_reason, reason), codes);
+        }
     }
 
     #[test]

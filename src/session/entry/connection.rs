@@ -165,6 +165,7 @@ impl Connection {
                 reservations.release_while(|_| true, out);
             }
         }
+        self.note_overtaking();
         let is_known = is_ignored || (self.session.is_counted() && self.session.seen == [true; 2]);
         self.steady = is_known && !self.is_closed() && !self.is_waiting();
     }
@@ -379,6 +380,11 @@ impl Connection {
         }
     }
 
+    fn note_overtaking(&mut self) {
+        let is_overtaken = |client: End| self.streams[client].awaited() > 0;
+        self.session.login.is_overtaken = self.session.client().is_some_and(is_overtaken);
+    }
+
     /// Works on one stream, and reads what that delivers.
     fn reassemble(
         &mut self,
@@ -387,6 +393,7 @@ impl Connection {
         out: &mut Output,
         work: impl FnOnce(&mut Stream, &mut &mut dyn FnMut(Chunk<'_>)),
     ) {
+        self.note_overtaking();
         let Self { streams, session, reservations, .. } = self;
         let deliver = &mut |chunk: Chunk<'_>| {
             // Reports and quotes behind a hole keep the time of their capture. Orders do not, since

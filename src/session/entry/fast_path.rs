@@ -77,12 +77,17 @@ impl BoundAccount<'_> {
             data,
             #[inline(always)]
             |entry| {
-                self.login.has_orders = true;
+                (self.login.has_orders, self.login.has_sent) = (true, true);
                 out.push(Event::Entry(entry));
             },
         );
-        if let Err(error) = read {
-            self.undecoded(error, Direction::Inbound, data, out);
+        match read {
+            Ok(Some(order)) => {
+                self.login.has_sent = true;
+                self.account.requests.sent(order);
+            }
+            Ok(None) => {}
+            Err(error) => self.undecoded(error, Direction::Inbound, data, out),
         }
     }
 
@@ -104,7 +109,7 @@ impl BoundAccount<'_> {
             |time_of_day, told| {
                 let stamp = out.stamp(time_of_day);
                 self.account.latest = self.account.latest.max(stamp);
-                if let Some((order, outcome)) = told {
+                if let Some((order, mut outcome)) = told {
                     let arrival = if doubtful {
                         Arrival::Doubtful
                     } else {
@@ -117,6 +122,8 @@ impl BoundAccount<'_> {
                     if arrival == Arrival::Replay {
                         self.account.clock_offset = out.exchange_clock().offset();
                     }
+                    let is_captured = self.login.has_all_requests(self.account);
+                    self.account.requests.judge(order, &mut outcome, arrival, is_captured);
                     self.login.has_orders = true;
                     out.push(Event::Report(
                         Report { key: OrderKey::new(self.id, order), stamp, arrival },

@@ -85,9 +85,13 @@ impl Session {
             }
             return;
         }
+        if let Some(order) = fields.requested(Direction::Inbound, &mut accounts.ids, out) {
+            self.login.has_sent = true;
+            accounts.list[id.index()].requests.sent(order);
+        }
         match fields.entry(id, &mut accounts.ids, out) {
             Ok(Some(entry)) => {
-                self.login.has_orders = true;
+                (self.login.has_orders, self.login.has_sent) = (true, true);
                 out.push(Event::Entry(entry));
             }
             Ok(None) => {}
@@ -229,7 +233,12 @@ impl Session {
         follow_numbers(account, fields, out);
         let login = out.exchange_clock().at(account.login);
         self.report_inbound_coverage(accounts, out);
-        let Some((order, outcome)) = fields.report(&mut accounts.ids, out)? else { return Ok(()) };
+        if let Some(refused) = fields.requested(Direction::Outbound, &mut accounts.ids, out) {
+            accounts.list[id.index()].requests.answer(refused);
+        }
+        let Some((order, mut outcome)) = fields.report(&mut accounts.ids, out)? else {
+            return Ok(());
+        };
         let (mut stamp, mut arrival) =
             (out.now, if resent { Arrival::Doubtful } else { Arrival::Fresh });
         // Any other report has just been written, so its capture time serves if the clocks agree.
@@ -245,6 +254,9 @@ impl Session {
                 self.login.catching_up = false;
             }
         }
+        let account = &mut accounts.list[id.index()];
+        let is_captured = self.login.has_all_requests(account);
+        account.requests.judge(order, &mut outcome, arrival, is_captured);
         self.login.has_orders = true;
         let (report, now) = (Report { key: OrderKey::new(id, order), stamp, arrival }, out.now);
         // The report's stamp is mostly the capture's own, which could show nothing of its clock.

@@ -7,12 +7,13 @@ use ordertap_protocols::DecodeError;
 use ordertap_protocols::fix::{self, Message, tag};
 
 use super::codes;
+use super::ends::Direction;
 use super::ids::{Execution, Ids};
 use crate::model::{Mpid, Price, Quality, Symbol, Timestamp};
 use crate::session::Output;
 use crate::session::event::{
-    Acceptance, AccountId, Codes, DisplayAt, Entry, Fill, Floor, Life, Liquidity, OrderId,
-    OrderKey, Outcome, Peg, Side, Signal, Size, Terms,
+    Acceptance, AccountId, CancelReason, Codes, DisplayAt, Entry, Fill, Floor, Life, Liquidity,
+    OrderId, OrderKey, Outcome, Peg, Side, Signal, Size, Terms,
 };
 
 /// Declares the fields that the tap reads, and a table from a tag to its field.
@@ -262,6 +263,28 @@ impl<'a> Fields<'a> {
         }))
     }
 
+    /// The order that a cancel or replace request names, or that the refusal of one does.
+    #[inline]
+    pub fn requested(&self, direction: Direction, ids: &mut Ids, out: &Output) -> Option<OrderId> {
+        match (direction, self.get(Field::MsgType)) {
+            (Direction::Inbound, b"F" | b"G") | (Direction::Outbound, b"9") => {
+                self.id(Field::OrigClOrdId, ids, out).ok()
+            }
+            _ => None,
+        }
+    }
+
+    /// INET FIX gives a cancel no reason code. The answer to a request has OrigClOrdID (41).
+    fn cancel_reason(&self, exec_type: u8) -> CancelReason {
+        match (exec_type, self.code(Field::TimeInForce)) {
+            // Done for the day, and expired.
+            (b'3' | b'C', _) => CancelReason::Expired,
+            (_, Some(b'3' | b'4')) => CancelReason::Immediate,
+            _ if self.get(Field::OrigClOrdId).is_empty() => CancelReason::Unknown,
+            _ => CancelReason::Requested,
+        }
+    }
+
     /// Steps over a message that says nothing about an order.
     fn pass_over<T>(&self, out: &mut Output) -> Option<T> {
         let known = [b"0", b"1", b"2", b"3", b"4", b"5", b"A", b"h", b"j"].map(|code| &code[..]);
@@ -336,13 +359,14 @@ impl<'a> Fields<'a> {
                     },
                 }),
             },
-            (_, Some(b'4' | b'3' | b'C')) => {
+            (_, Some(exec_type @ (b'4' | b'3' | b'C'))) => {
+                let reason = self.cancel_reason(exec_type);
                 if !self.get(Field::OrigClOrdId).is_empty() {
                     about = Field::OrigClOrdId;
                 }
                 match (about, self.id(Field::ClOrdId, ids, out)) {
-                    (Field::OrigClOrdId, Ok(alias)) => Outcome::Canceled { alias },
-                    _ => Outcome::Resized(Size::Open(0)),
+                    (Field::OrigClOrdId, Ok(alias)) => Outcome::Canceled { alias, reason },
+                    _ => Outcome::Resized(Size::Open(0), reason),
                 }
             }
             (_, Some(b'D')) if self.get(Field::RestatementReason) == b"3" => {
@@ -350,7 +374,7 @@ impl<'a> Fields<'a> {
                 Outcome::Repriced { price: price.unwrap_or_default(), signal: Signal::Restated }
             }
             (_, Some(b'D')) => match leaves? {
-                Some(leaves) => Outcome::Resized(Size::Open(leaves)),
+                Some(leaves) => Outcome::Resized(Size::Open(leaves), CancelReason::Unknown),
                 None => return Ok(None),
             },
             // Pending new, cancel or replace, and status.

@@ -12,6 +12,7 @@ mod ids;
 mod numbers;
 mod ports;
 mod probation;
+mod requests;
 mod reservations;
 mod seek;
 mod session;

@@ -37,6 +37,7 @@ use crate::model::{
 };
 use crate::orders::{Context, Orders};
 use crate::session::FeedInfo;
+use crate::session::event::CancelReason::Requested;
 use crate::session::event::{
     Acceptance, AccountId, Arrival, Auction, Codes, Display, Entry, FeedId, FeedStatus, Fill,
     Handling, InboundCoverage, Life, Limit, Liquidity, Offset, OrderId, OrderKey, Outcome, Peg,
@@ -343,11 +344,13 @@ impl Desk {
         match step.0[..] {
             ["reject", ..] => Outcome::Rejected,
             ["cancel", ..] => match (step.get("alias"), step.number("shares")) {
-                (Some(alias), _) => Outcome::Canceled { alias: id(alias) },
-                (_, Some(shares)) => Outcome::Resized(Size::Less(shares)),
-                _ => Outcome::Resized(Size::Open(0)),
+                (Some(alias), _) => Outcome::Canceled { alias: id(alias), reason: Requested },
+                (_, Some(shares)) => Outcome::Resized(Size::Less(shares), Requested),
+                _ => Outcome::Resized(Size::Open(0), Requested),
             },
-            ["modify", _, open, ..] => Outcome::Resized(Size::Open(open.parse().unwrap())),
+            ["modify", _, open, ..] => {
+                Outcome::Resized(Size::Open(open.parse().unwrap()), Requested)
+            }
             ["break", ..] => Outcome::Broken { trade: step.number("n").unwrap_or(1) },
             ["priority", _, to, ..] => {
                 Outcome::Repriced { price: price(to), signal: Signal::Priority }

@@ -46,12 +46,13 @@ pub(super) trait Adapter {
     /// `None` for a protocol that numbers its instruments.
     const LANDMARKS: Option<Landmarks>;
 
-    /// Calls `enter` if the message is an order or a replace.
+    /// Calls `enter` if the message is an order or a replace. Returns the order that it asks to
+    /// cancel, modify or replace.
     fn inbound(
         account: AccountId,
         bytes: &[u8],
         enter: impl FnOnce(Entry),
-    ) -> Result<(), DecodeError>;
+    ) -> Result<Option<OrderId>, DecodeError>;
 
     /// Calls `tell` with the message's time of day, and what it says about which order.
     fn outbound(

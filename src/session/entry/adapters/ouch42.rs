@@ -8,7 +8,8 @@ use crate::model::{PortProtocol, Symbol};
 use crate::session::entry::codes::{self, auction, display, life, priced, side};
 use crate::session::entry::ends::Direction;
 use crate::session::event::{
-    Acceptance, AccountId, Entry, Fill, OrderId, OrderKey, Outcome, Signal, Size, Terms,
+    Acceptance, AccountId, CancelReason, Entry, Fill, OrderId, OrderKey, Outcome, Signal, Size,
+    Terms,
 };
 use crate::session::output::erased;
 
@@ -49,8 +50,8 @@ impl Adapter for Ouch42 {
         account: AccountId,
         bytes: &[u8],
         enter: impl FnOnce(Entry),
-    ) -> Result<(), DecodeError> {
-        match Inbound::decode(bytes)? {
+    ) -> Result<Option<OrderId>, DecodeError> {
+        Ok(match Inbound::decode(bytes)? {
             Inbound::EnterOrder(m) => {
                 let said = side(m.side())?
                     | display(m.display())
@@ -67,6 +68,7 @@ impl Adapter for Ouch42 {
                     m.stock(),
                     terms,
                 ));
+                None
             }
             Inbound::ReplaceOrder(m) => {
                 let said = display(m.display()) | life(m.time_in_force() == 0);
@@ -78,10 +80,12 @@ impl Adapter for Ouch42 {
                     Symbol::BLANK,
                     terms,
                 ));
+                Some(OrderId::new(m.existing_order_token()))
             }
-            _ => {}
-        }
-        Ok(())
+            Inbound::CancelOrder(m) => Some(OrderId::new(m.order_token())),
+            Inbound::ModifyOrder(m) => Some(OrderId::new(m.order_token())),
+            _ => None,
+        })
     }
 
     #[inline(always)]
@@ -92,7 +96,7 @@ impl Adapter for Ouch42 {
         let message = Outbound::decode(bytes)?;
         let time = message.timestamp();
         let about = |token, outcome| Some((OrderId::new(token), outcome));
-        let less = |shares| Outcome::Resized(Size::Less(shares));
+        let less = |shares, code| Outcome::Resized(Size::Less(shares), codes::cancel_reason(code));
         match message {
             Outbound::Accepted(m) => {
                 let outcome = accepted(m.order(), None, m.bbo_weight_indicator())?;
@@ -108,13 +112,19 @@ impl Adapter for Ouch42 {
                     ),
                 );
             }
-            Outbound::Canceled(m) => tell(time, about(m.order_token(), less(m.decrement_shares()))),
+            Outbound::Canceled(m) => {
+                tell(time, about(m.order_token(), less(m.decrement_shares(), m.reason())))
+            }
             Outbound::AiqCanceled(m) => {
-                tell(time, about(m.order_token(), less(m.decrement_shares())))
+                tell(time, about(m.order_token(), less(m.decrement_shares(), m.reason())))
             }
-            Outbound::Modified(m) => {
-                tell(time, about(m.order_token(), Outcome::Resized(Size::Open(m.shares()))))
-            }
+            Outbound::Modified(m) => tell(
+                time,
+                about(
+                    m.order_token(),
+                    Outcome::Resized(Size::Open(m.shares()), CancelReason::Requested),
+                ),
+            ),
             Outbound::Executed(m) => {
                 let fill = Fill {
                     trade: m.match_number(),

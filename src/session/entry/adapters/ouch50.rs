@@ -9,7 +9,8 @@ use crate::session::entry::codes::{self, auction, display, life, priced, side};
 use crate::session::entry::ends::Direction;
 use crate::session::entry::ids::user_ref;
 use crate::session::event::{
-    Acceptance, AccountId, Entry, Fill, Handling, OrderId, OrderKey, Outcome, Signal, Size, Terms,
+    Acceptance, AccountId, CancelReason, Entry, Fill, Handling, OrderId, OrderKey, Outcome, Signal,
+    Size, Terms,
 };
 use crate::session::output::erased;
 
@@ -53,7 +54,12 @@ impl Options {
 
 #[inline(always)]
 fn about(number: u32, appendage: Appendage<'_>, outcome: Outcome) -> Option<(OrderId, Outcome)> {
-    Some((user_ref(Options::read(appendage, Terms::UNSAID).index, number), outcome))
+    Some((id(number, appendage), outcome))
+}
+
+#[inline]
+fn id(number: u32, appendage: Appendage<'_>) -> OrderId {
+    user_ref(Options::read(appendage, Terms::UNSAID).index, number)
 }
 
 #[inline(always)]
@@ -90,8 +96,8 @@ impl Adapter for Ouch50 {
         account: AccountId,
         bytes: &[u8],
         enter: impl FnOnce(Entry),
-    ) -> Result<(), DecodeError> {
-        match Inbound::decode(bytes)? {
+    ) -> Result<Option<OrderId>, DecodeError> {
+        Ok(match Inbound::decode(bytes)? {
             Inbound::EnterOrder(m) => {
                 let said = side(m.side())?
                     | display(m.display())
@@ -105,6 +111,7 @@ impl Adapter for Ouch50 {
                     m.symbol(),
                     terms,
                 ));
+                None
             }
             Inbound::ReplaceOrder(m) => {
                 let said = display(m.display()) | life(m.time_in_force() == IMMEDIATE);
@@ -117,10 +124,12 @@ impl Adapter for Ouch50 {
                     Symbol::BLANK,
                     terms,
                 ));
+                Some(user_ref(index, m.orig_user_ref_num()))
             }
-            _ => {}
-        }
-        Ok(())
+            Inbound::CancelOrder(m) => Some(id(m.user_ref_num(), m.appendage())),
+            Inbound::ModifyOrder(m) => Some(id(m.user_ref_num(), m.appendage())),
+            _ => None,
+        })
     }
 
     #[inline(always)]
@@ -130,20 +139,22 @@ impl Adapter for Ouch50 {
     ) -> Result<(), DecodeError> {
         let message = Outbound::decode(bytes)?;
         let time = message.timestamp();
-        let less = |shares| Outcome::Resized(Size::Less(shares));
+        let less = |shares, code| Outcome::Resized(Size::Less(shares), codes::cancel_reason(code));
         match message {
             Outbound::Accepted(m) => tell(time, Some(accepted(m.order(), None, m.appendage())?)),
             Outbound::Replaced(m) => {
                 tell(time, Some(accepted(m.order(), Some(m.orig_user_ref_num()), m.appendage())?))
             }
-            Outbound::Canceled(m) => {
-                tell(time, about(m.user_ref_num(), m.appendage(), less(m.decrement_shares())))
-            }
-            Outbound::AiqCanceled(m) => {
-                tell(time, about(m.user_ref_num(), m.appendage(), less(m.decrement_shares())))
-            }
+            Outbound::Canceled(m) => tell(
+                time,
+                about(m.user_ref_num(), m.appendage(), less(m.decrement_shares(), m.reason())),
+            ),
+            Outbound::AiqCanceled(m) => tell(
+                time,
+                about(m.user_ref_num(), m.appendage(), less(m.decrement_shares(), m.reason())),
+            ),
             Outbound::Modified(m) => {
-                let outcome = Outcome::Resized(Size::Open(m.quantity()));
+                let outcome = Outcome::Resized(Size::Open(m.quantity()), CancelReason::Requested);
                 tell(time, about(m.user_ref_num(), m.appendage(), outcome));
             }
             Outbound::Executed(m) => {

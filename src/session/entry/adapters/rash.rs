@@ -53,12 +53,16 @@ impl Adapter for Rash {
         account: AccountId,
         bytes: &[u8],
         enter: impl FnOnce(Entry),
-    ) -> Result<(), DecodeError> {
-        if let Inbound::EnterOrder(order) = Inbound::decode(bytes)? {
-            let key = OrderKey::new(account, OrderId::new(order.order_token()));
-            enter(Entry::new(key, None, order.symbol(), terms(order)?));
-        }
-        Ok(())
+    ) -> Result<Option<OrderId>, DecodeError> {
+        Ok(match Inbound::decode(bytes)? {
+            Inbound::EnterOrder(order) => {
+                let key = OrderKey::new(account, OrderId::new(order.order_token()));
+                enter(Entry::new(key, None, order.symbol(), terms(order)?));
+                None
+            }
+            Inbound::CancelOrder(m) => Some(OrderId::new(m.order_token())),
+            _ => None,
+        })
     }
 
     #[inline(always)]
@@ -85,7 +89,10 @@ impl Adapter for Rash {
                 tell(time, about(m.order().order_token(), Outcome::Accepted(acceptance)));
             }
             Outbound::Canceled(m) => {
-                let outcome = Outcome::Resized(Size::Less(m.decrement_shares()?));
+                let outcome = Outcome::Resized(
+                    Size::Less(m.decrement_shares()?),
+                    codes::cancel_reason(m.reason()),
+                );
                 tell(time, about(m.order_token(), outcome));
             }
             Outbound::Executed(m) => {
