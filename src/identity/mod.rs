@@ -73,6 +73,7 @@ impl Identity {
                     orders.start_afresh(account);
                 }
             }
+            SessionEvent::Forgotten => *state = Default::default(),
             SessionEvent::Restart => {
                 cx.quality.retract(Quality::OrphanFills, std::mem::take(&mut state.orphan_fills))
             }

@@ -72,9 +72,12 @@ impl Latencies {
             let exchange = self.exchange.iter_mut().map(|(_, latency)| latency);
             self.own.values_mut().chain(exchange).for_each(|latency| latency.today.reset());
         }
-        for &port in &sample.new_accounts {
+        for &(id, port) in &sample.new_accounts {
             let place = self.place(port);
-            self.accounts.push(place);
+            match self.accounts.get_mut(id.index()) {
+                Some(forgotten) => *forgotten = place,
+                None => self.accounts.push(place),
+            }
         }
         for &(protocol, latency) in &sample.classified {
             self.own.entry(protocol).or_default().record(latency);
@@ -115,7 +118,7 @@ mod tests {
         let ports = (0..600).chain([0]).map(|port| SocketAddr::from(([192, 0, 2, 1], port)));
         let mut sample = Sample {
             stats: Stats::default(),
-            new_accounts: ports.collect(),
+            new_accounts: (0..601).map(AccountId).zip(ports).collect(),
             classified: Vec::new(),
             answered: (0..601).map(|id| (AccountId(id), Duration::from_micros(7))).collect(),
         };

@@ -41,7 +41,8 @@ pub(super) struct Stats {
 pub(super) struct Sample {
     pub stats: Stats,
     /// The ports of the accounts that no earlier sample named, in the order of their ids.
-    pub new_accounts: Vec<SocketAddr>,
+    /// One may have the id of an account that was forgotten.
+    pub new_accounts: Vec<(AccountId, SocketAddr)>,
     pub classified: Vec<(PortProtocol, Duration)>,
     pub answered: Vec<(AccountId, Duration)>,
 }
@@ -52,7 +53,8 @@ pub(super) struct Sampler {
     started: Option<Timestamp>,
     /// When the ports were last looked at, and what that found.
     ports: (Timestamp, PortFaults),
-    accounts_told: usize,
+    /// The accounts whose serial numbers are below this have been named.
+    accounts_told: u64,
     skipped: u64,
     full: Sender<Sample>,
     empty: Receiver<Sample>,
@@ -124,8 +126,13 @@ impl Sampler {
     ) {
         let Ok(next) = self.empty.try_recv() else { return };
         let mut sample = mem::replace(&mut self.sample, next);
-        let told = mem::replace(&mut self.accounts_told, pipeline.accounts().len());
-        sample.new_accounts.extend(pipeline.accounts()[told..].iter().map(|new| new.address));
+        let told = self.accounts_told;
+        for (id, account) in
+            (0..=u16::MAX).zip(pipeline.accounts()).filter(|(_, it)| it.serial >= told)
+        {
+            sample.new_accounts.push((AccountId(id), account.address));
+            self.accounts_told = self.accounts_told.max(account.serial + 1);
+        }
         if frame_time.apart_from(self.ports.0) >= PORTS_EVERY {
             self.ports = (frame_time, pipeline.port_faults(frame_time));
         }

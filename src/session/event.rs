@@ -12,7 +12,7 @@ use crate::capture::Origin;
 use crate::model::{Mpid, Price, Symbol, Tier, Timestamp};
 
 /// One client's space of order ids. It indexes `Connections::accounts`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct AccountId(pub u16);
 
 impl AccountId {
@@ -271,6 +271,8 @@ pub(crate) enum SessionEvent {
     /// It logged in to a Soup session with another name than its last. Order ids, references and
     /// match numbers may be used again.
     NewSession,
+    /// The account was idle for so long that it was forgotten. Its id is now another account's.
+    Forgotten,
     /// Bytes from the exchange are missing.
     Loss,
     /// Bytes from the client are missing, or none of them are captured.

@@ -1,10 +1,12 @@
 //! Accounts: the spaces of order ids and sequence numbers that outlive any one connection.
 
+use std::collections::BTreeSet;
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use foldhash::HashMap;
 
+use super::FORGOTTEN_AFTER;
 use super::ids::Ids;
 use super::numbers::{Lost, Numbers};
 use super::ports::Ports;
@@ -18,6 +20,7 @@ use crate::session::event::{
 use crate::session::exchange_clock::ExchangeClock;
 use crate::session::{Output, note};
 
+/// Accounts known at once.
 const MAX_ACCOUNTS: usize = u16::MAX as usize;
 
 /// How long after a login a replay may still bring the messages that it skipped.
@@ -25,6 +28,8 @@ const REPLAY_WITHIN: Duration = Duration::from_secs(300);
 
 /// One member's login at one address of the exchange.
 pub(crate) struct Account {
+    /// How many accounts were made before it. Unlike its id, this is never used again.
+    pub serial: u64,
     pub address: SocketAddr,
     pub protocol: PortProtocol,
     pub venue: Venue,
@@ -57,6 +62,7 @@ impl Account {
         now: Timestamp,
     ) -> Self {
         Self {
+            serial: 0,
             address,
             protocol,
             venue,
@@ -166,6 +172,10 @@ pub(super) struct Accounts {
     pub longest_probation: Duration,
     /// The bytes of the messages that are kept meanwhile.
     pub probation_bytes: usize,
+    /// How many accounts have been made.
+    made: u64,
+    /// The ids of forgotten accounts, which keep their entries in `list` until they are used again.
+    free: BTreeSet<AccountId>,
     by_identity: HashMap<(Endpoint, Identity), Vec<AccountId>>,
     by_address: HashMap<Endpoint, Vec<(Identity, AccountId)>>,
     by_name: HashMap<Box<[u8]>, Vec<AccountId>>,
@@ -180,6 +190,8 @@ impl Accounts {
             ports: Ports::new(config),
             longest_probation: probation::LONGEST,
             probation_bytes: 0,
+            made: 0,
+            free: BTreeSet::new(),
             by_identity: HashMap::default(),
             by_address: HashMap::default(),
             by_name: HashMap::default(),
@@ -244,17 +256,30 @@ impl Accounts {
         venue: Venue,
         out: &mut Output,
     ) -> Option<AccountId> {
-        if self.list.len() == MAX_ACCOUNTS {
+        if self.list.len() == MAX_ACCOUNTS && self.free.is_empty() {
             note!(
                 out,
                 Quality::OverConnectionLimit,
                 1,
-                "more than {MAX_ACCOUNTS} accounts have logged in"
+                "more than {MAX_ACCOUNTS} accounts have been active within 14 days"
             );
             return None;
         }
-        let (id, port) = (AccountId(self.list.len() as u16), self.ports.listed(server));
-        self.list.push(Account::new(server.into(), (protocol, venue), port, out.now));
+        let account =
+            Account::new(server.into(), (protocol, venue), self.ports.listed(server), out.now);
+        let account = Account { serial: self.made, ..account };
+        self.made += 1;
+        let id = match self.free.pop_first() {
+            Some(id) => {
+                out.push(Event::Account(id, SessionEvent::Forgotten));
+                self.list[id.index()] = account;
+                id
+            }
+            None => {
+                self.list.push(account);
+                AccountId(self.list.len() as u16 - 1)
+            }
+        };
         self.by_identity.entry((server, identity.clone())).or_default().push(id);
         self.by_address.entry(server).or_default().push((identity.clone(), id));
         if let Identity::Named(name) = identity {
@@ -302,6 +327,31 @@ impl Accounts {
         self.open_connections -= 1;
     }
 
+    /// Forgets the accounts and the ports that have had no traffic for `FORGOTTEN_AFTER`.
+    pub fn forget_idle(&mut self, now: Timestamp, out: &mut Output) {
+        self.ports.forget_idle(now);
+        let forgotten_before = self.free.len();
+        for (id, account) in (0..=u16::MAX).map(AccountId).zip(&mut self.list) {
+            let idle = now.since(account.login.max(account.last_message));
+            if account.connections == 0 && idle > FORGOTTEN_AFTER && self.free.insert(id) {
+                account.restart_numbers(out);
+            }
+        }
+        if self.free.len() == forgotten_before {
+            return;
+        }
+        let keep_known = |ids: &mut Vec<AccountId>| {
+            ids.retain(|id| !self.free.contains(id));
+            !ids.is_empty()
+        };
+        self.by_identity.retain(|_, ids| keep_known(ids));
+        self.by_name.retain(|_, ids| keep_known(ids));
+        self.by_address.retain(|_, accounts| {
+            accounts.retain(|(_, id)| !self.free.contains(id));
+            !accounts.is_empty()
+        });
+    }
+
     /// Reports skipped messages that no replay can be expected for, or with `all` every one.
     pub fn settle(&mut self, out: &mut Output, all: bool) {
         for account in &mut self.list {
@@ -310,5 +360,57 @@ impl Accounts {
                 account.report_lost(lost, out);
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const DAY: Duration = Duration::from_secs(24 * 3600);
+
+    fn endpoint(port: u16) -> Endpoint {
+        SocketAddr::from(([192, 0, 2, 1], port)).into()
+    }
+
+    fn log_in(accounts: &mut Accounts, name: &str, out: &mut Output) -> AccountId {
+        let login = &mut Login { name: Some(name.as_bytes().into()), ..Login::default() };
+        accounts.bind(endpoint(1), endpoint(2), PortProtocol::Ouch42, None, login, out).unwrap()
+    }
+
+    #[test]
+    fn only_an_account_that_is_long_idle_gives_up_its_id() {
+        let (accounts, out) = (&mut Accounts::new(&Config::default()), &mut Output::default());
+        let [open, idle, recent] = ["OPEN", "IDLE", "RECENT"].map(|it| log_in(accounts, it, out));
+        accounts.release(idle);
+        accounts.release(recent);
+        accounts.list[recent.index()].last_message = Timestamp(0).plus(2 * DAY);
+        out.now = Timestamp(0).plus(15 * DAY);
+        accounts.forget_idle(out.now, out);
+        out.queue.tail.clear();
+
+        let ids = ["OPEN", "RECENT", "NEW", "IDLE"].map(|it| log_in(accounts, it, out));
+        assert_eq!(ids, [open, recent, idle, AccountId(3)]);
+        assert_eq!(accounts.list[idle.index()].serial, 3);
+        let login = |id| Event::Account(id, SessionEvent::Login(out.now, [None; 4]));
+        let forgotten = Event::Account(idle, SessionEvent::Forgotten);
+        let events = Vec::from_iter(out.queue.tail.iter().map(|timed| timed.event));
+        assert_eq!(events, [login(open), login(recent), forgotten, login(idle), login(ids[3])]);
+    }
+
+    #[test]
+    fn a_port_is_forgotten_once_it_is_long_idle() {
+        let (ports, out) = (&mut Ports::new(&Config::default()), &mut Output::default());
+        for port in [1, 2] {
+            ports.admit(endpoint(port), PortProtocol::Rash, out);
+            ports.pass_over(endpoint(port + 2), 1, out.now);
+        }
+        ports.note_activity([endpoint(2), endpoint(4)], Timestamp(0).plus(2 * DAY));
+        ports.forget_idle(Timestamp(0).plus(15 * DAY));
+        assert_eq!(
+            [1, 2].map(|it| ports.detected_at(endpoint(it))),
+            [None, Some(PortProtocol::Rash)]
+        );
+        assert_eq!([3, 4].map(|it| ports.is_worth_waiting_for(endpoint(it))), [true, false]);
     }
 }

@@ -171,7 +171,7 @@ impl Session {
             return true;
         }
         if is_candidate && is_report {
-            accounts.ports.pass_over(address, 1);
+            accounts.ports.pass_over(address, 1, out.now);
         }
         false
     }

@@ -48,6 +48,9 @@ const MAX_HELD: usize = 128 << 20;
 /// Order entry sends heartbeats, so a connection that is silent for a whole trading day is gone.
 const LONGEST_SILENCE: Duration = Duration::from_secs(16 * 3600);
 
+/// What was learnt of an account or a port is forgotten after so long with no traffic.
+const FORGOTTEN_AFTER: Duration = Duration::from_secs(14 * 24 * 3600);
+
 const SWEEP_EVERY: Duration = Duration::from_secs(60);
 
 /// Other servers remembered, to say what a capture holds.
@@ -310,6 +313,7 @@ impl Connections {
                     > if sends_heartbeats { LONGEST_SILENCE } else { LONGEST_RETRANSMISSION }
             });
             self.accounts.settle(out, false);
+            self.accounts.forget_idle(now, out);
         }
     }
 

@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 
 use foldhash::{HashMap, HashSet};
 
+use super::FORGOTTEN_AFTER;
 use crate::model::{Config, FeedProtocol, Port, PortProtocol, Quality, Timestamp, Venue};
 use crate::net::packet::Endpoint;
 use crate::session::{Output, note};
@@ -23,9 +24,15 @@ pub(crate) struct PortFaults {
     pub unlisted: BTreeSet<SocketAddr>,
 }
 
+/// Something that was found out about an address, and the latest packet there.
+struct Learnt<T> {
+    value: T,
+    latest: Timestamp,
+}
+
 pub(super) struct Ports {
     listed: HashMap<Endpoint, Port>,
-    detected: HashMap<Endpoint, PortProtocol>,
+    detected: HashMap<Endpoint, Learnt<PortProtocol>>,
     /// The addresses of listed feeds, any of which may be a Soup server's.
     feeds: HashMap<Endpoint, FeedProtocol>,
     /// Orders are taken from the feed, so no order entry is read or told of.
@@ -37,7 +44,7 @@ pub(super) struct Ports {
     yesterday: Timestamp,
     /// FIX servers whose sessions did not show in time that they are Nasdaq's, and the reports that
     /// have gone by uncounted since.
-    passed_over: HashMap<Endpoint, u64>,
+    passed_over: HashMap<Endpoint, Learnt<u64>>,
     venue: Option<Venue>,
     fallback_venue: Venue,
     /// A port that is billed to the default venue for want of any other word.
@@ -97,7 +104,7 @@ impl Ports {
 
     /// What an earlier connection to that address turned out to speak.
     pub fn detected_at(&self, address: Endpoint) -> Option<PortProtocol> {
-        self.detected.get(&address).copied()
+        self.detected.get(&address).map(|learnt| learnt.value)
     }
 
     /// Notes order entry that was found at an unlisted address. Returns whether it counts.
@@ -118,9 +125,9 @@ impl Ports {
             return false;
         }
         if self.detected.len() < MAX_PORTS {
-            self.detected.insert(address, protocol);
+            self.detected.insert(address, Learnt { value: protocol, latest: out.now });
         }
-        if let Some(reports @ 1..) = self.passed_over.remove(&address) {
+        if let Some(Learnt { value: reports @ 1.., .. }) = self.passed_over.remove(&address) {
             note!(
                 out,
                 Quality::UnreadOrderEntry,
@@ -140,9 +147,10 @@ impl Ports {
     }
 
     /// Notes FIX reports that were not counted, since nothing showed them to be Nasdaq's.
-    pub fn pass_over(&mut self, address: Endpoint, reports: u64) {
+    pub fn pass_over(&mut self, address: Endpoint, reports: u64, now: Timestamp) {
         if self.passed_over.len() < MAX_PORTS || self.passed_over.contains_key(&address) {
-            *self.passed_over.entry(address).or_default() += reports;
+            self.passed_over.entry(address).or_insert(Learnt { value: 0, latest: now }).value +=
+                reports;
         }
     }
 
@@ -189,8 +197,21 @@ impl Ports {
     /// Notes a connection's latest packet.
     pub fn note_activity(&mut self, ends: [Endpoint; 2], time: Timestamp) {
         for end in ends {
-            self.activity.entry(end).and_modify(|latest| *latest = time.max(*latest));
+            let detected = self.detected.get_mut(&end).map(|learnt| &mut learnt.latest);
+            let passed_over = self.passed_over.get_mut(&end).map(|learnt| &mut learnt.latest);
+            for latest in [self.activity.get_mut(&end), detected, passed_over].into_iter().flatten()
+            {
+                *latest = time.max(*latest);
+            }
         }
+    }
+
+    pub fn forget_idle(&mut self, now: Timestamp) {
+        let is_recent = |latest| now.since(latest) <= FORGOTTEN_AFTER;
+        self.detected.retain(|_, learnt| is_recent(learnt.latest));
+        self.passed_over.retain(|_, learnt| is_recent(learnt.latest));
+        self.activity
+            .retain(|address, latest| is_recent(*latest) || self.listed.contains_key(address));
     }
 
     pub fn faults(&self) -> PortFaults {

@@ -108,9 +108,11 @@ impl Session {
             self.pass_probation(accounts, out);
         } else if is_over(first.time) || accounts.probation_bytes > MAX_BYTES {
             let kept = self.end_probation(accounts);
-            accounts
-                .ports
-                .pass_over(address, kept.iter().filter_map(KeptMessage::answer).count() as u64);
+            accounts.ports.pass_over(
+                address,
+                kept.iter().filter_map(KeptMessage::answer).count() as u64,
+                out.now,
+            );
             kept.into_iter().for_each(|kept| out.queue.release(kept.reservation, Vec::new()));
         }
     }
