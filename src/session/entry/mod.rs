@@ -273,7 +273,7 @@ impl Connections {
 
     fn retire(&mut self, slot: u32, out: &mut Output) {
         self.with(slot, out, Connection::finish);
-        let Some(connection) = self.slots[slot as usize].take() else { return };
+        let connection = self.slots[slot as usize].take().expect("a connection is retired once");
         let session = &connection.session;
         let [one, other] = session.ends;
         self.accounts.ports.note_activity(session.ends, connection.last_packet());

@@ -1,5 +1,7 @@
 //! Cuts a connection's two byte streams into messages, and finds the next one after a loss.
 
+use bytes::{Buf, BytesMut};
+
 use super::{Role, Session, Unframed};
 use crate::model::{PortProtocol, Quality};
 use crate::net::tcp::Chunk;
@@ -29,7 +31,7 @@ enum Cause {
 #[derive(Default)]
 pub(super) struct Reader {
     /// The start of a message whose rest has yet to come.
-    buffer: Vec<u8>,
+    buffer: BytesMut,
     /// `None` while looking for a message.
     wire: Option<Wire>,
     /// A message has shown that the framing is right.
@@ -241,7 +243,7 @@ impl Session {
         let mut buffer = std::mem::take(&mut self.readers[from].buffer);
         buffer.extend_from_slice(bytes);
         let used = buffer.len() - self.read(from, &buffer, accounts, out).len();
-        buffer.drain(..used);
+        buffer.advance(used);
         self.readers[from].buffer = buffer;
     }
 
