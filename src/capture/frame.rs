@@ -73,9 +73,17 @@ impl<'a> Record<'a> {
     }
 }
 
+/// Frames from one `Sink::preview` to the next.
+pub(crate) const PREVIEW: usize = 32;
+
 /// Takes what a source delivers, in order of time.
 pub(crate) trait Sink {
     fn frame(&mut self, frame: &Frame<'_>);
+
+    /// Shows the Ethernet frames that come next, so that the memory they need can be fetched. It
+    /// changes no result.
+    #[inline]
+    fn preview<'a>(&self, _frames: impl Iterator<Item = &'a [u8]>) {}
 
     fn record(&mut self, record: &Record<'_>);
 

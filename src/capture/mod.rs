@@ -14,7 +14,7 @@ mod sources;
 pub(crate) mod testing;
 
 pub(crate) use file::{CaptureError, Captures, FileFate};
-pub(crate) use frame::{Frame, LinkType, Opening, Origin, Record, Sink};
+pub(crate) use frame::{Frame, LinkType, Opening, Origin, PREVIEW, Record, Sink};
 pub(crate) use link::{LinkHeader, tunnel_port};
 pub(crate) use recorder::{Recorder, RecorderOptions, Recording, Redactor, Spot};
 #[cfg(target_os = "linux")]

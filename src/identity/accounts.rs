@@ -10,6 +10,8 @@ use crate::model::{Firm, Mpid, Timestamp};
 use crate::session::Account;
 use crate::session::event::{AccountId, InboundCoverage, OrderKey, Predecessors};
 
+use crate::table::prefetch;
+
 const MAX_MIRRORS: usize = 8;
 /// A note about a port with more members than this names none, and so may bear on anyone.
 pub(super) const MAX_MEMBERS_NAMED: usize = 7;
@@ -21,6 +23,7 @@ pub(super) const SUSPECT_FOR: u8 = 64;
 
 /// What one account's traffic has shown.
 #[derive(Clone, Default)]
+#[repr(align(64))]
 pub(super) struct AccountState {
     /// When its latest connection began, and what that may continue.
     pub login: Timestamp,
@@ -111,6 +114,11 @@ impl Accounts {
         if self.0.len() < accounts.len() {
             self.0.resize(accounts.len(), AccountState::default());
         }
+    }
+
+    #[inline]
+    pub fn prefetch(&self, account: AccountId) {
+        self.0.get(account.index()).inspect(|state| prefetch(*state));
     }
 
     /// Its mirrors, and the accounts that it may continue because they fell silent as it began.

@@ -163,6 +163,11 @@ impl Identity {
         }
     }
 
+    #[inline]
+    pub fn prefetch_account(&self, account: AccountId) {
+        self.accounts.prefetch(account);
+    }
+
     /// An order that is being acknowledged was entered a moment ago, and is in cache. Its reference
     /// may not be.
     #[inline(always)]

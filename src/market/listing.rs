@@ -1,5 +1,7 @@
 //! One symbol's prices on each feed, and the best of them.
 
+use smallvec::SmallVec;
+
 use super::Bbo;
 use crate::model::{Basis, Price};
 use crate::session::event::FeedId;
@@ -34,8 +36,8 @@ pub(super) struct Listing {
     pub idle_days: u8,
     /// The SIP's if there is one.
     first: Option<Source>,
-    #[expect(clippy::box_collection, reason = "a thin pointer keeps the listing in one line")]
-    others: Option<Box<Vec<Source>>>,
+    /// A thin pointer keeps the listing in one line, and the usual few are one load away.
+    others: Option<Box<SmallVec<[Source; 2]>>>,
 }
 
 impl Default for Listing {

@@ -7,8 +7,8 @@ use super::Meter;
 use super::days::Days;
 use super::record::{Record, State};
 use crate::model::{Day, Timestamp};
-use crate::session::event::OrderKey;
-use crate::table::{Handle, Hashed, Key, Table, WholeLine};
+use crate::session::event::{AccountId, OrderKey};
+use crate::table::{Handle, Hashed, Key, Table, WholeLine, prefetch};
 
 /// Unanswered and open orders together. A busy day has had a little over 5 million.
 pub(crate) const MAX_ORDERS: usize = if cfg!(test) { 1 << 17 } else { 1 << 25 };
@@ -18,6 +18,8 @@ pub(crate) const MAX_UNANSWERED: usize = if cfg!(test) { 1 << 16 } else { 1 << 2
 /// closed so many more, and at least for this long.
 const CLOSED_PER_ACCOUNT: usize = 64;
 const CLOSED_FOR: Duration = Duration::from_millis(5);
+/// Closed orders are out of the cache by then, so this many are fetched and removed together.
+const BATCH: usize = 16;
 
 impl Key for OrderKey {}
 
@@ -109,24 +111,17 @@ impl<M: Meter> Store<M> {
             std::hint::cold_path();
             day.closed.resize_with(account.index() + 1, VecDeque::new);
         }
-        day.closed[account.index()].push_back((handle, now));
-        loop {
-            let closed = &mut day.closed[account.index()];
-            let is_over = closed.len() > CLOSED_PER_ACCOUNT;
-            let Some((oldest, _)) =
-                closed.pop_front_if(|it| is_over && now.apart_from(it.1) > CLOSED_FOR)
-            else {
-                return;
-            };
-            closed.front().inspect(|next| crate::table::prefetch(&day.table[next.0]));
-            // Its id, or its place in the table, may have been used again since.
-            let (key, order) = day.table.get(oldest);
-            if key.account() == account && order.is_accepted() && !order.is_open() {
-                // The exchange does not answer a replace of an order that is gone.
-                day.successor(oldest).inspect(|&successor| day.remove(successor));
-                day.remove(oldest);
-            }
+        let closed = &mut day.closed[account.index()];
+        closed.push_back((handle, now));
+        if closed.len() >= CLOSED_PER_ACCOUNT + BATCH {
+            day.forget_closed(account, now);
         }
+    }
+
+    /// Fetches what `close` reads of an account.
+    #[inline]
+    pub(super) fn prefetch_closed(&self, account: AccountId) {
+        self.0.today.closed.get(account.index()).inspect(|closed| prefetch(*closed));
     }
 
     /// Moves an earlier day's order to today, if it is `wanted`. Its key must be absent from today.
@@ -153,6 +148,29 @@ impl<M: Meter> Store<M> {
 }
 
 impl<M: Meter> DayOfOrders<M> {
+    #[inline(never)]
+    fn forget_closed(&mut self, account: AccountId, now: Timestamp) {
+        while let closed = &mut self.closed[account.index()]
+            && closed.len() >= CLOSED_PER_ACCOUNT + BATCH
+            && now.apart_from(closed[BATCH - 1].1) > CLOSED_FOR
+        {
+            let batch: [Handle; BATCH] = std::array::from_fn(|at| closed[at].0);
+            closed.drain(..BATCH);
+            batch.iter().for_each(|&order| prefetch(self.table.get(order).0));
+            batch.iter().for_each(|&order| prefetch(&self.table[order]));
+            batch.iter().for_each(|&order| self.table.prefetch(self.table.get(order).0));
+            for oldest in batch {
+                // Its id, or its place in the table, may have been used again since.
+                let (key, order) = self.table.get(oldest);
+                if key.account() == account && order.is_accepted() && !order.is_open() {
+                    // The exchange does not answer a replace of an order that is gone.
+                    self.successor(oldest).inspect(|&successor| self.remove(successor));
+                    self.remove(oldest);
+                }
+            }
+        }
+    }
+
     #[inline]
     fn remove(&mut self, handle: Handle) {
         self.unanswered -= usize::from(self.table[handle].is_unanswered());

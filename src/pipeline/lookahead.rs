@@ -88,6 +88,7 @@ impl Lookahead {
         for (_, event) in of(Group::Report) {
             if let Event::Report(report, _) = event {
                 orders.prefetch_key(report.key);
+                identity.prefetch_account(report.key.account());
             }
         }
 
@@ -101,6 +102,7 @@ impl Lookahead {
         for (at, event) in of(Group::Entry) {
             if let Event::Entry(entry) = event {
                 orders.prefetch_key(entry.key);
+                identity.prefetch_account(entry.key.account());
                 self.resolved[at].symbol = market.prefetch_listing(entry.symbol);
             }
         }

@@ -191,6 +191,13 @@ impl Sink for Pipeline {
         }
     }
 
+    #[inline]
+    fn preview<'a>(&self, frames: impl Iterator<Item = &'a [u8]>) {
+        if self.stages.connections.outgrow_the_cache() {
+            self.stages.connections.prefetch(frames);
+        }
+    }
+
     fn record(&mut self, record: &Record<'_>) {
         self.stages.record(record);
     }

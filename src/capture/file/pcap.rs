@@ -1,7 +1,7 @@
 //! The classic pcap format: either byte order, microseconds or nanoseconds.
 
 use super::scan::{Captured, Order, Scan, Stamp, Stop};
-use crate::capture::{Frame, LinkType, Sink};
+use crate::capture::{Frame, LinkType, PREVIEW, Sink};
 use crate::model::Timestamp;
 
 pub(super) const FILE_HEADER_LEN: usize = 24;
@@ -92,6 +92,18 @@ impl Pcap {
         self.records(scan, until, sink)
     }
 
+    /// The frames of the whole records at the front of `rest`, unchecked.
+    #[inline]
+    fn frames<'a>(&self, mut rest: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
+        let Self { order, record_header_len, .. } = *self;
+        std::iter::from_fn(move || {
+            let len = order.u32(rest.first_chunk::<16>()?, 8) as usize;
+            let frame;
+            (frame, rest) = rest.get(record_header_len..)?.split_at_checked(len)?;
+            Some(frame)
+        })
+    }
+
     #[inline(always)]
     fn records(&self, scan: &mut Scan<'_>, until: Timestamp, sink: &mut impl Sink) -> Stop {
         let Self { order, nanos_per_tick, record_header_len, link } = *self;
@@ -114,6 +126,9 @@ impl Pcap {
             let time = Timestamp(u64::from(seconds) * NANOS_PER_SECOND + nanos);
             if time > until {
                 break Stop::Later(time);
+            }
+            if origin.number.is_multiple_of(PREVIEW as u64) && link == LinkType::ETHERNET {
+                sink.preview(self.frames(rest));
             }
             let bytes = &rest[record_header_len..end];
             rest = &rest[end..];

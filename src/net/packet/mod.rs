@@ -76,10 +76,18 @@ pub(crate) fn plain<'a, T>(frame: &Frame<'a>, take: impl FnOnce(Packet<'a>) -> T
     if frame.link != LinkType::ETHERNET || frame.wire_len as usize > headers::MAX_IP_LEN {
         return None;
     }
-    let (link, _) = frame.bytes.split_first_chunk::<18>()?;
+    plain_ethernet(frame.bytes, take)
+}
+
+#[inline(always)]
+pub(crate) fn plain_ethernet<'a, T>(
+    frame: &'a [u8],
+    take: impl FnOnce(Packet<'a>) -> T,
+) -> Option<T> {
+    let (link, _) = frame.split_first_chunk::<18>()?;
     let bytes = match (headers::be16(link, 12), headers::be16(link, 16)) {
-        (ether_type::IPV4, _) => &frame.bytes[14..],
-        (ether_type::VLAN, ether_type::IPV4) => &frame.bytes[18..],
+        (ether_type::IPV4, _) => &frame[14..],
+        (ether_type::VLAN, ether_type::IPV4) => &frame[18..],
         _ => return None,
     };
     let ip = Ipv4(bytes.first_chunk()?);

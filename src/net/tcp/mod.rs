@@ -17,6 +17,7 @@ use held::Held;
 pub(crate) use seq_number::SeqNumber;
 
 use crate::model::Timestamp;
+use crate::table::prefetch;
 
 /// Bytes held behind a hole in one direction, by `Held::weight`.
 const MAX_HELD: usize = 16 << 20;
@@ -202,6 +203,13 @@ impl Stream {
             self.advance(bytes);
         }
         taken
+    }
+
+    /// Fetches what `take_in_order` and `take_ack` read.
+    #[inline]
+    pub fn prefetch(&self) {
+        prefetch(&self.next);
+        prefetch(&self.opening);
     }
 
     #[inline]

@@ -36,8 +36,12 @@ use session::Session;
 
 use super::event::OrderKey;
 use super::{Output, note};
+use crate::capture::PREVIEW;
 use crate::model::{Config, Day, Quality, Timestamp};
+use crate::net::packet::{self, Transport};
 use crate::net::packet::{Endpoint, Packet, TcpHeader};
+use crate::net::tcp::Stream;
+use crate::table::prefetch;
 
 /// Connections followed at once. Past it, those not known to be order entry make room.
 const MAX_CONNECTIONS: usize = 1 << 16;
@@ -158,6 +162,32 @@ impl Connections {
     /// The servers of some of the connections that ended without being counted.
     pub fn take_others(&mut self) -> BTreeSet<Endpoint> {
         std::mem::take(&mut self.others)
+    }
+
+    #[inline]
+    pub fn outgrow_the_cache(&self) -> bool {
+        self.slots.len() > 128
+    }
+
+    /// Fetches the connections of the next frames. Finding one takes three loads in a row, so each
+    /// step is taken for all the frames at once.
+    #[inline(never)]
+    pub fn prefetch<'a>(&self, frames: impl Iterator<Item = &'a [u8]>) {
+        let (mut slots, mut len) = ([0; PREVIEW], 0);
+        for bytes in frames.take(PREVIEW) {
+            packet::plain_ethernet(bytes, |packet| {
+                slots[len] = recent_slot(&packet);
+                prefetch(&self.recent[slots[len]]);
+                len += usize::from(matches!(packet.transport, Transport::Tcp(_)));
+            });
+        }
+        let connections = slots[..len].iter().map(|&slot| usize::from(self.recent[slot].0));
+        for connection in connections.filter_map(|slot| self.slots.get(slot)?.as_deref()) {
+            prefetch(&connection.steady);
+            prefetch(&connection.last_from);
+            connection.streams.iter().for_each(Stream::prefetch);
+            connection.session.prefetch();
+        }
     }
 
     /// Takes a segment if it is simply the next on a connection that was in use a moment ago.

@@ -215,7 +215,7 @@ fn a_fix_fill_can_be_the_only_answer() {
 #[rustfmt::skip]
 fn what_stays_in_memory() {
     check(&[
-        ("the last 64 orders that closed", "churn; holds 64", ""),
+        ("the last 64 orders that closed, and under a batch more", "churn; holds 76", ""),
         ("for a fill that crosses a cancel",
          "churn; buy A 9.90; cancel A; buy B 9.90; cancel B; fill A", "tier2*2 executed"),
         ("a closed order is not opened again",

@@ -13,6 +13,7 @@ use crate::net::packet::Endpoint;
 use crate::session::event::{AccountId, Event, InboundCoverage, SessionEvent};
 use crate::session::feeds::soup::Item;
 use crate::session::{Carrier, Output, Route, note};
+use crate::table::prefetch;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Role {
@@ -64,6 +65,15 @@ pub(super) struct Session {
 }
 
 impl Session {
+    /// Fetches what the fast path reads.
+    #[inline]
+    pub fn prefetch(&self) {
+        prefetch(&self.ends);
+        prefetch(&self.role);
+        prefetch(&self.login.number);
+        self.readers.iter().for_each(|reader| prefetch(&reader.buffer));
+    }
+
     pub fn new(ends: [Endpoint; 2], accounts: &Accounts) -> Self {
         let known = |server: End| {
             Some(Role::Counted { protocol: accounts.ports.listed(ends[server])?.protocol, server })

@@ -31,7 +31,7 @@ enum Cause {
 #[derive(Default)]
 pub(super) struct Reader {
     /// The start of a message whose rest has yet to come.
-    buffer: BytesMut,
+    pub(super) buffer: BytesMut,
     /// `None` while looking for a message.
     wire: Option<Wire>,
     /// A message has shown that the framing is right.
