@@ -75,6 +75,11 @@ impl AccountState {
         }
     }
 
+    fn mpids(&self) -> impl Iterator<Item = Mpid> {
+        let firms = self.today.members.into_iter().flatten();
+        firms.filter_map(|firm| if let Firm::Mpid(mpid) = firm { Some(mpid) } else { None })
+    }
+
     /// Whether it has carried that member's orders today, or may have.
     pub fn may_have_carried(&self, member: Firm) -> bool {
         let members = &self.today.members;
@@ -167,10 +172,19 @@ impl Accounts {
         std::iter::once(id).chain(self.linked(id)).map(|id| (id, &self[id])).chain(others)
     }
 
+    /// Whether the MPIDs that two accounts have carried today leave it open that they are one
+    /// member's.
+    pub fn may_share_a_member(&self, one: AccountId, other: AccountId) -> bool {
+        let [one, other] = [one, other].map(|id| &self[id]);
+        let is_open = |state: &AccountState| {
+            state.mpids().next().is_none() || state.today.members[MAX_MEMBERS_NAMED].is_some()
+        };
+        is_open(one) || is_open(other) || one.mpids().any(|mpid| other.mpids().any(|it| it == mpid))
+    }
+
     /// The MPIDs that each account is known to have carried today.
     pub fn members(&self) -> impl Iterator<Item = Mpid> {
-        let firms = self.0.iter().flat_map(|state| state.today.members).flatten();
-        firms.filter_map(|firm| if let Firm::Mpid(mpid) = firm { Some(mpid) } else { None })
+        self.0.iter().flat_map(AccountState::mpids)
     }
 
     /// Notes that one account has just repeated the other.

@@ -77,7 +77,7 @@ impl Identity {
             !self.counted_alone.is_empty() && self.counted_alone.contains_key(&fingerprint);
         let acknowledgement = match own {
             Some(own)
-                if orders[own].is_unanswered() && !report.may_repeat && !was_counted_alone =>
+                if orders[own].is_unanswered() && !report.may_repeat() && !was_counted_alone =>
             {
                 Acknowledgement::New(own)
             }
@@ -362,25 +362,23 @@ impl Identity {
             return None;
         }
         let on = |other: AccountId| orders.find(key.on(other)).filter(|&at| fits(&orders[at]));
+        let may_be_one_members = |sender: OrderKey, sent, accepted| match [
+            member_named(sent, cx.account(sender)),
+            member_named(accepted, cx.account(key)),
+        ] {
+            [Mpid::BLANK, _] | [_, Mpid::BLANK] => {
+                self.accounts.may_share_a_member(sender.account(), key.account())
+            }
+            [one, other] => one == other,
+        };
         let is_alike = |&at: &Handle| {
             let (sent, accepted) = (orders[at].terms(), &acceptance.terms);
             (sent.codes.side(), sent.shares, sent.price)
                 == (accepted.codes.side(), accepted.shares, accepted.price)
-                && self.may_have_sent(orders.key(at).account(), sent, firm_of(accepted), cx)
+                && may_be_one_members(orders.key(at), sent, accepted)
         };
         let linked = self.accounts.linked(key.account()).find_map(on);
         linked.or_else(|| self.accounts.suspects(key.account()).filter_map(on).find(is_alike))
-    }
-
-    /// Whether an inbound order on that account may be that member's. One that names no firm is of
-    /// its port's default firm, or else of one that the account has carried.
-    fn may_have_sent(&self, id: AccountId, sent: &Terms, member: Firm, cx: &Context<'_>) -> bool {
-        let (named, state) = (member_named(sent, &cx.accounts[id.index()]), &self.accounts[id]);
-        if named == Mpid::BLANK {
-            state.today.members[0].is_none() || state.may_have_carried(member)
-        } else {
-            may_be_the_same(Firm::Mpid(named), member)
-        }
     }
 
     /// The order for an acknowledgement whose inbound message is not in the table of orders.

@@ -107,7 +107,10 @@ impl Identity {
         if !cx.account(key).protocol.traits().has_drop_copies {
             return None;
         }
-        let copies = self.accounts.listeners().filter(|&other| kind(other) == kind(key.account()));
+        let copies = self.accounts.listeners().filter(|&other| {
+            kind(other) == kind(key.account())
+                && self.accounts.may_share_a_member(other, key.account())
+        });
         let mut namesakes = copies.filter_map(|other| orders.find(key.on(other)));
         namesakes.find(|&at| cx.market.symbols()[orders[at].symbol().index()] == symbol)
     }

@@ -137,8 +137,7 @@ impl Identity {
             state.withheld += u64::from(is_order && state.withheld > 0);
             return cx.quality.count(Quality::DropCopyReports);
         }
-        let may_repeat = report.arrival != Arrival::Fresh || !state.mirrors.is_empty();
-        let report = &Judged { report: *report, may_repeat };
+        let report = &Judged { report: *report, is_mirrored: !state.mirrors.is_empty() };
         match *outcome {
             Outcome::Accepted(ref acceptance) => self.accepted(report, acceptance, orders, cx),
             Outcome::Rejected => self.rejected(report, orders),
@@ -224,10 +223,18 @@ fn member_named(terms: &Terms, account: &Account) -> Mpid {
     if terms.firm == Mpid::BLANK { account.mpid.unwrap_or(Mpid::BLANK) } else { terms.firm }
 }
 
-/// A report, and whether its session or a mirror of it may have delivered it before.
+/// A report, and whether its account has a mirror.
 struct Judged {
     report: Report,
-    may_repeat: bool,
+    is_mirrored: bool,
+}
+
+impl Judged {
+    /// Whether its session or a mirror may have delivered it before.
+    #[inline]
+    fn may_repeat(&self) -> bool {
+        self.is_mirrored || self.arrival != Arrival::Fresh
+    }
 }
 
 impl std::ops::Deref for Judged {

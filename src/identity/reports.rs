@@ -29,15 +29,18 @@ impl Reports {
 
     /// Whether a report that looks like a replay only shares the order's wrong clock.
     #[inline]
-    fn is_live_despite_its_stamp(&self, report: &Report) -> bool {
-        self.is_misdated && report.arrival == Arrival::Replay && report.stamp >= self.stamp
+    fn is_live_despite_its_stamp(&self, report: &Judged) -> bool {
+        // A stopped clock gives every report one stamp, but so does a mirror's copy.
+        let is_new =
+            report.stamp > self.stamp || (report.stamp == self.stamp && !report.is_mirrored);
+        self.is_misdated && report.arrival == Arrival::Replay && is_new
     }
 
     /// Whether the report was read before. `has_one` says whether the last stamp came with a report
     /// of its kind.
     #[inline]
     fn is_repeat(&self, report: &Judged, has_one: bool) -> bool {
-        report.may_repeat
+        report.may_repeat()
             && !self.is_live_despite_its_stamp(report)
             && (report.stamp < self.stamp || (report.stamp == self.stamp && has_one))
     }
@@ -108,7 +111,7 @@ impl Identity {
         cx: &mut Context<'_>,
     ) {
         let Some(order) = self.find_accepted(report.key, orders, cx) else {
-            let quality = if report.may_repeat {
+            let quality = if report.may_repeat() {
                 Quality::RepeatedMessages
             } else {
                 Quality::OrphanRepricings
