@@ -75,9 +75,9 @@ fn a_members_file_gives_its_statement_and_names_nobody_else() {
 
     fs::write(folder.path("one.csv"), saved).unwrap();
     let mut from_file = folder.statement(&format!("--counters one.csv --mpid {member}"));
-let extra_note = from_file["notes"].as_array_mut().unwrap().remove(0);
-assert!(extra_note.as_str().unwrap().starts_with("The file withholds"), "{extra_note}");
-assert_eq!(from_file, folder.statement(&format!("--ledger ledger.db --mpid {member}")));
+    let extra_note = from_file["notes"].as_array_mut().unwrap().remove(0);
+    assert!(extra_note.as_str().unwrap().starts_with("The file withholds"), "{extra_note}");
+    assert_eq!(from_file, folder.statement(&format!("--ledger ledger.db --mpid {member}")));
 }
 
 #[test]

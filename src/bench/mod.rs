@@ -56,7 +56,9 @@ impl Method {
     /// `prepare` runs on the packet thread once each run's other thread has started.
     pub fn measure<E>(
         &self,
-        (name, config, tape): (String, &Config, &Tape),
+        name: String,
+        config: &Config,
+        tape: &Tape,
         prepare: impl Fn() -> Result<(), E> + Sync,
     ) -> Result<Measurement, E>
     where

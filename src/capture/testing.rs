@@ -49,15 +49,15 @@ impl Collected {
         self.frames.iter().map(|frame| frame.time.0).collect()
     }
 
-    /// Drops the oddities of one kind, and their notes.
+    /// Drops one quality counter, and its notes.
     pub fn forget(&mut self, quality: Quality) {
         let mut kinds = self.quality.iter();
-        self.notes.retain(|_| kinds.next().is_some_and(|oddity| oddity.0 != quality));
-        self.quality.retain(|oddity| oddity.0 != quality);
+        self.notes.retain(|_| kinds.next().is_some_and(|counter| counter.0 != quality));
+        self.quality.retain(|counter| counter.0 != quality);
     }
 
     pub fn count(&self, quality: Quality) -> u64 {
-        self.quality.iter().filter(|oddity| oddity.0 == quality).map(|oddity| oddity.1).sum()
+        self.quality.iter().filter(|counter| counter.0 == quality).map(|counter| counter.1).sum()
     }
 }
 

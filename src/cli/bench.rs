@@ -57,7 +57,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         if tape.is_cut {
             super::tell(format_args!("only the first {} packets of {name} are timed", tape.len()));
         }
-        method.measure((name, config, &tape), || pin(args.core))
+        method.measure(name, config, &tape, || pin(args.core))
     };
     let measured = if args.traffic.is_empty() {
         let simulated = |dialect: Dialect| {

@@ -36,13 +36,13 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     let (config, captures) = args.traffic.open()?;
     args.ledger.as_ref().map(Ledger::check).transpose()?;
     let sources = captures.names();
-    let (Counted { tally, packets }, latency) =
-        with_progress(captures, |captures| match args.latency {
-            true => {
-                Answers::measure(&config, captures).map(|(counted, ports)| (counted, Some(ports)))
-            }
-            false => pipeline::replay(&config, captures).map(|counted| (counted, None)),
-        })?;
+    let (Counted { tally, packets }, latency) = with_progress(captures, |captures| {
+        if args.latency {
+            Answers::measure(&config, captures).map(|(counted, ports)| (counted, Some(ports)))
+        } else {
+            pipeline::replay(&config, captures).map(|counted| (counted, None))
+        }
+    })?;
     if let Some(location) = &args.ledger {
         let replay = Replay { tap: config.tap, sources, packets };
         let stored = Ledger::open(location)?.store(&replay, &tally, args.replace)?;

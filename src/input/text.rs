@@ -84,9 +84,10 @@ pub(super) struct Text<R = Box<dyn Read>> {
 
 impl Text {
     pub fn open(path: &Path) -> Result<Self, Fault> {
-        match is_standard_input(path) {
-            true => Self::new(Box::new(io::stdin())),
-            false => Self::new(Box::new(File::open(path)?)),
+        if is_standard_input(path) {
+            Self::new(Box::new(io::stdin()))
+        } else {
+            Self::new(Box::new(File::open(path)?))
         }
     }
 }

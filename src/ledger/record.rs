@@ -214,7 +214,7 @@ impl Summary {
         }
     }
 
-    /// Counts one oddity, and says where it was met.
+    /// Adds one to a quality counter, and notes where its cause was met.
     pub fn flag(&mut self, quality: Quality, note: &str) {
         self.count(quality.name(), 1);
         self.note(note);

@@ -248,9 +248,10 @@ fn refusal(catalog: &Catalog, new: &Run, mut clashes: Vec<Clash>) -> Fault {
         let run = &catalog.runs[run];
         format!("{run} ({}) on {day}, and {shared}", details(run))
     });
-    let other_tap = match clashes.iter().all(|clash| clash.shared == Shared::Tap) {
-        true => "; if this is other traffic, name its own `tap` in the configuration",
-        false => "",
+    let other_tap = if clashes.iter().all(|clash| clash.shared == Shared::Tap) {
+        "; if this is other traffic, name its own `tap` in the configuration"
+    } else {
+        ""
     };
     Fault::Refused(format!(
         "this replay of tap {:?} ({}) overlaps {}. Storing both could bill twice, so nothing was \

@@ -43,8 +43,8 @@ pub(super) fn collect(
 ) {
     let (mut until, mut start) = (started, Some(started));
     let mut send = |mut tally: Tally, end: Option<Timestamp>| {
-        let edges = [(start.take(), "started", "earlier"), (end, "stopped", "later")];
-        tally.coverage.notes.extend(edges.into_iter().filter_map(note_in_hours));
+        tally.coverage.notes.extend(note_in_hours(start.take(), "started", "earlier"));
+        tally.coverage.notes.extend(note_in_hours(end, "stopped", "later"));
         until = end.or(tally.coverage.span.map(|span| span.last)).unwrap_or(until);
         // A ledger thread that is gone has failed, and will say so.
         let _ = parcels.send(Parcel { tally, until, closes: end.is_some() });
@@ -59,7 +59,7 @@ pub(super) fn collect(
 
 /// Packets need show no sign of what passed while no tap ran. A replay of them would be complete,
 /// so this is a note and not a loss.
-fn note_in_hours((time, verb, side): (Option<Timestamp>, &str, &str)) -> Option<(Day, String)> {
+fn note_in_hours(time: Option<Timestamp>, verb: &str, side: &str) -> Option<(Day, String)> {
     let time = time.filter(|&time| takes_orders(time.day(), time, time))?;
     let note =
         format!("a live run {verb} at {time}, in trading hours, and lacks any {side} orders");

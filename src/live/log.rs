@@ -59,9 +59,12 @@ pub(super) fn started(
     ledger: &Location,
     listen: SocketAddr,
 ) {
-    let name = |interface: &InterfaceStatus| match interface.has_hardware_timestamps {
-        true => format!("{} (with the card's timestamps)", interface.name),
-        false => interface.name.clone(),
+    let name = |interface: &InterfaceStatus| {
+        if interface.has_hardware_timestamps {
+            format!("{} (with the card's timestamps)", interface.name)
+        } else {
+            interface.name.clone()
+        }
     };
     let names = interfaces.iter().map(name).collect::<Vec<_>>().join(", ");
     info!(tap, %ledger, %listen, "capturing on {names}; see http://{listen}/");

@@ -80,8 +80,8 @@ impl Interfaces {
     /// waits for one, until `timeout` or a signal.
     ///
     /// Of the frames that are ready the earliest goes first, but none waits for another interface,
-    /// so time can step back a little. Kernel drops and outages reach `sink.oddity` within
-    /// `CHECK_INTERVAL`; an outage ends by itself when the interface returns.
+    /// so time can step back a little. Kernel drops and outages reach `sink.count_quality`
+    /// within `CHECK_INTERVAL`; an outage ends by itself when the interface returns.
     #[inline]
     pub fn poll(&mut self, sink: &mut impl Sink, timeout: Duration) -> Result<usize, RingError> {
         let start = Instant::now();

@@ -271,8 +271,8 @@ fn a_recording_of_a_simulated_day_counts_as_the_day_does() {
             let [live, replayed] = [&sent, &kept].map(|frames| statement(&config, frames));
             let differs = |key: &&String| live.get(*key) != replayed.get(*key);
             let key = live.keys().chain(replayed.keys()).find(differs);
-let difference = key.map(|key| (key, live.get(key), replayed.get(key)));
-assert_eq!(difference, None, "seed {seed}, {} listed ports", config.order_entry.len());
+            let difference = key.map(|key| (key, live.get(key), replayed.get(key)));
+            assert_eq!(difference, None, "seed {seed}, {} listed ports", config.order_entry.len());
         }
     }
 }

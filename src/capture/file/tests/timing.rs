@@ -70,7 +70,11 @@ fn one_wrong_stamp_anywhere_takes_its_neighbours_time() {
                 let read = read_with(&[], &[&file, &pcap_at(&[0, 3, 6, 10])]);
                 // The other file's frames at 3 and 6 hide the place of those beside them.
                 let quality = [(StrayTimestamps, 1), (FramesOutOfOrder, 1)];
-                assert_gives(&read, &both, &quality[..if [1, 2, 4, 5].contains(&place) { 2 } else { 1 }]);
+                assert_gives(
+                    &read,
+                    &both,
+                    &quality[..if [1, 2, 4, 5].contains(&place) { 2 } else { 1 }],
+                );
                 assert_says(&read.notes[0], &[&format!("0: frame {}: stamped", place + 1)]);
             }
         }
