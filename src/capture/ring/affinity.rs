@@ -1,21 +1,18 @@
 //! Pins a thread to a core.
 
-#![allow(unsafe_code)]
+use rustix::thread::{CpuSet, sched_setaffinity};
 
 use super::RingError;
 
 /// Keeps the calling thread on `core`. Threads that it starts later inherit that, so start the
 /// others first.
 pub(crate) fn pin_to_core(core: usize) -> Result<(), RingError> {
-    // SAFETY: a set of cores is plain bits, of which all zeros is the empty set; `core` is checked
-    // to lie within it; and the kernel reads no more than the size given.
-    let is_pinned = core < libc::CPU_SETSIZE as usize
-        && unsafe {
-            let mut cores: libc::cpu_set_t = std::mem::zeroed();
-            libc::CPU_SET(core, &mut cores);
-            libc::sched_setaffinity(0, size_of_val(&cores), &cores) == 0
-        };
-    is_pinned.then_some(()).ok_or(RingError::NoSuchCore(core))
+    if core >= CpuSet::MAX_CPU {
+        return Err(RingError::NoSuchCore(core));
+    }
+    let mut cores = CpuSet::new();
+    cores.set(core);
+    sched_setaffinity(None, &cores).map_err(|_| RingError::NoSuchCore(core))
 }
 
 #[cfg(test)]

@@ -3,11 +3,12 @@
 #![allow(unsafe_code)]
 
 use std::io;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::ptr;
 use std::time::Duration;
 
 use libc::{SOL_PACKET, SOL_SOCKET, c_int, c_ulong};
+use rustix::net::{self, AddressFamily, RecvFlags, SocketFlags, SocketType, sockopt};
 
 fn checked(result: c_int) -> io::Result<c_int> {
     if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result) }
@@ -39,10 +40,12 @@ pub(super) struct PacketSocket(OwnedFd);
 impl PacketSocket {
     /// It receives nothing until it is bound.
     pub fn new() -> io::Result<Self> {
-        // SAFETY: the call takes no pointer.
-        let fd = unsafe { libc::socket(libc::AF_PACKET, libc::SOCK_RAW | libc::SOCK_CLOEXEC, 0) };
-        // SAFETY: the descriptor is new, so nothing else owns it.
-        checked(fd).map(|fd| Self(unsafe { OwnedFd::from_raw_fd(fd) }))
+        Ok(Self(net::socket_with(
+            AddressFamily::PACKET,
+            SocketType::RAW,
+            SocketFlags::CLOEXEC,
+            None,
+        )?))
     }
 
     pub fn attach_filter(&self, program: &[libc::sock_filter]) -> io::Result<()> {
@@ -68,10 +71,7 @@ impl PacketSocket {
 
     /// Takes the next of the long frames, and returns how much of it `buffer` holds.
     pub fn take_long_frame(&self, buffer: &mut [u8]) -> io::Result<usize> {
-        let (start, len) = (buffer.as_mut_ptr().cast(), buffer.len());
-        // SAFETY: the kernel writes at most `len` bytes, all within `buffer`.
-        let received = unsafe { libc::recv(self.0.as_raw_fd(), start, len, libc::MSG_DONTWAIT) };
-        usize::try_from(received).map_err(|_| io::Error::last_os_error())
+        Ok(net::recv(self, buffer, RecvFlags::DONTWAIT)?.0)
     }
 
     /// Starts receiving from an interface. It is promiscuous for as long as the socket lives.
@@ -101,12 +101,19 @@ impl PacketSocket {
 
     /// The frames dropped for want of room since the last call.
     pub fn take_drops(&self) -> io::Result<u32> {
-        self.get(SOL_PACKET, libc::PACKET_STATISTICS).map(|[_frames, drops]| drops)
+        let mut stats = libc::tpacket_stats { tp_packets: 0, tp_drops: 0 };
+        let (start, mut len) = ((&raw mut stats).cast(), size_of_val(&stats) as libc::socklen_t);
+        let fd = self.0.as_raw_fd();
+        // SAFETY: the kernel writes at most `len` bytes, all within `stats`.
+        checked(unsafe {
+            libc::getsockopt(fd, SOL_PACKET, libc::PACKET_STATISTICS, start, &mut len)
+        })?;
+        Ok(stats.tp_drops)
     }
 
     /// Whether the interface has been disabled or removed since the last call, however briefly.
     pub fn take_error(&self) -> io::Result<bool> {
-        self.get(SOL_SOCKET, libc::SO_ERROR).map(|[error]| error != 0)
+        Ok(sockopt::socket_error(self)?.is_err())
     }
 
     /// `None` if there is no interface of that name.
@@ -167,14 +174,6 @@ impl PacketSocket {
         // SAFETY: the kernel reads at most `len` bytes, which is all of the value.
         checked(unsafe { libc::setsockopt(self.0.as_raw_fd(), level, option, value, len) })
             .map(drop)
-    }
-
-    fn get<const N: usize>(&self, level: c_int, option: c_int) -> io::Result<[u32; N]> {
-        let mut words = [0; N];
-        let (start, mut len) = (words.as_mut_ptr().cast(), size_of_val(&words) as libc::socklen_t);
-        // SAFETY: the kernel writes at most `len` bytes, all within `words`.
-        checked(unsafe { libc::getsockopt(self.0.as_raw_fd(), level, option, start, &mut len) })?;
-        Ok(words)
     }
 }
 
