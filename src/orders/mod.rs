@@ -125,12 +125,13 @@ impl<M: Meter> Orders<M> {
     #[inline(always)]
     pub fn prefetch_key(&self, key: OrderKey) {
         self.store.today().prefetch(&key);
+        self.store.prefetch_closed(key.account());
     }
 
     #[inline(always)]
     pub fn prefetch_record(&self, key: OrderKey, outcome: &Outcome) {
         self.store.today().prefetch_record(&key);
-        self.store.prefetch_closed(key.account());
+        self.store.prefetch_last_closed(key.account());
         if let Outcome::Filled(fill) = outcome {
             self.fills.prefetch(key, fill.trade);
         }

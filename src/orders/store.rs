@@ -124,6 +124,17 @@ impl<M: Meter> Store<M> {
         self.0.today.closed.get(account.index()).inspect(|closed| prefetch(*closed));
     }
 
+    /// Fetches where `close` writes. It pays once `prefetch_closed` has arrived.
+    #[inline]
+    pub(super) fn prefetch_last_closed(&self, account: AccountId) {
+        self.0
+            .today
+            .closed
+            .get(account.index())
+            .and_then(VecDeque::back)
+            .inspect(|it| prefetch(*it));
+    }
+
     /// Moves an earlier day's order to today, if it is `wanted`. Its key must be absent from today.
     pub(super) fn carry_over(
         &mut self,

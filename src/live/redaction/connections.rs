@@ -91,7 +91,8 @@ impl Connections {
             connection.streams[from].open(seq);
         }
         connection.last_packet = now;
-        connection.is_closed |= tcp.fin() || tcp.rst();
+        // A reset far out of window closes nothing.
+        connection.is_closed |= tcp.fin() || (tcp.rst() && connection.streams[from].is_near(seq));
         if packet.payload.is_empty() || connection.content == Content::Unrelated {
             return;
         }

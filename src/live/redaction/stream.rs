@@ -96,6 +96,10 @@ impl Stream {
         self.opened_at.map_or(is_near || self.position == 0, |opened_at| opened_at == first)
     }
 
+    pub fn is_near(&self, seq: u32) -> bool {
+        self.position == 0 || self.locate(seq).abs_diff(self.position) <= MAX_BYTES as u64
+    }
+
     pub fn open(&mut self, seq: u32) {
         self.position = self.locate(seq);
         self.opened_at = Some(self.position);
