@@ -43,10 +43,16 @@ fn quote(stock: Symbol) -> impl Fn(&mut Vec<u8>) {
     move |out| fields.encode(out)
 }
 
+/// A statement is complete only if a feed has mentioned each order's symbol.
+fn quote_the_usual_symbol(wire: &mut Wire<'_>) {
+    wire.feed(1 << 20, 0, 1, quote(symbol(0)));
+}
+
 #[test]
 #[ignore = "slow in a debug build"]
 fn a_syn_flood_costs_no_order() {
     let outcome = Outcome::of(256, |wire| {
+        quote_the_usual_symbol(wire);
         let mut early = Connection::login(wire, 0, order(0));
         (2..1_000_002).for_each(|host| Connection::new(host).segment(wire, Member, SYN, &[]));
         early.trade(wire, order(1));
@@ -164,6 +170,7 @@ fn unanswered_orders_past_the_limit_are_reported() {
 #[ignore = "slow in a debug build"]
 fn six_million_open_orders_are_within_the_limit() {
     let outcome = Outcome::of(1536, |wire| {
+        quote_the_usual_symbol(wire);
         let mut connection = Connection::login(wire, 0, order(0));
         (1..6_000_000).for_each(|n| connection.trade(wire, order(n)));
     });
@@ -227,6 +234,7 @@ fn a_million_price_levels_each_worse_than_the_last() {
 fn endless_destinations_that_are_no_feeds_cost_nothing() {
     let outcome = Outcome::of(192, |wire| {
         (0..300_000).for_each(|group| wire.datagram(group, b"not market data of any kind"));
+        quote_the_usual_symbol(wire);
         Connection::login(wire, 0, order(0));
     });
     assert_eq!((outcome.orders(), outcome.is_complete()), (1, true));
@@ -266,7 +274,11 @@ fn a_gzip_bomb_is_read_as_a_stream() {
             write(&mut encoder);
             encoder.finish().unwrap()
         };
-        let head = packed(&|out| _ = Connection::login(&mut Wire::new(out), 0, order(0)));
+        let head = packed(&|out| {
+            let wire = &mut Wire::new(out);
+            quote_the_usual_symbol(wire);
+            Connection::login(wire, 0, order(0));
+        });
         let mut file = Vec::new();
         Wire::new(&mut file).datagram(0, &[0; 1024]);
         let mebibyte = packed(&|out| out.write_all(&file[FILE_HEADER_LEN..].repeat(1024)).unwrap());
