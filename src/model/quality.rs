@@ -37,7 +37,7 @@ qualities! {
     RunsLeftOut = "runs_left_out", true, "days of live runs left out because another tap counted the same orders";
     UnknownQuality = "unknown_quality_counters", true, "quality counters that only a later release knows";
     RecorderDrops = "recorder_drops", false, "packets that were counted but are missing from the recording";
-    ClockSteps = "clock_steps", true, "times that the capture's clock stepped, so that orders may be on the wrong day";
+    ClockSteps = "clock_steps", true, "times that the capture's clock stepped, so that orders may be on the wrong day or in the wrong hours";
     ClocksDisagree = "clocks_disagree", true, "times that two sources of traffic were stamped by clocks that differ";
     ClocksUnset = "clocks_unset", true, "sources whose clock was never set";
     ImpossibleTimestamps = "impossible_timestamps", true, "frames whose timestamp has a fraction of a second or more";
