@@ -4,5 +4,6 @@
 semver_checks=0.51.0
 if [ "$(cargo semver-checks --version 2>/dev/null)" != "cargo-semver-checks $semver_checks" ]; then
   # It runs once, so optimising it would cost more time than it saves.
-  CARGO_PROFILE_DEV_DEBUG=false cargo install --locked --debug "cargo-semver-checks@$semver_checks"
+  CARGO_PROFILE_DEV_DEBUG=false cargo install --locked --debug "cargo-semver-checks@$semver_checks" \
+    --config 'profile.dev.package."*".opt-level=0'
 fi
