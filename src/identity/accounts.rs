@@ -167,8 +167,10 @@ impl Accounts {
         id: AccountId,
         member: Firm,
     ) -> impl Iterator<Item = (AccountId, &AccountState)> {
-        let others =
-            (0..).map(AccountId).zip(&self.0).filter(move |(_, it)| it.may_have_carried(member));
+        let others = (0..=u16::MAX)
+            .map(AccountId)
+            .zip(&self.0)
+            .filter(move |(_, it)| it.may_have_carried(member));
         std::iter::once(id).chain(self.linked(id)).map(|id| (id, &self[id])).chain(others)
     }
 

@@ -189,7 +189,8 @@ impl Identity {
     /// The members whose orders those ports have carried. None, if there are too many to name.
     pub fn members_at(&mut self, ports: &[SocketAddr], accounts: &[Account]) -> BTreeSet<Mpid> {
         self.accounts.cover(accounts);
-        let at_ports = (0..).zip(accounts).filter(|(_, account)| ports.contains(&account.address));
+        let at_ports =
+            (0..=u16::MAX).zip(accounts).filter(|(_, account)| ports.contains(&account.address));
         let members =
             at_ports.flat_map(|(id, _)| self.accounts[AccountId(id)].today.members).flatten();
         let mpids = members.map(|firm| if let Firm::Mpid(mpid) = firm { Some(mpid) } else { None });
