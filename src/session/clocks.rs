@@ -40,6 +40,8 @@ const MANY_REPLAYS: u32 = 8;
 /// rest of the day shows whether they did.
 const FEW_SAMPLES: u32 = 8;
 const MAX_LAG: i64 = 100 * MILLISECOND;
+/// The offset changes less than this in one window, even with stamps in whole seconds.
+const MAX_DRIFT: i64 = 2 * SECOND;
 /// Sources of order entry in one window, and windows remembered of one day.
 const MAX_SOURCES: usize = 64;
 const MAX_READINGS: usize = 1 << 17;
@@ -102,17 +104,21 @@ impl Samples {
         }
     }
 
-    fn reading(&self) -> Reading {
+    /// `None` if the two clocks did not run at one speed, as when a recording is played at full speed.
+    fn reading(&self) -> Option<Reading> {
         let Self { first, last, quickest, count } = self;
+        if [first, last].iter().any(|it| (it.offset() - quickest.offset()).abs() > MAX_DRIFT) {
+            return None;
+        }
         let resolution = first.resolution().min(last.resolution()).min(quickest.resolution());
         let lag = if *count < FEW_SAMPLES { MAX_LAG } else { 0 };
-        Reading {
+        Some(Reading {
             source: source_of(quickest.origin),
             stamps: time_of_day(first.stamp)..=time_of_day(last.stamp),
             offset: quickest.offset(),
             offsets: quickest.offset() - resolution..=first.offset().max(last.offset()),
             lag,
-        }
+        })
     }
 }
 
@@ -245,7 +251,7 @@ impl OrderStamps {
 
     fn take_readings(&mut self) -> impl Iterator<Item = Reading> {
         let is_sound = |source: &OrderSource| source.has_fresh || source.replays >= MANY_REPLAYS;
-        self.sources.drain(..).filter(is_sound).filter_map(|source| Some(source.samples?.reading()))
+        self.sources.drain(..).filter(is_sound).filter_map(|source| source.samples?.reading())
     }
 }
 
@@ -316,7 +322,9 @@ impl Clocks {
         }
         let (old_orders, old_feeds) = (self.orders.len(), self.feeds.len());
         self.orders.extend(out.order_stamps.take_readings());
-        self.feeds.extend(feeds.take_samples().map(|(feed, samples)| (feed, samples.reading())));
+        self.feeds.extend(
+            feeds.take_samples().filter_map(|(feed, samples)| Some((feed, samples.reading()?))),
+        );
         self.compare(old_orders, old_feeds, feeds, out);
     }
 
@@ -344,7 +352,9 @@ fn difference(orders: &Reading, quotes: &Reading) -> i64 {
         if orders.source == quotes.source { (0, WITHIN_A_SOURCE) } else { (NEARBY, 0) };
     // Traffic that is played again at full speed loses as much offset as its stamps gain.
     let apart = distance(&orders.stamps, &quotes.stamps);
-    let difference = distance(&orders.possible_offsets(), &quotes.possible_offsets()) - apart;
+    let difference = distance(&orders.possible_offsets(), &quotes.possible_offsets());
+    // Offsets are between times of day, so 12 hours ahead is next to 12 hours behind.
+    let difference = difference.min(DAY - (orders.offset - quotes.offset).abs()) - apart;
     if apart <= nearby && difference > least { difference } else { 0 }
 }
 
