@@ -100,7 +100,7 @@ fn a_killed_tap_leaves_postgres_with_every_commit_once() {
 fn two_taps_add_up_through_crashes_of_the_server() {
     let (lab, one) = lab();
     lab.cable("eth-two");
-    lab.simulate("two", "--scenario day --venue bx --accident ipv6");
+    lab.simulate("two", "--scenario day --date 2024-06-05 --venue bx --accident ipv6");
     let both = one.plus(&replayed(&lab, "two", "two/capture.pcap"), 1);
     let server = Cluster::new();
     let taps = ["one", "two"].map(|name| lab.tap(&tap(name, &server.url())));

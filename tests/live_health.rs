@@ -57,9 +57,10 @@ fn a_listed_feed_that_never_speaks_is_in_the_ledger_while_the_tap_runs() {
 #[ignore = "needs root, iproute2 and tcpreplay"]
 fn a_half_wired_mirror_is_told() {
     let (lab, tap) = tap("--accident one-direction", |config| config);
-    let half = lab.slice("one/capture.pcap", ..0, "first.pcap") / 2;
-    lab.slice("one/capture.pcap", ..half, "first.pcap");
-    lab.send("eth", "first.pcap");
+    // The connection must stay open, and be captured one way for some seconds.
+    let packets = lab.slice("one/capture.pcap", ..0, "first.pcap") * 9 / 10;
+    lab.slice("one/capture.pcap", ..packets, "first.pcap");
+    assert!(lab.start_sending("eth", "first.pcap", packets as u32 / 12).wait().success());
     tells(&tap, "is captured in one direction only");
 }
 
